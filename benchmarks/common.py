@@ -1,0 +1,65 @@
+"""What all benchmarks share: the command line, test images, timing and tables."""
+
+import argparse
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as iio
+import numpy as np
+from numpy.typing import NDArray
+
+
+def argument_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser with the options that every benchmark takes."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--corpus", type=Path, help="test data; default: scikit-image's own")
+    parser.add_argument("--output", type=Path, default=Path("output"), help="folder for plots")
+    return parser
+
+
+def load_images(
+    corpus: Path | None, folder: str, bundled: dict[str, Callable[[], NDArray[Any]]]
+) -> dict[str, NDArray[Any]]:
+    """Return the images of ``corpus/folder``, else of `corpus` itself, else the bundled ones."""
+    if corpus is None:
+        return {name: load() for name, load in bundled.items()}
+    directory = corpus / folder if (corpus / folder).is_dir() else corpus
+    paths = sorted(path for path in directory.glob("*") if path.suffix in (".png", ".tif", ".tiff"))
+    return {
+        path.stem: iio.imread(path, plugin="pillow" if path.suffix != ".png" else None)
+        for path in paths
+    }
+
+
+def best_time(job: Callable[[], object], repeats: int = 5) -> float:
+    """Return the shortest of several runs in seconds, after one run that warms up."""
+    job()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def psnr(original: NDArray[Any], decoded: NDArray[Any], peak: float = 255) -> float:
+    """Return the peak signal-to-noise ratio in dB, over all channels."""
+    error = np.mean(np.square(original.astype(np.float64) - decoded))
+    return 10 * math.log10(peak**2 / error) if error else math.inf
+
+
+def require(holds: Any, claim: str) -> None:
+    """Stop the benchmark unless `claim` holds: a wrong result has no size or speed."""
+    if not holds:
+        raise SystemExit(f"verification failed: {claim}")
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table; floats get two decimals."""
+    print(f"\n### {title}\n")
+    for row in (columns, ["---"] * len(columns), *rows):
+        cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)

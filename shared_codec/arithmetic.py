@@ -1,0 +1,35 @@
+"""Integer arithmetic that kernels share. Qn means n fraction bits."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from shared_codec.jit import inline
+
+
+@inline
+def round_shift(value: int, bits: int) -> int:
+    """Divide by ``2**bits`` (at least 2), rounding halves up."""
+    return (value + (1 << (bits - 1))) >> bits
+
+
+@inline
+def clamp(value: int, lowest: int, highest: int) -> int:
+    """Return the nearest number to `value` from `lowest` to `highest`."""
+    raised = value if value > lowest else lowest
+    return raised if raised < highest else highest
+
+
+@intrinsic
+def _leading_zeros(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), generate
+
+
+@inline
+def bit_length(value: int) -> int:
+    """Return the number of binary digits of a non-negative integer."""
+    return 64 - _leading_zeros(value)  # type: ignore[call-arg]

@@ -1,0 +1,1 @@
+"""The coders. Each turns integer codes into the payload of a layer, and back."""

@@ -1,0 +1,1 @@
+"""The file: header, records, checksums and limits. Never imports numba."""

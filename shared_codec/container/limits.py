@@ -1,0 +1,15 @@
+"""Limits of the format and of this decoder."""
+
+MAX_SIDE = 1 << 20
+MAX_CHANNELS = 1 << 12
+MAX_FRAMES = 1 << 24
+MAX_METADATA_BYTES = 16 << 20
+
+#: Coders take integers from 0 to `MAX_CODE`; wider values reach them through a value map.
+MAX_CODE_BITS = 20
+MAX_CODE = (1 << MAX_CODE_BITS) - 1
+
+#: The default of ``max_pixels``, counted over all decoded frames.
+DEFAULT_MAX_PIXELS = 1 << 28
+#: A pixel with more channels than this counts as several.
+CHANNELS_PER_PIXEL = 4

@@ -1,0 +1,1 @@
+"""The choices of the encoder: which coders, in which order, and where to stop."""

@@ -1,0 +1,1 @@
+"""The one range coder, and the adaptive models that feed it."""

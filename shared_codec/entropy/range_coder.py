@@ -1,0 +1,166 @@
+"""The range coder. Every ``code_`` function serves both directions.
+
+An encoder writes the value that it is given and returns it. A decoder ignores that argument and
+returns what it reads. So a model is written once.
+
+A decoder never reads outside its data and always returns a value in the stated range. Once it is
+`exhausted`, though, values mean nothing: a coder checks after each unit of its work, drops the
+unit during which that happened, and stops.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.arithmetic import bit_length, clamp
+from shared_codec.jit import inline
+
+PROBABILITY_BITS = 16
+CERTAIN = 1 << PROBABILITY_BITS
+MAX_TOTAL = 1 << 26
+
+WORD_BITS = 16
+WORD_BYTES = 2
+#: The decoder reads this many words ahead of the encoder.
+WINDOW_WORDS = 3
+_WINDOW_BITS = WINDOW_WORDS * WORD_BITS
+_LOWER_BITS = _WINDOW_BITS - WORD_BITS
+_MIN_RANGE = 1 << _LOWER_BITS
+_WORD_MASK = (1 << WORD_BITS) - 1
+
+STATE = np.dtype(
+    [
+        ("low", np.int64),  # Encoder: the start of the range. Decoder: the data's offset in it.
+        ("range", np.int64),
+        ("position", np.int64),  # Words that have left the window.
+        ("limit", np.int64),  # The last position at which the coder is not exhausted.
+        ("decoding", np.int64),
+    ],
+    align=True,
+)
+
+
+class RangeCoder(NamedTuple):
+    """One stream, being written or read."""
+
+    state: Any  # A record of dtype STATE.
+    words: NDArray[np.uint16]
+
+
+def new_encoder(capacity: int) -> RangeCoder:
+    """Return an encoder that is `exhausted` once it has written more than `capacity` bytes."""
+    limit = capacity // WORD_BYTES
+    return RangeCoder(_new_state(0, limit, False), np.zeros(limit + 1, np.uint16))
+
+
+def new_decoder(payload: bytes, complete: bool) -> RangeCoder:
+    """Return a decoder of what `finish` returned or, if not `complete`, of a prefix of that."""
+    count = -(-len(payload) // WORD_BYTES)
+    padded = payload.ljust((count + WINDOW_WORDS) * WORD_BYTES, b"\0")
+    limit = count if complete else len(payload) // WORD_BYTES - WINDOW_WORDS
+    window = int.from_bytes(padded[: WINDOW_WORDS * WORD_BYTES], "big")
+    words = np.frombuffer(padded, ">u2")[WINDOW_WORDS:].astype(np.uint16)
+    return RangeCoder(_new_state(window, limit, True), words)
+
+
+def _new_state(low: int, limit: int, decoding: bool) -> Any:
+    return np.array([(low, 1 << _WINDOW_BITS, 0, limit, decoding)], STATE)[0]
+
+
+def finish(encoder: RangeCoder) -> bytes:
+    """Return the stream so far, with the shortest ending; the encoder is left as it is.
+
+    What an exhausted encoder returns is of no use.
+    """
+    low, span, position = (int(encoder.state[name]) for name in ("low", "range", "position"))
+    written = encoder.words[:position].astype(">u2").tobytes()
+    for count in range(WORD_BYTES + 1):
+        shift = _WINDOW_BITS - 8 * count
+        ending = -(-low >> shift)
+        if ending << shift < low + span:
+            break
+    carry, ending = divmod(ending, 1 << 8 * count)
+    if carry and position <= len(encoder.words):
+        written = (int.from_bytes(written, "big") + carry).to_bytes(len(written), "big")
+    return written + ending.to_bytes(count, "big")
+
+
+def is_exhausted(coder: RangeCoder) -> bool:
+    """`exhausted`, for callers in Python."""
+    return bool(coder.state["position"] > coder.state["limit"])
+
+
+@inline
+def exhausted(coder: RangeCoder) -> bool:
+    """Tell whether a decoder has run out of data, or an encoder out of room."""
+    return coder.state.position > coder.state.limit
+
+
+@inline
+def bits_spent(coder: RangeCoder) -> int:
+    """Return the length of the stream so far in whole bits, the same in both directions."""
+    return coder.state.position * WORD_BITS + _WINDOW_BITS + 1 - bit_length(coder.state.range)
+
+
+@inline
+def code_bit(coder: RangeCoder, probability: int, bit: int) -> int:
+    """Code 0 or 1, where `probability` of a 1 is from 1 to ``CERTAIN - 1``."""
+    state = coder.state
+    split = (state.range >> PROBABILITY_BITS) * probability
+    # Masks instead of branches: the processor cannot predict a well-modelled bit.
+    if state.decoding:
+        if_zero = np.int64(state.low < split) - 1
+        state.low -= split & if_zero
+    else:
+        if_zero = np.int64(bit) - 1
+        state.low += split & if_zero
+    state.range = split + ((state.range - 2 * split) & if_zero)
+    if state.range < _MIN_RANGE:
+        _shift_word(coder)
+    return int(if_zero + 1)
+
+
+@inline
+def peek(decoder: RangeCoder, total: int) -> int:
+    """Return a count that lies in the next symbol's share of `total`; `code_share` must follow."""
+    unit = np.uint64(decoder.state.range) // np.uint64(total)
+    return clamp(int(np.int64(np.uint64(decoder.state.low) // unit)), 0, total - 1)
+
+
+@inline
+def code_share(coder: RangeCoder, start: int, size: int, total: int) -> None:
+    """Code the symbol that has `size` counts from `start`, of a `total` up to `MAX_TOTAL`."""
+    state = coder.state
+    unit = np.int64(np.uint64(state.range) // np.uint64(total))
+    state.low += -unit * start if state.decoding else unit * start
+    state.range = unit * size if start + size < total else state.range - unit * start
+    for _ in range(WINDOW_WORDS - 1):
+        if state.range < _MIN_RANGE:
+            _shift_word(coder)
+
+
+@inline
+def code_uniform(coder: RangeCoder, count: int, value: int) -> int:
+    """Code one of `count` equally likely values from 0; `count` is from 1 to `MAX_TOTAL`."""
+    if coder.state.decoding:
+        value = peek(coder, count)
+    code_share(coder, value, 1, count)
+    return value
+
+
+@inline
+def _shift_word(coder: RangeCoder) -> None:
+    state, words = coder.state, coder.words
+    inside = state.position < len(words)
+    if state.decoding:
+        state.low = state.low << WORD_BITS | (np.int64(words[state.position]) if inside else 0)
+    else:
+        place, carry = state.position, state.low >> _LOWER_BITS if inside else 0
+        while carry and place >= 0:
+            carry += words[place]
+            words[place] = carry & _WORD_MASK
+            place, carry = place - 1, carry >> WORD_BITS
+        state.low = (state.low & (_MIN_RANGE - 1)) << WORD_BITS
+    state.position += 1
+    state.range <<= WORD_BITS

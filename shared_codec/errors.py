@@ -1,0 +1,25 @@
+"""What can be wrong with a file. A bad argument is a plain `ValueError`."""
+
+
+class AditError(OSError):
+    """A file cannot be read."""
+
+
+class NotAditError(AditError):
+    """The data is not an ADIT file."""
+
+
+class TruncatedError(AditError):
+    """The file ends too early; ``partial=True`` reads what is there."""
+
+
+class DamagedError(AditError):
+    """A checksum fails or a field is impossible."""
+
+
+class TooNewError(AditError):
+    """The file needs a newer version of this library."""
+
+
+class TooLargeError(AditError):
+    """The file describes more than the limits allow."""

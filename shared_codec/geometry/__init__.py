@@ -1,0 +1,1 @@
+"""Delaunay triangulation, rendering, sample selection and fitting."""

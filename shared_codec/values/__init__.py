@@ -1,0 +1,1 @@
+"""Between the values of any dtype and the small integer codes that coders take."""
