@@ -1,0 +1,256 @@
+"""The picture that a set of samples stands for. It is part of the format, so it is exact."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.arithmetic import clamp
+from shared_codec.geometry import delaunay
+from shared_codec.geometry.delaunay import (
+    GHOST,
+    Triangulation,
+    first_spoke,
+    next_spoke,
+    position_of,
+    target,
+)
+from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.points import raster_order
+from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
+from shared_codec.geometry.scanline import outline_of, span
+from shared_codec.jit import inline, kernel
+from shared_codec.progress import Report, portion, silent
+
+_WORK_PER_CALL = 1 << 23  # Roughly, values written.
+_FAR = 1 << 40
+
+
+class _Axis(NamedTuple):
+    """The coordinates that are drawn along one axis."""
+
+    coordinates: NDArray[np.int32]
+    before: NDArray[np.int32]  # For each coordinate from 0, how many drawn ones are smaller.
+
+
+class _Canvas(NamedTuple):
+    pixels: NDArray[Any]
+    columns: _Axis
+    rows: _Axis
+    hull_start: NDArray[np.int32]  # For each row of pixels, the range that triangles cover.
+    hull_stop: NDArray[np.int32]
+
+
+def render(
+    x: NDArray[np.int32],
+    y: NDArray[np.int32],
+    values: NDArray[Any],
+    columns: NDArray[np.int32],
+    rows: NDArray[np.int32],
+    report: Report = silent,
+) -> NDArray[Any]:
+    """Interpolate samples linearly over their Delaunay triangulation.
+
+    Halves round up. Outside the hull a pixel takes the value of the nearest sample; of equally near
+    ones, the first in raster order.
+
+    Parameters
+    ----------
+    x, y : ndarray of int32, shape (n,)
+        At least one position; distinct, with coordinates from 0 to ``2**20``.
+    values : ndarray of int32 or int64, shape (n, channels)
+        From 0 to ``2**40``.
+    columns, rows : ndarray of int32
+        The coordinates to draw, each in non-decreasing order, from 0 to ``2**20``.
+    report : callable
+        Takes the finished fraction.
+
+    Returns
+    -------
+    ndarray, shape (len(rows), len(columns), channels)
+        Of the dtype of `values`.
+    """
+    if not len(x):
+        raise ValueError("there is no sample to interpolate")
+    pixels = np.empty((len(rows), len(columns), values.shape[1]), values.dtype)
+    if len(x) == 1 or not pixels.size:
+        pixels[:] = values[0]
+        return pixels
+    order = insertion_order(x, y)
+    mesh, values = delaunay.new_triangulation(x[order], y[order]), values.take(order, axis=0)
+    delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))
+    hull_start, hull_stop = np.zeros((2, len(rows)), np.int32)
+    hull_start[:] = len(columns)
+    canvas = _Canvas(pixels, _new_axis(columns), _new_axis(rows), hull_start, hull_stop)
+
+    triangles = delaunay.triangles_of(mesh)
+    done = row = 0
+    while done < len(triangles):
+        report(0.4 + 0.5 * done / len(triangles))
+        done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
+    if hull_start.any() or hull_stop.min() < len(columns):
+        nearest_above = np.zeros(len(columns), np.int32)
+        row = 0
+        while row < len(rows):
+            report(0.9 + 0.1 * row / len(rows))
+            row = _draw_outside(canvas, mesh, values, nearest_above, row)
+    if not len(triangles):
+        _draw_line(canvas, mesh.x, mesh.y, values)
+    return pixels
+
+
+def _new_axis(coordinates: NDArray[np.int32]) -> _Axis:
+    coordinates = np.require(coordinates, np.int32, "CW")
+    before = np.cumsum(np.bincount(coordinates + 1), dtype=np.int32)
+    return _Axis(coordinates, before)
+
+
+@inline
+def _count_before(axis: _Axis, coordinate: int) -> int:
+    return int(np.int64(axis.before[np.uint64(clamp(coordinate, 0, len(axis.before) - 1))]))
+
+
+@inline
+def blend(values: tuple[int, int, int], second: int, third: int, total: int) -> int:
+    """Return the rounded mean of three values, given two of their weights and the total of all.
+
+    Floating point only supplies a guess, to save an 80-bit division. The remainder is small, so it
+    is exact modulo ``2**64``, and it corrects the guess.
+    """
+    rise_second, rise_third = values[1] - values[0], values[2] - values[0]
+    estimate = (float(second) * rise_second + float(third) * rise_third) * (1.0 / total)
+    guess = int(np.int64(values[0] + estimate)) - values[0]
+    remainder = np.int64(
+        np.uint64(second) * np.uint64(rise_second)
+        + np.uint64(third) * np.uint64(rise_third)
+        - np.uint64(guess) * np.uint64(total)
+    )
+    return values[0] + guess + int(2 * remainder >= total)
+
+
+@kernel
+def _draw_triangles(
+    canvas: _Canvas,
+    mesh: Triangulation,
+    values: NDArray[Any],
+    triangles: NDArray[np.int32],
+    first_triangle: int,
+    first_row: int,
+) -> tuple[int, int]:
+    """Draw for a while, from a row of a triangle on; return the triangle and row to resume at."""
+    work, channels = 0, values.shape[1]
+    for triangle in range(first_triangle, len(triangles)):
+        a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
+        at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+        outline, area = outline_of(at_a, at_b, at_c), cross(at_a, at_b, at_c)
+        top = max(first_row, _count_before(canvas.rows, outline.long.row))
+        first_row = 0
+        for row in range(top, _count_before(canvas.rows, outline.bottom + 1)):
+            if work > _WORK_PER_CALL:
+                return triangle, row
+            y = int(np.int64(canvas.rows.coordinates[np.uint64(row)]))
+            start, stop = span(outline, y)
+            start, stop = _count_before(canvas.columns, start), _count_before(canvas.columns, stop)
+            canvas.hull_start[row] = min(canvas.hull_start[row], start)
+            canvas.hull_stop[row] = max(canvas.hull_stop[row], stop)
+            work += (stop - start + 2) * channels
+            for channel in range(channels):
+                corners = values[a, channel], values[b, channel], values[c, channel]
+                column = start
+                while column < stop:  # Spans are short: a counted loop would be vectorised.
+                    point = int(np.int64(canvas.columns.coordinates[np.uint64(column)])), y
+                    canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = blend(
+                        corners, cross(at_c, at_a, point), cross(at_a, at_b, point), area
+                    )
+                    column += 1
+    return len(triangles), 0
+
+
+@inline
+def _is_nearer(point: Position, sample: Position, other: Position) -> bool:
+    lead = squared_distance(point, other) - squared_distance(point, sample)
+    return lead > 0 or (lead == 0 and raster_rank(sample) < raster_rank(other))
+
+
+@inline
+def _nearest(mesh: Triangulation, point: Position, vertex: int) -> tuple[int, int, int]:
+    """Walk from `vertex` to the sample nearest to `point`.
+
+    Returns that sample, the last column of the row for which it is the nearest, and the steps made.
+    """
+    steps, reach = 0, _FAR
+    edge = first = first_spoke(mesh, vertex)
+    while True:
+        steps += 1
+        neighbour = target(mesh, edge)
+        if neighbour != GHOST:
+            here, there = position_of(mesh, vertex), position_of(mesh, neighbour)
+            if _is_nearer(point, there, here):
+                vertex, reach = neighbour, _FAR
+                edge = first = first_spoke(mesh, vertex)
+                continue
+            if there[0] > here[0]:
+                lead = squared_distance(point, there) - squared_distance(point, here)
+                lead -= raster_rank(there) < raster_rank(here)
+                reach = min(reach, point[0] + lead // (2 * (there[0] - here[0])))
+        edge = next_spoke(mesh, edge)
+        if edge == first:
+            return vertex, reach, steps
+
+
+@kernel
+def _draw_outside(
+    canvas: _Canvas,
+    mesh: Triangulation,
+    values: NDArray[Any],
+    nearest_above: NDArray[np.int32],
+    first_row: int,
+) -> int:
+    """Fill rows outside the hull for a while, in runs of one sample; return the next row."""
+    height, width, channels = canvas.pixels.shape
+    work = vertex = 0
+    for row in range(first_row, height):
+        if work > _WORK_PER_CALL:
+            return row
+        column = 0
+        while column < width:
+            if canvas.hull_start[row] <= column < canvas.hull_stop[row]:
+                column = canvas.hull_stop[row]
+                continue
+            x, y = canvas.columns.coordinates[column], canvas.rows.coordinates[row]
+            point, above = (int(np.int64(x)), int(np.int64(y))), nearest_above[column]
+            if _is_nearer(point, position_of(mesh, above), position_of(mesh, vertex)):
+                vertex = above
+            vertex, reach, steps = _nearest(mesh, point, vertex)
+            stop = _count_before(canvas.columns, reach + 1)
+            if column < canvas.hull_start[row] < canvas.hull_stop[row]:
+                stop = min(stop, canvas.hull_start[row])
+            work += steps + (stop - column) * channels
+            while column < stop:
+                nearest_above[np.uint64(column)] = vertex
+                for channel in range(channels):
+                    canvas.pixels[row, np.uint64(column), channel] = values[vertex, channel]
+                column += 1
+    return height
+
+
+def _draw_line(
+    canvas: _Canvas, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray[Any]
+) -> None:
+    """Interpolate along a hull without area."""
+    order = raster_order(x, y)
+    x, y, values = x[order], y[order], values[order].astype(np.int64)
+    pixels, columns, rows = canvas.pixels, canvas.columns.coordinates, canvas.rows.coordinates
+    if y[0] == y[-1]:
+        pixels, columns, rows, x, y = pixels.swapaxes(0, 1), rows, columns, y, x
+    # Now the line crosses each row at most once.
+    offset, miss = np.divmod((rows.astype(np.int64) - y[0]) * (x[-1] - x[0]), y[-1] - y[0])
+    hit = np.flatnonzero((rows >= y[0]) & (rows <= y[-1]) & (miss == 0))
+    after = np.searchsorted(y, rows[hit]).clip(1)
+    length, along = (y[after] - y[after - 1])[:, None], (rows[hit] - y[after - 1])[:, None]
+    total = values[after - 1] * (length - along) + values[after] * along
+    blended = (2 * total + length) // (2 * length)
+    start, stop = (np.searchsorted(columns, x[0] + offset[hit], side) for side in ("left", "right"))
+    for repeat in range((stop - start).max(initial=0)):  # A column may be asked for several times.
+        drawn = start + repeat < stop
+        pixels[hit[drawn], start[drawn] + repeat] = blended[drawn]
