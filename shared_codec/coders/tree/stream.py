@@ -1,0 +1,248 @@
+"""Sends a tree by turns from two queues: child configurations, and bit planes of details."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.coders.tree import cells, details
+from shared_codec.coders.tree.cells import Level, code_configuration
+from shared_codec.coders.tree.details import DetailModel, code_plane
+from shared_codec.coders.tree.transform import CHILD_COUNT, DETAILS, Tree, root_height
+from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
+from shared_codec.container.limits import MAX_CODE
+from shared_codec.entropy.context_sum import ContextSum, new_context_sum
+from shared_codec.entropy.range_coder import (
+    RangeCoder,
+    bits_spent,
+    exhausted,
+    finish,
+    is_exhausted,
+    new_decoder,
+    new_encoder,
+)
+from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.jit import inline, kernel
+from shared_codec.progress import Report, silent
+
+#: Bits that each queue may spend in a turn.
+CONFIGURATION_BUDGET = 512
+DETAIL_BUDGET = 256
+#: Cells and branches are numbered in 32 bits.
+MAX_SAMPLES = (1 << 31) - 2
+
+_LEAST_VARIANCE = 1 << 17
+_STEPS_PER_SLICE = 1 << 19
+_SPARE_BYTES = 64
+_GROWTH = 4
+
+_QUEUES = np.dtype(
+    [
+        ("configuration_budget", np.int64),
+        ("detail_budget", np.int64),
+        ("cells_done", np.int64),  # Of this level; the others are the configuration queue.
+        ("children", np.int64),  # Of those cells.
+        ("nodes", np.int64),  # Configurations coded, over all levels.
+        ("branches", np.int64),
+        ("front", np.int64),  # The detail queue, a list linked through the branches; 0 if empty.
+        ("back", np.int64),
+        ("planes_done", np.int64),
+    ],
+    align=True,
+)
+
+
+class _Walk(NamedTuple):
+    """A tree and how much of it is coded. A decoder's arrays grow with each level."""
+
+    queues: Any  # A record of dtype _QUEUES.
+    planes: int
+    configurations: NDArray[np.uint8]
+    details: NDArray[np.int32]
+    branches: NDArray[Any]
+
+
+def encode_tree(tree: Tree, shape: tuple[int, int], report: Report = silent) -> bytes:
+    """Return the payload for a whole tree."""
+    header = varint(tree.samples, tree.highest, *tree.root)
+    detail_bits = tree.samples * len(tree.root) * (tree.highest.bit_length() + 2)
+    capacity = len(tree.configurations) + detail_bits // 8 + _SPARE_BYTES
+    while True:
+        encoder = new_encoder(capacity)
+        _code_tree(encoder, tree, shape, report)
+        if not is_exhausted(encoder):
+            return header + finish(encoder)
+        capacity *= 4
+
+
+def decode_tree(
+    payload: bytes,
+    complete: bool,
+    shape: tuple[int, int],
+    channels: int,
+    max_samples: int,
+    report: Report = silent,
+) -> Tree | None:
+    """Return as much of the tree as a payload holds, or None if it ends within the header."""
+    fields = FieldReader(payload)
+    try:
+        samples = fields.varint("the number of samples", int(shape[0]) * int(shape[1]), 1)
+        if samples > (limit := min(max_samples, MAX_SAMPLES)):
+            raise TooLargeError(
+                f"the file holds {samples} samples, over the limit of {limit}; raise max_pixels"
+            )
+        highest = fields.varint("the largest code", MAX_CODE)
+        root = np.array([fields.varint("the root", highest) for _ in range(channels)], np.int32)
+    except OutOfBytesError:
+        if complete:
+            raise
+        return None
+    tree = Tree(
+        samples, highest, root, np.zeros(0, np.uint8), np.zeros((0, DETAILS, channels), np.int32)
+    )
+    decoder = new_decoder(fields.rest(), complete)
+    walk = _code_tree(decoder, tree, shape, report)
+    if complete and is_exhausted(decoder):
+        raise DamagedError("the file is damaged: its tree ends too early")
+    known_details = walk.details[: walk.queues["branches"]]
+    if is_exhausted(decoder):
+        details.estimate_details(walk.branches, known_details)
+    configurations = walk.configurations[: walk.queues["nodes"]]
+    return tree._replace(configurations=configurations, details=known_details)
+
+
+def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int], report: Report) -> _Walk:
+    """Code a tree in either direction, until it or the stream ends."""
+    queues = np.zeros(1, _QUEUES)[0]
+    branches = np.zeros(len(tree.details) + 1, details.BRANCH)
+    walk = _Walk(queues, tree.highest.bit_length(), tree.configurations, tree.details, branches)
+    configuration_model = new_context_sum(cells.CONFIGURATION_TABLES, _LEAST_VARIANCE)
+    detail_model = DetailModel(
+        new_context_sum(details.SIGNIFICANCE_TABLES, _LEAST_VARIANCE),
+        new_context_sum(details.REFINEMENT_TABLES, _LEAST_VARIANCE),
+        new_context_sum(details.SIGN_TABLES, _LEAST_VARIANCE),
+    )
+    steps = max(_STEPS_PER_SLICE // len(tree.root), 1)
+    level, count = None, 1
+    for height in range(root_height(shape), -1, -1):
+        if count > tree.samples or (height == 0 and count < tree.samples):
+            raise DamagedError("the file is damaged: its tree has the wrong number of samples")
+        level = _next_level(level, count if height else 0, height, shape)
+        if height and coder.state["decoding"]:
+            walk = _with_room(walk, count, tree.samples)
+        queues["cells_done"] = queues["children"] = 0
+        while not _take_turns(coder, configuration_model, detail_model, walk, level, steps):
+            if is_exhausted(coder):
+                return walk
+            report(min(int(queues["planes_done"]) / max(tree.samples * walk.planes, 1), 1))
+        count = int(queues["children"])
+    return walk
+
+
+def _next_level(parents: Level | None, count: int, height: int, shape: tuple[int, int]) -> Level:
+    level = cells.new_level(count, height, shape)
+    if parents is not None and count:
+        end = len(parents.cells)
+        for start in range(1, end, _STEPS_PER_SLICE):
+            cells.link_children(parents, level, start, min(start + _STEPS_PER_SLICE, end))
+    return level
+
+
+def _with_room(walk: _Walk, count: int, samples: int) -> _Walk:
+    """Return a decoder's walk with room for `count` more nodes."""
+    branches = int(walk.queues["branches"]) + count
+    if branches > len(walk.details):
+        branches = max(branches, min(_GROWTH * branches, samples))
+        walk = walk._replace(
+            details=_grown(walk.details, branches), branches=_grown(walk.branches, branches + 1)
+        )
+    return walk._replace(configurations=_grown(walk.configurations, walk.queues["nodes"] + count))
+
+
+def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
+    larger = np.zeros((length, *array.shape[1:]), array.dtype)
+    larger.view(np.uint8).ravel()[: array.nbytes] = array.view(np.uint8).ravel()
+    return larger
+
+
+@kernel
+def _take_turns(
+    coder: RangeCoder,
+    configuration_model: ContextSum,
+    detail_model: DetailModel,
+    walk: _Walk,
+    level: Level,
+    steps: int,
+) -> bool:
+    """Serve the queues for some steps; tell whether the level (at height 0, the tree) is done."""
+    queues = walk.queues
+    for _ in range(steps):
+        cells_wait = queues.cells_done + 1 < len(level.cells)
+        if not cells_wait and (level.height > 0 or not queues.front):
+            return True
+        before = bits_spent(coder)
+        if cells_wait and queues.configuration_budget > 0:
+            _serve_configuration(coder, configuration_model, walk, level)
+            queues.configuration_budget -= bits_spent(coder) - before
+        elif queues.front and queues.detail_budget > 0:
+            _serve_details(coder, detail_model, walk)
+            queues.detail_budget -= bits_spent(coder) - before
+        else:
+            queues.configuration_budget = CONFIGURATION_BUDGET + min(queues.configuration_budget, 0)
+            queues.detail_budget = DETAIL_BUDGET + min(queues.detail_budget, 0)
+        if exhausted(coder):
+            break
+    return False
+
+
+@inline
+def _serve_configuration(coder: RangeCoder, model: ContextSum, walk: _Walk, level: Level) -> None:
+    queues = walk.queues
+    place = queues.cells_done + 1
+    configuration = code_configuration(
+        coder, model, level, place, walk.configurations[queues.nodes]
+    )
+    if exhausted(coder):
+        return
+    cell = level.cells[place]
+    cell.configuration = walk.configurations[queues.nodes] = configuration
+    cell.first_child = queues.children + 1
+    queues.cells_done += 1
+    queues.nodes += 1
+    queues.children += CHILD_COUNT[configuration]
+    if CHILD_COUNT[configuration] > 1:
+        queues.branches += 1
+        branch = walk.branches[queues.branches]
+        branch.ancestor, branch.planes_left = cell.branch, walk.planes
+        branch.height, branch.configuration = level.height, configuration
+        cell.branch = queues.branches
+        _enqueue(walk, queues.branches)
+
+
+@inline
+def _serve_details(coder: RangeCoder, model: DetailModel, walk: _Walk) -> None:
+    number = walk.queues.front
+    code_plane(coder, model, walk.branches, walk.details, number)
+    if exhausted(coder):
+        return
+    branch = walk.branches[number]
+    branch.planes_left -= 1
+    walk.queues.planes_done += CHILD_COUNT[branch.configuration] - 1
+    # The top plane is nearly always empty, so a branch's first turn lasts for two planes.
+    if branch.planes_left < walk.planes - 1 or not branch.planes_left:
+        walk.queues.front = branch.next
+        _enqueue(walk, number)
+
+
+@inline
+def _enqueue(walk: _Walk, number: int) -> None:
+    """Put a branch at the back of the detail queue, unless it is wholly coded."""
+    queues = walk.queues
+    if not walk.branches[number].planes_left:
+        return
+    if queues.front:
+        walk.branches[queues.back].next = number
+    else:
+        queues.front = number
+    walk.branches[number].next = 0
+    queues.back = number
