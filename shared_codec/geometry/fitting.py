@@ -1,0 +1,225 @@
+"""A mesh being fitted to a picture, with the steps that optimisers are made of."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shared_codec.geometry import delaunay
+from shared_codec.geometry.moments import new_target
+from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.points import Points
+from shared_codec.geometry.relocation import Workspace, relocate_vertices
+from shared_codec.geometry.removal import hull_corners, new_hole, remove_cheapest
+from shared_codec.geometry.surface import (
+    Equations,
+    Levels,
+    Surface,
+    Survey,
+    assemble,
+    relax,
+    removal_costs,
+    score_triangles,
+    survey_triangles,
+)
+from shared_codec.progress import Report, portion, silent
+
+_ITEMS_PER_CALL = 1 << 13
+_VALUES_PER_CALL = 1 << 23
+_THINNING_SHARE = 1 / 12
+_GROWTH_SHARE = 1 / 5  # Of the triangles, those that get a new vertex at a time.
+_JUMP_SPREAD = 0.25
+
+
+class Fitting:
+    """A Delaunay mesh over a picture, whose steps lower its squared error in place.
+
+    The corners of the hull never move or go, and pixels outside it count no error. Steps renumber
+    the vertices. They are repeatable: their random numbers have a fixed seed.
+
+    Parameters
+    ----------
+    picture : ndarray of int32, shape (h, w, channels)
+        The codes to approach.
+    valid : ndarray of bool, shape (h, w)
+        The pixels that count, and that may become vertices.
+    start : Points
+        The first vertices; not all on one line. `region.Region` supplies them for any picture.
+    report : callable
+        Takes the finished fraction, as in each step.
+
+    Attributes
+    ----------
+    surface : Surface
+        Has the vertices as ``mesh.x`` and ``mesh.y``, and their unrounded ``values``.
+    pinned : ndarray of int32
+        The vertices that are corners of the hull.
+    """
+
+    def __init__(
+        self,
+        picture: NDArray[np.int32],
+        valid: NDArray[np.bool_],
+        start: Points,
+        report: Report = silent,
+    ) -> None:
+        mesh, values = self._triangulate(*start, portion(report, 0, 0.5))
+        hull = mesh.x[self.pinned], mesh.y[self.pinned]
+        target = new_target(picture, valid, *hull, portion(report, 0.5, 1))
+        planes = [picture[..., channel][valid] for channel in range(picture.shape[2])]
+        lowest, highest = np.array([(plane.min(), plane.max()) for plane in planes], float).T.copy()
+        self.surface = Surface(mesh, values, Levels(lowest, highest, 0 * lowest), target)
+        self._squared_codes = sum(np.square(plane, dtype=float).sum() for plane in planes)
+        self._random = np.random.default_rng(0)
+
+    @property
+    def count(self) -> int:
+        """The number of vertices."""
+        return len(self.surface.values)
+
+    def points(self) -> Points:
+        """Return the vertices, with their values rounded."""
+        mesh, values = self.surface.mesh, self.surface.values
+        return Points(mesh.x.copy(), mesh.y.copy(), np.rint(values).astype(np.int32))
+
+    def copy(self) -> "Fitting":
+        """Return an independent mesh over the same picture, for use in the same thread."""
+        other = copy.copy(self)
+        other._random = copy.deepcopy(self._random)
+        other.set_vertices(self.surface.mesh.x, self.surface.mesh.y, self.surface.values)
+        return other
+
+    def set_vertices(
+        self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray, report: Report = silent
+    ) -> None:
+        """Replace the vertices by distinct valid pixels that have the same hull."""
+        mesh, values = self._triangulate(x, y, values, report)
+        self.surface = self.surface._replace(mesh=mesh, values=values)
+
+    def set_levels(
+        self, step: ArrayLike, lowest: ArrayLike | None = None, highest: ArrayLike | None = None
+    ) -> None:
+        """Make later steps choose values of ``lowest + k * step``, at most `highest`.
+
+        Each is a number or one for each channel. At first the limits are the picture's, and the
+        step is 0, which allows any value.
+        """
+        levels = Levels(*(limit.copy() for limit in self.surface.levels))
+        for limit, given in zip(levels, (lowest, highest, step), strict=True):
+            if given is not None:
+                limit[:] = given
+        self.surface = self.surface._replace(levels=levels)
+
+    def squared_error(self) -> float:
+        """Return the sum of squared errors, before rounding, if the hull holds all valid pixels."""
+        return max(0.0, float(self._scores(silent).sum() + self._squared_codes))
+
+    def fit_values(self, sweeps: int = 3, report: Report = silent) -> None:
+        """Move all values towards the least-squares ones; each sweep gets 2 to 3 times closer."""
+        surface = self.surface
+        couplings = np.zeros(len(surface.mesh.origins))
+        equations = Equations(np.zeros(self.count), couplings, np.zeros_like(surface.values))
+        for start, stop in self.slices(self.triangle_count, portion(report, 0, 0.5)):
+            assemble(surface, equations, start, stop)
+        for sweep in range(sweeps):
+            for start, stop in self.slices(self.count, _nth(report, sweeps + sweep, 2 * sweeps)):
+                relax(surface, equations, start, stop)
+
+    def relocate(self, trials: int = 6, heat: float = 0, report: Report = silent) -> None:
+        """Try `trials` places near each vertex, each with its best values, and keep the best.
+
+        With `heat`, a move may raise the squared error by about that much (simulated annealing).
+        """
+        mesh, values = self.surface.mesh, self.surface.values
+        scores = self._scores(portion(report, 0, 0.1))
+        space = Workspace(new_hole(mesh), scores, np.empty_like(mesh.twins), values[0].copy())
+        movable = np.delete(np.arange(self.count, dtype=np.int32), self.pinned)
+        for start, stop in self.slices(len(movable), portion(report, 0.1, 1), trials):
+            jumps = self._random.laplace(0, _JUMP_SPREAD, (stop - start, trials, 2))
+            tolerances = heat * self._random.standard_exponential(stop - start)
+            relocate_vertices(self.surface, space, movable[start:stop], jumps, tolerances)
+
+    def refine(self, count: int, report: Report = silent) -> None:
+        """Add vertices in the worst triangles until there are `count`, or no pixel is left."""
+        first_count = self.count
+        while self.count < count:
+            report((self.count - first_count) / (count - first_count))
+            hold = portion(report, *[(self.count - first_count) / (count - first_count)] * 2)
+            survey = Survey(
+                np.zeros(self.triangle_count), *np.zeros((2, self.triangle_count), np.int32)
+            )
+            for start, stop in self.slices(self.triangle_count, hold):
+                survey_triangles(self.surface, survey, start, stop)
+            quota = min(count - self.count, 1 + int(_GROWTH_SHARE * self.triangle_count))
+            worst = np.argpartition(-survey.squared, quota - 1)[:quota]
+            worst = worst[survey.squared[worst] > 0]
+            if not len(worst):
+                return
+            self.add_pixels(survey.x[worst], survey.y[worst], hold)
+            self.fit_values(2, hold)
+
+    def add_pixels(
+        self, x: NDArray[np.int32], y: NDArray[np.int32], report: Report = silent
+    ) -> None:
+        """Make vertices of some valid pixels in the hull that are none yet; they may repeat."""
+        mesh, picture = self.surface.mesh, self.surface.target.picture
+        y, x = np.divmod(np.unique(y * np.int64(picture.shape[1]) + x), picture.shape[1])
+        values = np.concatenate([self.surface.values, picture[y, x]])
+        x, y = (np.concatenate(axis, dtype=np.int32) for axis in ((mesh.x, x), (mesh.y, y)))
+        self.set_vertices(x, y, values, report)
+
+    def thin(self, count: int, report: Report = silent) -> Points:
+        """Remove the least useful vertices until there are `count`, or only the pinned ones.
+
+        Returns those removed, in that order.
+        """
+        surface, hole, before = self.surface, new_hole(self.surface.mesh), self.points()
+
+        def costs_of(vertices: NDArray[np.int32]) -> NDArray[np.float64]:
+            costs = np.empty(len(vertices))
+            removal_costs(surface, hole, vertices, costs)
+            return costs
+
+        mesh = surface.mesh
+        removed = remove_cheapest(mesh, count, costs_of, _THINNING_SHARE, portion(report, 0, 0.95))
+        kept = np.delete(np.arange(self.count), removed)
+        self.set_vertices(
+            mesh.x[kept], mesh.y[kept], surface.values[kept], portion(report, 0.95, 1)
+        )
+        return before.take(removed)
+
+    @property
+    def triangle_count(self) -> int:
+        """The number of triangles, ghosts included."""
+        return int(self.surface.mesh.state["edges"]) // 3
+
+    def slices(self, count: int, report: Report, effort: int = 1) -> Iterator[tuple[int, int]]:
+        """Split `count` vertices or triangles into ranges that a kernel finishes promptly."""
+        picture = self.surface.target.picture
+        by_area = _VALUES_PER_CALL * self.count // picture.size
+        size = max(1, min(by_area, 8 * _ITEMS_PER_CALL // (picture.shape[2] * max(effort, 1))))
+        for start in range(0, count, size):
+            report(start / count)
+            yield start, min(start + size, count)
+
+    def _triangulate(
+        self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray, report: Report
+    ) -> tuple[delaunay.Triangulation, NDArray[np.float64]]:
+        order = insertion_order(x, y)
+        mesh = delaunay.new_triangulation(x[order], y[order])
+        delaunay.insert_all(mesh, np.arange(len(order)), report)
+        if not mesh.state["has_area"]:
+            raise ValueError("a mesh needs three vertices that are not on one line")
+        self.pinned = hull_corners(mesh)
+        return mesh, values.take(order, axis=0).astype(np.float64)
+
+    def _scores(self, report: Report) -> NDArray[np.float64]:
+        scores = np.zeros(len(self.surface.mesh.origins) // 3)
+        for start, stop in self.slices(self.triangle_count, report):
+            score_triangles(self.surface, scores, start, stop)
+        return scores
+
+
+def _nth(report: Report, index: int, count: int) -> Report:
+    return portion(report, index / count, (index + 1) / count)

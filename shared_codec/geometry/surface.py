@@ -1,0 +1,200 @@
+"""A mesh with values over a picture, and the kernels that lower its squared error.
+
+The *score* of a triangle is its squared error less the sum of the squared codes. That sum is the
+same for any triangulation of a region, so differences of scores are differences of errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.geometry.delaunay import (
+    GHOST,
+    Triangulation,
+    first_spoke,
+    is_ghost,
+    next_spoke,
+    position_of,
+    previous_edge,
+    target,
+    triangle_corners,
+)
+from shared_codec.geometry.moments import Gram, Target, triangle_system
+from shared_codec.geometry.predicates import cross
+from shared_codec.geometry.removal import Hole, patch_corners, plan_removal
+from shared_codec.geometry.scanline import outline_of, span
+from shared_codec.jit import inline, kernel
+
+#: Among equally good choices, this much error for each pixel of area favours an even mesh.
+AREA_COST = 1e-4
+#: A vertex weighs at least 1, through its own pixel. One that weighs less has none.
+MIN_WEIGHT = 0.5
+_AT_CORNER = 1e-9
+
+
+class Levels(NamedTuple):
+    """The values that each channel may take; arrays of float64, shape (channels,)."""
+
+    lowest: NDArray[np.float64]
+    highest: NDArray[np.float64]
+    step: NDArray[np.float64]  # They are `lowest` plus a multiple of this; any, if it is 0.
+
+
+class Surface(NamedTuple):
+    """What the kernels of the optimiser work on."""
+
+    mesh: Triangulation
+    values: NDArray[np.float64]  # (vertices, channels)
+    levels: Levels
+    target: Target
+
+
+class Equations(NamedTuple):
+    """The normal equations of all values, with one entry for each edge or triangle corner."""
+
+    weights: NDArray[np.float64]  # (vertices,): the diagonal.
+    couplings: NDArray[np.float64]  # (edges,): between the ends; twins add up.
+    loads: NDArray[np.float64]  # (vertices, channels)
+
+
+class Survey(NamedTuple):
+    """The errors of each triangle, over the valid pixels on and in it that are not its corners."""
+
+    squared: NDArray[np.float64]  # Their sum, plus `AREA_COST` each; 0 if there is no such pixel.
+    x: NDArray[np.int32]  # The worst pixel.
+    y: NDArray[np.int32]
+
+
+@inline
+def nearest_level(levels: Levels, channel: int, value: float) -> float:
+    """Return the allowed value that is nearest to `value`."""
+    lowest, highest, step = levels.lowest[channel], levels.highest[channel], levels.step[channel]
+    value = min(max(value, lowest), highest)
+    if step:
+        value = lowest + step * np.rint((value - lowest) / step)
+    return value - step if value > highest else value
+
+
+@inline
+def system_of(surface: Surface, a: int, b: int, c: int) -> Gram:
+    """Return `triangle_system` for three vertices."""
+    mesh = surface.mesh
+    return triangle_system(
+        surface.target, position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+    )
+
+
+@kernel
+def triangle_score(surface: Surface, a: int, b: int, c: int) -> float:
+    """Return the score of the triangle of three vertices; 0 for a ghost."""
+    if (a | b | c) == GHOST:
+        return 0.0
+    gram, loads, score = system_of(surface, a, b, c), surface.target.loads, 0.0
+    for channel in range(len(loads)):
+        at_a = surface.values[np.uint64(a), channel]
+        at_b = surface.values[np.uint64(b), channel]
+        at_c = surface.values[np.uint64(c), channel]
+        score += (
+            at_a * (gram.aa * at_a + 2 * (gram.ab * at_b + gram.ac * at_c - loads[channel, 0]))
+            + at_b * (gram.bb * at_b + 2 * (gram.bc * at_c - loads[channel, 1]))
+            + at_c * (gram.cc * at_c - 2 * loads[channel, 2])
+        )
+    return score
+
+
+@kernel
+def score_triangles(surface: Surface, scores: NDArray[np.float64], start: int, stop: int) -> None:
+    """Fill in the scores of a range of triangles."""
+    for triangle in range(start, stop):
+        a, b, c = triangle_corners(surface.mesh, 3 * triangle)
+        scores[triangle] = triangle_score(surface, a, b, c)
+
+
+@kernel
+def removal_costs(
+    surface: Surface, hole: Hole, vertices: NDArray[np.int32], costs: NDArray[np.float64]
+) -> None:
+    """Find by how much the squared error would grow without each of `vertices` alone."""
+    mesh = surface.mesh
+    for index in range(len(vertices)):
+        sides = plan_removal(mesh, hole, int(np.int64(vertices[index])))
+        cost = 0.0
+        for side in range(sides):
+            a, b, c = triangle_corners(mesh, hole.rim[side])
+            cost -= triangle_score(surface, a, b, c)
+        for patch in range(sides - 2):
+            a, b, c = patch_corners(hole, patch)
+            if c != GHOST:
+                area = cross(position_of(mesh, a), position_of(mesh, b), position_of(mesh, c))
+                cost += triangle_score(surface, a, b, c) + AREA_COST * area
+        costs[index] = cost
+
+
+@kernel
+def assemble(surface: Surface, equations: Equations, start: int, stop: int) -> None:
+    """Add a range of triangles to the equations."""
+    for edge in range(3 * start, 3 * stop, 3):
+        if is_ghost(surface.mesh, edge):
+            continue
+        a, b, c = triangle_corners(surface.mesh, edge)
+        gram = system_of(surface, a, b, c)
+        corners = (a, gram.aa, gram.ab), (b, gram.bb, gram.bc), (c, gram.cc, gram.ac)
+        for corner in range(3):
+            vertex, weight, coupling = corners[corner]
+            equations.weights[vertex] += weight
+            equations.couplings[edge + corner] = coupling
+            for channel in range(surface.values.shape[1]):
+                equations.loads[vertex, channel] += surface.target.loads[channel, corner]
+
+
+@kernel
+def relax(surface: Surface, equations: Equations, start: int, stop: int) -> None:
+    """Give a range of vertices in turn the best allowed values, given the others (Gauss-Seidel)."""
+    mesh, values = surface.mesh, surface.values
+    for vertex in range(start, stop):
+        if equations.weights[vertex] < MIN_WEIGHT:
+            continue
+        for channel in range(values.shape[1]):
+            load = equations.loads[vertex, channel]
+            edge = first = first_spoke(mesh, vertex)
+            while True:
+                onward = next_spoke(mesh, edge)
+                coupling = equations.couplings[onward] + equations.couplings[previous_edge(edge)]
+                load -= coupling * values[target(mesh, onward), channel]  # 0 for GHOST.
+                edge = onward
+                if edge == first:
+                    break
+            best = load / equations.weights[vertex]
+            values[vertex, channel] = nearest_level(surface.levels, channel, best)
+
+
+@kernel
+def survey_triangles(surface: Surface, survey: Survey, start: int, stop: int) -> None:
+    """Fill in the survey for a range of triangles."""
+    mesh, values, picture = surface.mesh, surface.values, surface.target.picture
+    for triangle in range(start, stop):
+        if is_ghost(mesh, 3 * triangle):
+            continue
+        a, b, c = triangle_corners(mesh, 3 * triangle)
+        at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+        outline, per_area = outline_of(at_a, at_b, at_c), 1.0 / cross(at_a, at_b, at_c)
+        total = worst = 0.0
+        for y in range(outline.long.row, outline.bottom + 1):
+            first, last = span(outline, y)
+            for x in range(first, last):
+                weight_b = cross(at_c, at_a, (x, y)) * per_area
+                weight_c = cross(at_a, at_b, (x, y)) * per_area
+                centrality = 1 - max(weight_b, weight_c, 1 - weight_b - weight_c)
+                if centrality < _AT_CORNER or not surface.target.valid[np.uint64(y), np.uint64(x)]:
+                    continue
+                error = AREA_COST * centrality
+                for channel in range(values.shape[1]):
+                    base = values[np.uint64(a), channel]
+                    rise = weight_b * (values[np.uint64(b), channel] - base)
+                    rise += weight_c * (values[np.uint64(c), channel] - base)
+                    error += (base + rise - picture[np.uint64(y), np.uint64(x), channel]) ** 2
+                total += error
+                if error * centrality > worst:
+                    worst, survey.x[triangle], survey.y[triangle] = error * centrality, x, y
+        survey.squared[triangle] = total
