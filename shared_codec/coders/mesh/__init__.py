@@ -1,0 +1,124 @@
+"""The mesh coder: samples in order of importance, with values predicted from their neighbours.
+
+docs/format/mesh.md describes the payload.
+"""
+
+import numpy as np
+
+from shared_codec.coders.mesh import writing
+from shared_codec.coders.mesh.header import BYTE_RANGE, Header, read_header
+from shared_codec.coders.mesh.stream import Stream
+from shared_codec.container.fields import FieldReader, OutOfBytesError
+from shared_codec.entropy.range_coder import new_decoder
+from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.geometry.points import Points
+from shared_codec.progress import Report, portion, silent
+
+#: More than a byte can hold, given the reserve in each value's distribution.
+_VALUES_PER_BYTE = 720
+_SPARE_BYTES = 4
+
+
+def encode(
+    points: Points, shape: tuple[int, int], *, progressive: bool = True, report: Report = silent
+) -> list[bytes]:
+    """Code samples without loss.
+
+    Parameters
+    ----------
+    points : Points
+        At least one, in any order.
+    shape : tuple of int
+        The height and width of the canvas.
+    progressive : bool
+        Whether to send the most important samples first, and the lowest bits of values last.
+    report : callable
+        Takes the finished fraction.
+
+    Returns
+    -------
+    list of bytes
+        One payload, cut at the ends of its layers.
+    """
+    samples = len(points.x)
+    layers = writing.layer_count(samples) if progressive else 1
+    points = Points(*(np.asarray(part, np.int32) for part in points))
+    header = Header(samples, layers, limits_of(int(points.codes.min()), int(points.codes.max())))
+    ranking = np.arange(samples)
+    if layers > 1:
+        from shared_codec.geometry.selection import importance_order
+
+        points = points.in_raster_order()  # So that ties fall the same way in any input order.
+        ranking = importance_order(points, portion(report, 0, 0.6))
+        header = header._replace(steps=writing.preview_steps(points, shape, header.limits))
+        report = portion(report, 0.6, 1)
+    points = points.take(writing.stream_order(points, ranking, header))
+    return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
+
+
+def limits_of(lowest: int, highest: int) -> tuple[int, int]:
+    """Return the limits for a header: the codes' own, unless the free ones are nearly the same."""
+    nearly = lowest < BYTE_RANGE[1] // 16 and BYTE_RANGE[1] * 15 // 16 < highest <= BYTE_RANGE[1]
+    return BYTE_RANGE if nearly else (lowest, highest)
+
+
+def decode(
+    payload: bytes,
+    complete: bool,
+    shape: tuple[int, int],
+    channels: int,
+    max_samples: int,
+    report: Report = silent,
+) -> Points:
+    """Return the samples of a payload or, if it is not `complete`, of a prefix of one.
+
+    Parameters
+    ----------
+    payload : bytes
+        The layers, joined.
+    complete : bool
+        Whether the last layer is there, to its end.
+    shape : tuple of int
+        The height and width of the canvas.
+    channels : int
+        The number of codes in a sample.
+    max_samples : int
+        A payload that claims more is refused.
+    report : callable
+        Takes the finished fraction.
+
+    Returns
+    -------
+    Points
+        In the order of the payload. A short prefix gives none.
+
+    Raises
+    ------
+    DamagedError, TooLargeError
+    """
+    reader = FieldReader(payload)
+    try:
+        header = read_header(reader, shape, channels)
+    except OutOfBytesError:
+        if complete:
+            raise
+        return _blank(0, channels)
+    if header.samples > max_samples:
+        raise TooLargeError(
+            f"the mesh has {header.samples} samples, more than the limit of {max_samples};"
+            " raise max_pixels to read it"
+        )
+    room = min(header.samples, (reader.remaining + _SPARE_BYTES) * _VALUES_PER_BYTE // channels)
+    if complete and room < header.samples:
+        raise DamagedError(f"the file is damaged: it is too short for {header.samples} samples")
+    decoder = new_decoder(reader.rest(), complete)
+    stream = Stream(decoder, header, shape, _blank(room, channels), report)
+    layers = sum(1 for _ in stream.layers())
+    if complete and layers < header.layers + (header.steps is not None):
+        raise DamagedError(f"the file is damaged: its mesh breaks off after {stream.known} samples")
+    return stream.result()
+
+
+def _blank(samples: int, channels: int) -> Points:
+    x, y = np.zeros((2, samples), np.int32)
+    return Points(x, y, np.zeros((samples, channels), np.int32))
