@@ -85,7 +85,7 @@ def code_rows(
         if not coder.state.decoding:
             for x in range(len(row)):
                 changes |= row[x] ^ above[x]
-        repeat = code_summed_bit(coder, model.repeat, (0, model.repeats[0]), ~changes & 1)
+        repeat = code_summed_bit(coder, model.repeat, (0, model.repeats[0]), 0, ~changes & 1)
         model.repeats[0] = (model.repeats[0] << 1 | repeat) & 3
         if repeat:
             for x in range(len(row)):
@@ -118,7 +118,7 @@ def _code_row(coder: RangeCoder, model: Model, row: NDArray[np.uint8]) -> None:
             bit = 1 - colour
         else:
             contexts = _pixel_contexts(window, model.columns[x:])
-            bit = code_summed_bit(coder, model.pixel, contexts, row[x])
+            bit = code_summed_bit(coder, model.pixel, contexts, 0, row[x])
         row[x] = bit
         x += 1
         window = _advance(window, bit, model.columns[_BEHIND + x + _AHEAD])
@@ -167,7 +167,7 @@ def _code_stretch(coder: RangeCoder, model: Model, stretch: NDArray[np.uint8], c
         while equal < length and stretch[equal] == colour:
             equal += 1
     contexts = (colour, 2 * bit_length(length) + colour)
-    broken = code_summed_bit(coder, model.stretch, contexts, int(equal < length))
+    broken = code_summed_bit(coder, model.stretch, contexts, 0, int(equal < length))
     equal = code_uniform(coder, length, equal) if broken else length
     for x in range(equal):
         stretch[x] = colour

@@ -112,7 +112,7 @@ def code_configuration(
         if child == last_child and not found:
             return 1 << child
         contexts = _child_contexts(level, place, child, found)
-        found |= code_summed_bit(coder, model, contexts, configuration >> child & 1) << child
+        found |= code_summed_bit(coder, model, contexts, 0, configuration >> child & 1) << child
     return found
 
 
