@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from shared_codec.arithmetic import clamp
 from shared_codec.coders.tree.cells import HEIGHTS
-from shared_codec.coders.tree.transform import CONFIGURATIONS, DETAILS, has_detail
+from shared_codec.coders.tree.transform import CHILD_COUNT, DETAILS, VERTICAL, has_detail
 from shared_codec.container.limits import MAX_CODE_BITS
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import CERTAIN, RangeCoder, code_bit
@@ -35,11 +35,10 @@ _RANDOM_FROM = 4
 SIGNIFICANCE_TABLES = (
     Table(MAX_CODE_BITS * _ECHOES, 256),
     Table(HEIGHTS * MAX_CODE_BITS, 64),
-    Table(_SIZES * _SIZES * _SIZES, 32),
-    Table(CONFIGURATIONS * DETAILS * 2, 16),
+    Table(_SIZES * _SIZES * _SIZES * 2, 64),
 )
 REFINEMENT_TABLES = (Table(MAX_CODE_BITS * _RANDOM_FROM * _ECHOES, 128),)
-SIGN_TABLES = (Table(DETAILS * _SIGNS * _SIGNS, 64),)
+SIGN_TABLES = (Table(DETAILS * _SIGNS * _SIGNS, 128),)
 
 
 class DetailModel(NamedTuple):
@@ -96,11 +95,11 @@ def _significance_contexts(branch: Any, detail: int, around: int, echo: int) -> 
     """Return the context in each of `SIGNIFICANCE_TABLES`."""
     plane = branch.planes_left - 1
     own = _size(branch, plane)
+    is_averaged = detail == VERTICAL and CHILD_COUNT[branch.configuration] > 2
     return (
         plane * _ECHOES + echo,
         branch.height * MAX_CODE_BITS + plane,
-        around * _SIZES + own,
-        (branch.configuration * DETAILS + detail) * 2 + (own > 0),
+        (around * _SIZES + own) * 2 + is_averaged,
     )
 
 

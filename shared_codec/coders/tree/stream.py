@@ -144,7 +144,9 @@ def _next_level(parents: Level | None, count: int, height: int, shape: tuple[int
     if parents is not None and count:
         end = len(parents.cells)
         for start in range(1, end, _STEPS_PER_SLICE):
-            cells.link_children(parents, level, start, min(start + _STEPS_PER_SLICE, end))
+            cells.link_children(
+                parents.cells, level.cells, start, min(start + _STEPS_PER_SLICE, end)
+            )
     return level
 
 
@@ -198,13 +200,10 @@ def _take_turns(
 @inline
 def _serve_configuration(coder: RangeCoder, model: ContextSum, walk: _Walk, level: Level) -> None:
     queues = walk.queues
-    place = queues.cells_done + 1
-    configuration = code_configuration(
-        coder, model, level, place, walk.configurations[queues.nodes]
-    )
+    cell = level.cells[queues.cells_done + 1]
+    configuration = code_configuration(coder, model, level, cell, walk.configurations[queues.nodes])
     if exhausted(coder):
         return
-    cell = level.cells[place]
     cell.configuration = walk.configurations[queues.nodes] = configuration
     cell.first_child = queues.children + 1
     queues.cells_done += 1
