@@ -10,6 +10,7 @@ from shared_codec.geometry import delaunay
 from shared_codec.geometry.moments import new_target
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
+from shared_codec.geometry.region import code_range
 from shared_codec.geometry.relocation import Workspace, relocate_vertices
 from shared_codec.geometry.removal import hull_corners, new_hole, remove_cheapest
 from shared_codec.geometry.surface import (
@@ -23,13 +24,14 @@ from shared_codec.geometry.surface import (
     score_triangles,
     survey_triangles,
 )
+from shared_codec.geometry.work import slices, stages
 from shared_codec.progress import Report, portion, silent
 
-_ITEMS_PER_CALL = 1 << 13
+_ITEMS_PER_CALL = 1 << 16
 _VALUES_PER_CALL = 1 << 23
 _THINNING_SHARE = 1 / 12
-_GROWTH_SHARE = 1 / 5  # Of the triangles, those that get a new vertex at a time.
-_JUMP_SPREAD = 0.25
+_GROWTH_SHARE = 1 / 4  # Of the triangles, those that get a new vertex at a time.
+_JUMP_SPREAD = 0.17
 
 
 class Fitting:
@@ -67,10 +69,9 @@ class Fitting:
         mesh, values = self._triangulate(*start, portion(report, 0, 0.5))
         hull = mesh.x[self.pinned], mesh.y[self.pinned]
         target = new_target(picture, valid, *hull, portion(report, 0.5, 1))
-        planes = [picture[..., channel][valid] for channel in range(picture.shape[2])]
-        lowest, highest = np.array([(plane.min(), plane.max()) for plane in planes], float).T.copy()
+        lowest, highest = np.array(code_range(picture, valid), float)
         self.surface = Surface(mesh, values, Levels(lowest, highest, 0 * lowest), target)
-        self._squared_codes = sum(np.square(plane, dtype=float).sum() for plane in planes)
+        self._squared_codes = np.einsum("yxc,yxc,yx->", picture, picture, valid, dtype=float)
         self._random = np.random.default_rng(0)
 
     @property
@@ -122,8 +123,8 @@ class Fitting:
         equations = Equations(np.zeros(self.count), couplings, np.zeros_like(surface.values))
         for start, stop in self.slices(self.triangle_count, portion(report, 0, 0.5)):
             assemble(surface, equations, start, stop)
-        for sweep in range(sweeps):
-            for start, stop in self.slices(self.count, _nth(report, sweeps + sweep, 2 * sweeps)):
+        for sweep in stages(sweeps, portion(report, 0.5, 1)):
+            for start, stop in self.slices(self.count, sweep):
                 relax(surface, equations, start, stop)
 
     def relocate(self, trials: int = 6, heat: float = 0, report: Report = silent) -> None:
@@ -141,11 +142,14 @@ class Fitting:
             relocate_vertices(self.surface, space, movable[start:stop], jumps, tolerances)
 
     def refine(self, count: int, report: Report = silent) -> None:
-        """Add vertices in the worst triangles until there are `count`, or no pixel is left."""
+        """Add vertices in the worst triangles until there are `count`, or no pixel is left.
+
+        They get their pixels' own values; `fit_values` should follow.
+        """
         first_count = self.count
         while self.count < count:
-            report((self.count - first_count) / (count - first_count))
-            hold = portion(report, *[(self.count - first_count) / (count - first_count)] * 2)
+            done = (self.count - first_count) / (count - first_count)
+            hold = portion(report, done, done)
             survey = Survey(
                 np.zeros(self.triangle_count), *np.zeros((2, self.triangle_count), np.int32)
             )
@@ -157,7 +161,6 @@ class Fitting:
             if not len(worst):
                 return
             self.add_pixels(survey.x[worst], survey.y[worst], hold)
-            self.fit_values(2, hold)
 
     def add_pixels(
         self, x: NDArray[np.int32], y: NDArray[np.int32], report: Report = silent
@@ -198,10 +201,8 @@ class Fitting:
         """Split `count` vertices or triangles into ranges that a kernel finishes promptly."""
         picture = self.surface.target.picture
         by_area = _VALUES_PER_CALL * self.count // picture.size
-        size = max(1, min(by_area, 8 * _ITEMS_PER_CALL // (picture.shape[2] * max(effort, 1))))
-        for start in range(0, count, size):
-            report(start / count)
-            yield start, min(start + size, count)
+        by_count = _ITEMS_PER_CALL // (picture.shape[2] * max(effort, 1))
+        return slices(count, min(by_area, by_count), report)
 
     def _triangulate(
         self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray, report: Report
@@ -219,7 +220,3 @@ class Fitting:
         for start, stop in self.slices(self.triangle_count, report):
             score_triangles(self.surface, scores, start, stop)
         return scores
-
-
-def _nth(report: Report, index: int, count: int) -> Report:
-    return portion(report, index / count, (index + 1) / count)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import GHOST, Triangulation, position_of
 from shared_codec.geometry.fitting import Fitting
-from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.ordering import insertion_order, spread_out
 from shared_codec.geometry.points import Points, raster_order
 from shared_codec.geometry.predicates import cross
 from shared_codec.geometry.removal import (
@@ -85,12 +85,6 @@ def _careful_order(points: Points, report: Report) -> NDArray[np.intp]:
     order = np.arange(len(x))
     order[np.sort(ranked)] = ranked[::-1]
     return order
-
-
-def spread_out(ring: NDArray[np.int32]) -> NDArray[np.int32]:
-    """Reorder the entries of a ring so that each prefix is spread round it."""
-    places = np.arange(len(ring))
-    return ring[np.argsort(-((places | 1 << 32) & -(places | 1 << 32)), kind="stable")]
 
 
 def _on_one_line(points: Points) -> bool:

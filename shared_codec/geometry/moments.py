@@ -5,6 +5,7 @@ triangle is the signed sum of its three edges. Edges recur, so their sums are re
 an edge counts for the triangle on its right or below it, except at the far sides of the hull.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Target(NamedTuple):
     code_sums: NDArray[np.int64]  # (h, w + 1, channels, 2): code and x * code, before each column.
     valid_sums: NDArray[np.int64]  # (h, w + 1, 3): 1, x and x * x likewise; empty if all are valid.
     hull_ends: NDArray[np.int32]  # For each row, the column exactly on the hull's far side, or -1.
-    hull_bottom: int
+    last_side: tuple[int, int]  # The top and bottom row of the lowest side on the far side.
     edges: NDArray[np.int64]  # The remembered sums.
     loads: NDArray[np.float64]  # (channels, 3): the second result of `triangle_system`.
 
@@ -68,14 +69,18 @@ def new_target(
         _sum_rows(picture[rows], valid[rows], code_sums[rows], valid_sums[rows])
     hull_ends = np.full(height, -1, np.int32)
     corners = list(zip(hull_x.tolist(), hull_y.tolist(), strict=True))
-    for (top_x, top), (bottom_x, bottom) in zip(np.roll(corners, -1, 0), corners, strict=True):
-        if top < bottom:
-            steps = np.arange(np.gcd(bottom_x - top_x, bottom - top) + 1)
-            crossed = top + steps * (bottom - top) // steps[-1]
-            hull_ends[crossed] = top_x + steps * (bottom_x - top_x) // steps[-1]
+    sides = zip(corners[1:] + corners[:1], corners, strict=True)
+    far_sides = [(top, bottom) for top, bottom in sides if top[1] < bottom[1]]
+    for (top_x, top), (bottom_x, bottom) in far_sides:
+        count = math.gcd(bottom_x - top_x, bottom - top)
+        steps = np.arange(count + 1)
+        hull_ends[top + steps * (bottom - top) // count] = (
+            top_x + steps * (bottom_x - top_x) // count
+        )
     edges = np.full((_SPARE_SLOT + 3, _CODES + _SUMS_PER_CHANNEL * channels), -1, np.int64)
     loads = np.empty((channels, 3))
-    return Target(picture, valid, code_sums, valid_sums, hull_ends, int(hull_y.max()), edges, loads)
+    last_side = max((top, bottom) for (_, top), (_, bottom) in far_sides)
+    return Target(picture, valid, code_sums, valid_sums, hull_ends, last_side, edges, loads)
 
 
 @kernel
@@ -120,7 +125,8 @@ def _sum_edge(target: Target, top: Position, bottom: Position, slot: np.uint64) 
     count = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0
     for channel in range(len(target.loads)):
         codes = codes_x = codes_y = 0
-        for y in range(top[1], bottom[1]):
+        y = top[1]
+        while y < bottom[1]:  # Edges are short: a counted loop would be vectorised.
             x = column_after(side, y) if on_hull else column_from(side, y)
             row_codes = target.code_sums[np.uint64(y), np.uint64(x), channel, 0]
             codes_x += target.code_sums[np.uint64(y), np.uint64(x), channel, 1]
@@ -130,14 +136,25 @@ def _sum_edge(target: Target, top: Position, bottom: Position, slot: np.uint64) 
                 count, sum_x, sum_xx = count + pixels, sum_x + first, sum_xx + second
                 sum_y, sum_xy = sum_y + y * pixels, sum_xy + y * first
                 sum_yy += y * y * pixels
+            y += 1
         place = _CODES + _SUMS_PER_CHANNEL * channel
         edges[slot, place], edges[slot, place + 1], edges[slot, place + 2] = codes, codes_x, codes_y
     edges[slot, _COUNT], edges[slot, _X], edges[slot, _Y] = count, sum_x, sum_y
     edges[slot, _XX], edges[slot, _XY], edges[slot, _YY] = sum_xx, sum_xy, sum_yy
-    if top[1] == target.hull_bottom:
-        stop = top[0] + int(top[0] == target.hull_ends[top[1]])
-        _add_row(target, stop, top[1], 1, slot)
-        _add_row(target, bottom[0], top[1], -1, slot)
+    if bottom[1] == target.last_side[1]:
+        _add_last_row(target, top, bottom, on_hull, slot)
+
+
+@inline
+def _add_last_row(
+    target: Target, top: Position, bottom: Position, on_hull: bool, slot: np.uint64
+) -> None:
+    """Give the pixels of the hull's last row, which have no triangle below, to the hull's edges."""
+    level = top[1] == bottom[1]
+    if level or (on_hull and top[1] >= target.last_side[0]):
+        for sign in (-1, 1):
+            stop = top[0] if level else bottom[0] + 1
+            _add_row(target, stop if sign > 0 else bottom[0], bottom[1], sign, slot)
 
 
 @inline

@@ -27,6 +27,12 @@ def insertion_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.in
     return np.argsort(_sort_keys(x, y)).astype(np.int32)
 
 
+def spread_out(ring: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Reorder the entries of a ring so that each prefix is spread round it."""
+    places = np.arange(len(ring))
+    return ring[np.argsort(-((places | 1 << 32) & -(places | 1 << 32)), kind="stable")]
+
+
 def _sort_keys(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int64]:
     x, y = (np.require(axis, np.int32, "CW") for axis in (x, y))
     keys = np.empty(len(x), np.int64)

@@ -174,7 +174,7 @@ def remove_cheapest(
     count : int
         How many vertices to keep.
     costs_of : callable
-        Returns what removing each of some vertices would cost now.
+        Returns what removing each of some vertices would cost now; infinity forbids it.
     share : float
         The smaller, the closer to one at a time.
     report : callable
@@ -193,7 +193,10 @@ def remove_cheapest(
         for part in _parts(candidates[np.isnan(costs[candidates])]):
             report(1 - surplus / total)
             costs[part] = costs_of(part)
-        quota = min(surplus, 1 + int(share * len(candidates)))
+        possible = int(np.isfinite(costs[candidates]).sum())
+        if not possible:
+            break
+        quota = min(surplus, possible, 1 + int(share * len(candidates)))
         chosen = candidates[np.argpartition(costs[candidates], quota - 1)[:quota]]
         chosen = chosen[np.argsort(costs[chosen], kind="stable")]
         for part in _parts(np.sort(chosen) if quota > _VERTICES_PER_CALL else chosen):

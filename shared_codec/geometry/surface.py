@@ -30,7 +30,7 @@ from shared_codec.jit import inline, kernel
 AREA_COST = 1e-4
 #: A vertex weighs at least 1, through its own pixel. One that weighs less has none.
 MIN_WEIGHT = 0.5
-_AT_CORNER = 1e-9
+_SURVEY_PIXELS = 64
 
 
 class Levels(NamedTuple):
@@ -171,30 +171,43 @@ def relax(surface: Surface, equations: Equations, start: int, stop: int) -> None
 
 @kernel
 def survey_triangles(surface: Surface, survey: Survey, start: int, stop: int) -> None:
-    """Fill in the survey for a range of triangles."""
-    mesh, values, picture = surface.mesh, surface.values, surface.target.picture
+    """Fill in the survey for a range of triangles; of large ones, from a sample of the pixels."""
+    mesh = surface.mesh
     for triangle in range(start, stop):
         if is_ghost(mesh, 3 * triangle):
             continue
         a, b, c = triangle_corners(mesh, 3 * triangle)
-        at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
-        outline, per_area = outline_of(at_a, at_b, at_c), 1.0 / cross(at_a, at_b, at_c)
-        total = worst = 0.0
-        for y in range(outline.long.row, outline.bottom + 1):
-            first, last = span(outline, y)
-            for x in range(first, last):
-                weight_b = cross(at_c, at_a, (x, y)) * per_area
-                weight_c = cross(at_a, at_b, (x, y)) * per_area
-                centrality = 1 - max(weight_b, weight_c, 1 - weight_b - weight_c)
-                if centrality < _AT_CORNER or not surface.target.valid[np.uint64(y), np.uint64(x)]:
-                    continue
-                error = AREA_COST * centrality
-                for channel in range(values.shape[1]):
-                    base = values[np.uint64(a), channel]
-                    rise = weight_b * (values[np.uint64(b), channel] - base)
-                    rise += weight_c * (values[np.uint64(c), channel] - base)
-                    error += (base + rise - picture[np.uint64(y), np.uint64(x), channel]) ** 2
-                total += error
-                if error * centrality > worst:
-                    worst, survey.x[triangle], survey.y[triangle] = error * centrality, x, y
-        survey.squared[triangle] = total
+        area = cross(position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)) / 2
+        stride = 1 + int(np.sqrt(area / _SURVEY_PIXELS))
+        while stride and not survey.squared[triangle]:
+            _survey_triangle(surface, survey, triangle, stride)
+            stride //= 2
+
+
+@inline
+def _survey_triangle(surface: Surface, survey: Survey, triangle: int, stride: int) -> None:
+    mesh, values, picture = surface.mesh, surface.values, surface.target.picture
+    a, b, c = triangle_corners(mesh, 3 * triangle)
+    at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+    outline, area = outline_of(at_a, at_b, at_c), cross(at_a, at_b, at_c)
+    total, worst, worst_x, worst_y = 0.0, 0.0, 0, 0
+    for y in range(outline.long.row + stride // 2, outline.bottom + 1, stride):
+        x, stop = span(outline, y)
+        x -= stride - stride // 2
+        while (x := x + stride) < stop:
+            weight_b, weight_c = cross(at_c, at_a, (x, y)), cross(at_a, at_b, (x, y))
+            centrality = min(area - weight_b, area - weight_c, weight_b + weight_c) * (1 / area)
+            if not centrality or not surface.target.valid[np.uint64(y), np.uint64(x)]:
+                continue
+            error = AREA_COST * centrality
+            for channel in range(values.shape[1]):
+                base = values[np.uint64(a), channel]
+                rise = weight_b * (values[np.uint64(b), channel] - base)
+                rise += weight_c * (values[np.uint64(c), channel] - base)
+                code = picture[np.uint64(y), np.uint64(x), channel]
+                error += (base + rise * (1 / area) - code) ** 2
+            total += error
+            if error > worst:
+                worst, worst_x, worst_y = error, x, y
+    survey.squared[triangle] = total * stride**2
+    survey.x[triangle], survey.y[triangle] = worst_x, worst_y
