@@ -20,19 +20,18 @@ _MAX_STRETCH = 1 << 12
 
 _HASH_BITS = 15
 _HASH_FACTOR = 0x2545F491
-_LEAST_VARIANCE = 1 << 14
+_LEAST_VARIANCE = 1 << 16
 _PIXEL_TABLES = (
-    Table(1 << 6, 128),
+    Table(1 << 6, 1024),
     Table(1 << 12, 64),
-    Table(1 << _HASH_BITS, 64),
+    Table(1 << _HASH_BITS, 80),
     Table(1 << 13, 64),
-    Table(1 << _HASH_BITS, 64),
+    Table(1 << _HASH_BITS, 96),
     Table(1 << 14, 64),
     Table(1 << 12, 64),
     Table(1 << 13, 64),
-    Table(1 << 13, 64),
-    Table(1 << 12, 64),
 )
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 _REPEAT_TABLES = (Table(1, 512), Table(4, 1024))
 _STRETCH_TABLES = (Table(2, 512), Table(2 * _MAX_STRETCH.bit_length() + 2, 256))
 
@@ -185,33 +184,26 @@ def _pixel_contexts(window: _Window, columns: NDArray[np.uint16]) -> tuple[int, 
     here, above1, above2, above3, above4 = window
     near = _low(here, 2) << 4 | _span(above1, 1, 1) << 1 | _span(above2, 0, 0)
     small = _low(here, 4) << 8 | _span(above1, 2, 2) << 3 | _span(above2, 1, 1)
-    large = _low(here, 5) << 7 | _span(above1, 3, 3)
-    large = (large << 7 | _span(above2, 3, 3)) << 8 | _span(above3, 2, 2) << 3 | _span(above4, 1, 1)
+    large = _low(here, 5) << 14 | _span(above1, 3, 3) << 7 | _span(above2, 3, 3)
+    large = large << 8 | _span(above3, 2, 2) << 3 | _span(above4, 1, 1)
+    # A scan line keeps its rhythm when it steps from one row to the next.
     line = here | above1 >> (_AHEAD + 1)
     profile = np.int64(columns[_BEHIND - 1] | columns[_BEHIND] | columns[_BEHIND + 1])
-    gap = bit_length(_low(here, 32) & -here)
-    count0 = count_ones(_low(here, 15))
-    count1 = count_ones(_span(above1, 7, 7))
-    count2 = count_ones(_span(above2, 7, 7))
-    count34 = count_ones(_span(above3, 7, 7)) + count_ones(_span(above4, 7, 7))
+    count = _count(_low(here, 15))
+    counts_above = _count(_span(above1, 7, 7)) << 3 | _count(_span(above2, 7, 7)) >> 1
     return (
         near,
         small,
         _hash(large),
         _low(here, 12) << 1 | (_span(above1, 0, 2) > 0),
         _hash(_low(line, 22)),
-        _low(line, 7) << 7 | _span(above1, 0, 4) << 2 | min(count0, 3),
-        _low(profile, 10) << 2 | min(count0, 3),
-        (count0 << 4 | count1) << 5 | (count2 >> 1) << 2 | _low(here, 2),
-        min(gap, 15) << 9 | _span(above1, 5, 3),
-        (count34 >> 1) << 8 | count2 << 4 | count_ones(_low(here, 7)) << 1 | _span(above1, 0, 0),
+        _low(line, 7) << 7 | _span(above1, 0, 4) << 2 | min(count, 3),
+        _low(profile, 10) << 2 | min(count, 3),
+        count << 9 | counts_above << 2 | _low(here, 2),
     )
 
 
 @inline
-def count_ones(bits: int) -> int:
-    """Return how many of the lowest 16 bits are set."""
-    return int(np.int64(_ONES[np.uint64(bits & 255)]) + _ONES[np.uint64(bits >> 8 & 255)])
-
-
-_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
+def _count(bits: int) -> int:
+    """Return how many bits of a 16-bit number are set."""
+    return int(np.int64(_ONES[np.uint64(bits & 255)]) + np.int64(_ONES[np.uint64(bits >> 8)]))

@@ -1,0 +1,99 @@
+"""The nearest known samples, found in constant time whatever the pattern.
+
+The canvas is cut into vertical strips, and each remembers its latest few samples.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.jit import inline
+
+NEIGHBOURS = 6
+#: Offsets count in quarters of a strip's width.
+_OFFSET_BITS = 2
+_MAX_OFFSET = 127
+
+_REACH = 3  # Strips on each side.
+_DEPTH = 2  # Samples that a strip remembers.
+_CANDIDATES = (2 * _REACH + 1) * _DEPTH
+_SLOT_BITS = 4
+_LEAST_DISTANCE = 4  # Added to each squared distance, so that no neighbour has all the weight.
+_FAR_ABOVE = -(1 << 27)
+_NO_KEY = (1 << 31) - 1
+
+_NEIGHBOUR = np.dtype(
+    [
+        ("sample", np.int64),
+        ("dx", np.int64),  # To the right.
+        ("dy", np.int64),  # Upwards.
+        ("distance", np.int64),  # Squared.
+        ("value", np.int64),  # In the first channel.
+        ("weight", np.int64),  # Its part in the neighbours' mean.
+        ("lean", np.int64),  # What it has beyond that in their plane.
+    ],
+    align=True,
+)
+
+
+class Strips(NamedTuple):
+    """The samples that the strips remember: `_DEPTH` slots for each strip, the latest first."""
+
+    samples: NDArray[np.int32]  # -1 in an empty slot.
+    x: NDArray[np.int32]
+    y: NDArray[np.int32]
+    keys: NDArray[np.int64]  # Scratch: the nearest candidates' distances and slots.
+    strip_bits: int
+    row_bits: int
+
+
+def new_strips(width: int, strip_bits: int, row_bits: int) -> Strips:
+    """Return empty strips ``2**strip_bits`` wide; a squared row counts ``2**row_bits`` times."""
+    slots = ((width >> strip_bits) + 1 + 2 * _REACH) * _DEPTH
+    samples, x, y = np.full((3, slots), -1, np.int32)
+    y[:] = _FAR_ABOVE
+    return Strips(samples, x, y, np.zeros(NEIGHBOURS, np.int64), strip_bits, row_bits)
+
+
+def new_neighbours() -> NDArray[Any]:
+    """Return room for what `find_neighbours` finds."""
+    return np.zeros(NEIGHBOURS, _NEIGHBOUR)
+
+
+@inline
+def remember(strips: Strips, sample: int, x: int, y: int) -> None:
+    """Add a sample to its strip, which forgets its oldest."""
+    first = ((x >> strips.strip_bits) + _REACH) * _DEPTH
+    for slot in range(first + _DEPTH - 1, first, -1):
+        strips.samples[slot] = strips.samples[slot - 1]
+        strips.x[slot], strips.y[slot] = strips.x[slot - 1], strips.y[slot - 1]
+    strips.samples[first], strips.x[first], strips.y[first] = sample, x, y
+
+
+@inline
+def find_neighbours(strips: Strips, sample: int, x: int, y: int, found: NDArray[Any]) -> None:
+    """Fill in the nearest candidates, nearest first. An empty slot gives the sample before."""
+    first = (x >> strips.strip_bits) * _DEPTH
+    keys = strips.keys
+    for place in range(NEIGHBOURS):
+        keys[place] = _NO_KEY
+    for candidate in range(_CANDIDATES):
+        dx, dy = _offsets(strips, first + candidate, x, y)
+        key = (dx * dx + (dy * dy << strips.row_bits)) << _SLOT_BITS | candidate
+        for place in range(NEIGHBOURS):  # Sorts with no branch to mispredict.
+            keys[place], key = min(keys[place], key), max(keys[place], key)
+    for place in range(NEIGHBOURS):
+        key = keys[place]
+        slot, neighbour = first + (key & ((1 << _SLOT_BITS) - 1)), found[place]
+        other = strips.samples[np.uint64(slot)]
+        neighbour.sample = other if other >= 0 else max(sample - 1, 0)
+        neighbour.dx, neighbour.dy = _offsets(strips, slot, x, y)
+        neighbour.distance = (key >> _SLOT_BITS) + _LEAST_DISTANCE
+
+
+@inline
+def _offsets(strips: Strips, slot: int, x: int, y: int) -> tuple[int, int]:
+    dx = (strips.x[np.uint64(slot)] - x) << _OFFSET_BITS >> strips.strip_bits
+    dy = (y - strips.y[np.uint64(slot)]) << _OFFSET_BITS >> strips.strip_bits
+    return max(dx, -_MAX_OFFSET), min(dy, _MAX_OFFSET)
