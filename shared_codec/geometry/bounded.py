@@ -33,7 +33,6 @@ from shared_codec.progress import Report, portion
 
 _GROWTH_SHARE = 1 / 4
 _PRUNING_SHARE = 1 / 8
-_PRUNINGS = 6
 _DENSE_SHARE = 1 / 4  # Beyond this share of the pixels, pruning all of them is quicker.
 _VALUES_PER_CALL = 1 << 22
 
@@ -46,15 +45,15 @@ class _Terrain(NamedTuple):
     max_error: int
 
 
-def bounded_mesh(region: Region, max_error: int, report: Report) -> Points:
+def bounded_mesh(region: Region, max_error: int, prunings: int, report: Report) -> Points:
     """Insert the worst pixels until the bound holds, then prune the vertices that it can spare.
 
-    Between prunings, values shift within what the bound allows, which frees further vertices.
+    Between prunings, values shift at random within what the bound allows, which frees others.
     """
     terrain = _grow(region, max_error, portion(report, 0, 0.3))
     lowest, highest = code_range(region.picture, region.valid)
     random = np.random.default_rng(0)
-    for pruning, step in enumerate(stages(_PRUNINGS, portion(report, 0.3, 1))):
+    for pruning, step in enumerate(stages(prunings, portion(report, 0.3, 1))):
         if pruning:
             shares = random.random(len(terrain.codes))
             for start, stop in slices(len(shares), _slice_size(terrain), portion(step, 0, 0.3)):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.predicates import Position, cross
 from shared_codec.geometry.scanline import column_after, column_from, side_between
 from shared_codec.jit import inline, kernel
@@ -124,9 +125,10 @@ def _sum_edge(target: Target, top: Position, bottom: Position, slot: np.uint64) 
     on_hull = target.hull_ends[top[1]] == top[0] and target.hull_ends[bottom[1]] == bottom[0]
     count = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0
     for channel in range(len(target.loads)):
+        short_loop()
         codes = codes_x = codes_y = 0
-        y = top[1]
-        while y < bottom[1]:  # Edges are short: a counted loop would be vectorised.
+        for y in range(top[1], bottom[1]):
+            short_loop()
             x = column_after(side, y) if on_hull else column_from(side, y)
             row_codes = target.code_sums[np.uint64(y), np.uint64(x), channel, 0]
             codes_x += target.code_sums[np.uint64(y), np.uint64(x), channel, 1]
@@ -136,7 +138,6 @@ def _sum_edge(target: Target, top: Position, bottom: Position, slot: np.uint64) 
                 count, sum_x, sum_xx = count + pixels, sum_x + first, sum_xx + second
                 sum_y, sum_xy = sum_y + y * pixels, sum_xy + y * first
                 sum_yy += y * y * pixels
-            y += 1
         place = _CODES + _SUMS_PER_CHANNEL * channel
         edges[slot, place], edges[slot, place + 1], edges[slot, place + 2] = codes, codes_x, codes_y
     edges[slot, _COUNT], edges[slot, _X], edges[slot, _Y] = count, sum_x, sum_y
@@ -168,6 +169,7 @@ def _add_row(target: Target, x: int, y: int, sign: int, slot: np.uint64) -> None
     edges[slot, _XY] += sign * y * first
     edges[slot, _YY] += sign * y * y * pixels
     for channel in range(len(target.loads)):
+        short_loop()
         place = _CODES + _SUMS_PER_CHANNEL * channel
         edges[slot, place] += sign * target.code_sums[y, x, channel, 0]
         edges[slot, place + 1] += sign * target.code_sums[y, x, channel, 1]
@@ -237,6 +239,7 @@ def triangle_system(target: Target, a: Position, b: Position, c: Position) -> Gr
     )
     per_area = 1.0 / cross(a, b, c)
     for channel in range(len(target.loads)):
+        short_loop()
         place = _CODES + _SUMS_PER_CHANNEL * channel
         codes = _total(target, sides, place)
         codes_x = _total(target, sides, place + 1) - a[0] * codes

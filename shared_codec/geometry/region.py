@@ -90,7 +90,7 @@ class Region:
         return self.pixels(x, y)
 
     def evenly_spaced(self, count: int, averaged: bool = False) -> Points:
-        """Return the middle pixel of each of `count` equal parts, as points of the original picture.
+        """Return the middle pixel of each of `count` equal parts of the original picture.
 
         This serves where there are too few points for a triangle, or enough for every pixel. If
         `averaged`, each has the mean codes of its part.

@@ -20,6 +20,7 @@ from shared_codec.geometry.delaunay import (
     triangle_corners,
     twin,
 )
+from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.moments import triangle_system
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.geometry.removal import Hole, plan_removal, remove
@@ -65,7 +66,7 @@ def relocate_vertices(
         remove(mesh, hole, vertex, sides)
         area = 0
         for patch in range(sides - 2):
-            area += _rescore(surface, space, hole.partners[patch])
+            area += _rescore(surface, space, int(np.int64(hole.partners[patch])))
         reach, near = np.sqrt(area / sides), mesh.state.latest
         for attempt in range(-1, jumps.shape[1]):
             point = best
@@ -77,6 +78,7 @@ def relocate_vertices(
             if change < least:
                 best, least = point, change + (tolerances[index] if attempt < 0 else 0.0)
                 for channel in range(len(space.trial)):
+                    short_loop()
                     surface.values[vertex, channel] = space.trial[channel]
         mesh.x[vertex], mesh.y[vertex] = best
         insert(mesh, vertex, locate(mesh, best[0], best[1], near))
@@ -122,6 +124,7 @@ def _try_position(surface: Surface, space: Workspace, point: Position, near: int
             return np.inf
         space.waiting[waiting] = edge = next_edge(edge)
     for channel in range(len(loads)):
+        short_loop()
         space.trial[channel] = 0
 
     # The triangles that conflict with the point give way to a fan, whose score is a parabola in
@@ -142,11 +145,13 @@ def _try_position(surface: Surface, space: Workspace, point: Position, near: int
             gram = triangle_system(surface.target, point, start, end)
             weight += gram.aa
             for channel in range(len(loads)):
+                short_loop()
                 at_b, at_c = values[np.uint64(b), channel], values[np.uint64(c), channel]
                 space.trial[channel] += loads[channel, 0] - gram.ab * at_b - gram.ac * at_c
                 change += at_b * (gram.bb * at_b + 2 * (gram.bc * at_c - loads[channel, 1]))
                 change += at_c * (gram.cc * at_c - 2 * loads[channel, 2])
     for channel in range(len(loads)):
+        short_loop()
         value = nearest_level(surface.levels, channel, space.trial[channel] / weight)
         change += value * (weight * value - 2 * space.trial[channel])
         space.trial[channel] = value

@@ -15,6 +15,7 @@ from shared_codec.geometry.delaunay import (
     position_of,
     target,
 )
+from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import raster_order
 from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
@@ -156,13 +157,12 @@ def _draw_triangles(
             work += (stop - start + 2) * channels
             for channel in range(channels):
                 corners = values[a, channel], values[b, channel], values[c, channel]
-                column = start
-                while column < stop:  # Spans are short: a counted loop would be vectorised.
+                for column in range(start, stop):
+                    short_loop()
                     point = int(np.int64(canvas.columns.coordinates[np.uint64(column)])), y
                     canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = blend(
                         corners, cross(at_c, at_a, point), cross(at_a, at_b, point), area
                     )
-                    column += 1
     return len(triangles), 0
 
 

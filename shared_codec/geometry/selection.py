@@ -30,6 +30,7 @@ class _Schedule(NamedTuple):
 
 
 _SCHEDULES = {1: _Schedule(0, 0, 3, 1), 2: _Schedule(1, 4, 10, 1), 3: _Schedule(2, 20, 12, 3)}
+_PRUNINGS = {1: 3, 2: 12, 3: 48}
 _EXCHANGE_SHARE = 0.1  # Each round adds this share of vertices, and removes as many.
 _FIRST_HEAT = 0.5  # In squared errors for each vertex.
 _TRIANGLE = 3
@@ -93,13 +94,14 @@ def bound_error(
     max_error: int,
     valid: NDArray[np.bool_] | None = None,
     report: Report = silent,
+    effort: int = 2,
 ) -> Points:
     """Return few points whose `render` is within `max_error` of every valid pixel."""
     region = Region(picture, valid)
     if region.size <= 2:
         return region.evenly_spaced(region.size)
     max_error = min(int(max_error), MAX_CODE)
-    return region.restore(bounded_mesh(region, max_error, report))
+    return region.restore(bounded_mesh(region, max_error, _PRUNINGS[effort], report))
 
 
 def _needs_mesh(region: Region, count: int) -> bool:

@@ -20,6 +20,7 @@ from shared_codec.geometry.delaunay import (
     target,
     triangle_corners,
 )
+from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.moments import Gram, Target, triangle_system
 from shared_codec.geometry.predicates import cross
 from shared_codec.geometry.removal import Hole, patch_corners, plan_removal
@@ -92,6 +93,7 @@ def triangle_score(surface: Surface, a: int, b: int, c: int) -> float:
         return 0.0
     gram, loads, score = system_of(surface, a, b, c), surface.target.loads, 0.0
     for channel in range(len(loads)):
+        short_loop()
         at_a = surface.values[np.uint64(a), channel]
         at_b = surface.values[np.uint64(b), channel]
         at_c = surface.values[np.uint64(c), channel]
@@ -145,6 +147,7 @@ def assemble(surface: Surface, equations: Equations, start: int, stop: int) -> N
             equations.weights[vertex] += weight
             equations.couplings[edge + corner] = coupling
             for channel in range(surface.values.shape[1]):
+                short_loop()
                 equations.loads[vertex, channel] += surface.target.loads[channel, corner]
 
 
@@ -156,6 +159,7 @@ def relax(surface: Surface, equations: Equations, start: int, stop: int) -> None
         if equations.weights[vertex] < MIN_WEIGHT:
             continue
         for channel in range(values.shape[1]):
+            short_loop()
             load = equations.loads[vertex, channel]
             edge = first = first_spoke(mesh, vertex)
             while True:
@@ -201,6 +205,7 @@ def _survey_triangle(surface: Surface, survey: Survey, triangle: int, stride: in
                 continue
             error = AREA_COST * centrality
             for channel in range(values.shape[1]):
+                short_loop()
                 base = values[np.uint64(a), channel]
                 rise = weight_b * (values[np.uint64(b), channel] - base)
                 rise += weight_c * (values[np.uint64(c), channel] - base)
