@@ -11,6 +11,7 @@ from shared_codec.coders.mesh.stream import Stream
 from shared_codec.container.fields import FieldReader, OutOfBytesError
 from shared_codec.entropy.range_coder import new_decoder
 from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
 from shared_codec.progress import Report, portion, silent
 
@@ -40,20 +41,25 @@ def encode(
     list of bytes
         One payload, cut at the ends of its layers.
     """
+    header, points = plan(points, shape, progressive, portion(report, 0, 0.6))
+    report = portion(report, 0.6 if header.layers > 1 else 0, 1)
+    return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
+
+
+def plan(
+    points: Points, shape: tuple[int, int], progressive: bool, report: Report = silent
+) -> tuple[Header, Points]:
+    """Return the header for `encode`, and the samples in the order of the payload."""
     samples = len(points.x)
     layers = writing.layer_count(samples) if progressive else 1
     points = Points(*(np.asarray(part, np.int32) for part in points))
     header = Header(samples, layers, limits_of(int(points.codes.min()), int(points.codes.max())))
     ranking = np.arange(samples)
     if layers > 1:
-        from shared_codec.geometry.selection import importance_order
-
         points = points.in_raster_order()  # So that ties fall the same way in any input order.
-        ranking = importance_order(points, portion(report, 0, 0.6))
+        ranking = importance_order(points, report)
         header = header._replace(steps=writing.preview_steps(points, shape, header.limits))
-        report = portion(report, 0.6, 1)
-    points = points.take(writing.stream_order(points, ranking, header))
-    return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
+    return header, points.take(writing.stream_order(points, ranking, header))
 
 
 def limits_of(lowest: int, highest: int) -> tuple[int, int]:

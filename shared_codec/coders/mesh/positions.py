@@ -248,7 +248,7 @@ def _contexts(
     contexts = (
         by_level * _DENSITIES + density,
         (by_density * _FEW + min(_new(sides), few)) * _FEW + min(_new(corners), few),
-        (by_density * _MANY + _new(parent) ) * _MANY + _old(parent),
+        (by_density * _MANY + _new(parent)) * _MANY + _old(parent),
         (by_level * _FEW + min(_old(own), few)) * _MANY + _old(sides),
         ((turn * _MANY + _old(crowd)) * _MANY + _new(grandparent)) * 2 + (own > 0),
         (turn * 256 + pattern) * 2 + (level > 1),

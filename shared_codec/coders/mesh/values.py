@@ -241,7 +241,13 @@ def _shape_bumps(model: ValueModel, channel: int, around: Any, found: NDArray[An
             kind, centre = place, mean if place == _MEAN else plane
             by_rank, by_distance = 2 * joined + (count > joined), _class(around.log_leverage, 0, -6)
             by_offset = _class(log2(abs(plane - mean) + grain) - log_width, 1, 10)
-            by_match = _class(log_mismatch - log_width, 1, 6) if channel else _class(found[0].log_distance - around.log_area, 1, 12) if count else 0
+            by_match = (
+                _class(log_mismatch - log_width, 1, 6)
+                if channel
+                else _class(found[0].log_distance - around.log_area, 1, 12)
+                if count
+                else 0
+            )
         else:
             neighbour, centre = found[place - _JOINED], model.centres[place - _JOINED]
             kind = _BEYOND - neighbour.joined

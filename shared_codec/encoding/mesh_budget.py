@@ -1,0 +1,94 @@
+"""The best mesh within a number of bytes, or the smallest within an error.
+
+Everywhere, `picture` is int32 of shape (h, w, channels), and `valid` is bool of shape (h, w), or
+None for all; invalid pixels count no error. `effort` is 1, 2 or 3. The result is a payload of the
+mesh coder, cut at the ends of its layers. Small ones have one layer even if `progressive` is true.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.encoding.mesh_search import Goal, Search, Trial, stored_size
+from shared_codec.geometry.points import Points
+from shared_codec.geometry.render import render
+from shared_codec.progress import Report, silent
+
+_FIRST_COUNT = 64
+_BITS_PER_VERTEX, _BITS_PER_FURTHER_CHANNEL = 9.0, 1.0
+#: The error falls about as this power of the number of vertices.
+_ERROR_EXPONENT = 0.7
+
+
+def within_bytes(
+    picture: NDArray[np.int32],
+    max_bytes: int,
+    *,
+    valid: NDArray[np.bool_] | None = None,
+    effort: int = 2,
+    progressive: bool = True,
+    report: Report = silent,
+) -> list[bytes]:
+    """Return the payload with the least squared error within `max_bytes`, or else the smallest.
+
+    Each piece after the first counts for 7 more bytes, which the container needs for a layer.
+    """
+    bits = _BITS_PER_VERTEX + _BITS_PER_FURTHER_CHANNEL * (picture.shape[2] - 1)
+    goal = ByteGoal(max(max_bytes, 1))
+    return _best(picture, valid, goal, 8 * goal.max_bytes / bits, effort, progressive, report)
+
+
+def within_error(
+    picture: NDArray[np.int32],
+    squared_error: float,
+    *,
+    valid: NDArray[np.bool_] | None = None,
+    effort: int = 2,
+    progressive: bool = True,
+    report: Report = silent,
+) -> list[bytes]:
+    """Return a small payload whose rendering has at most this mean squared error."""
+    valid = np.ones(picture.shape[:2], bool) if valid is None else valid
+    goal = ErrorGoal(picture, valid, squared_error * int(valid.sum()) * picture.shape[2])
+    return _best(picture, valid, goal, _FIRST_COUNT, effort, progressive, report)
+
+
+class ByteGoal(NamedTuple):
+    max_bytes: int
+
+    def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
+        size = stored_size(pieces)
+        met = size <= self.max_bytes
+        return Trial(not met, estimate if met else size, pieces, self.max_bytes / size, not met)
+
+
+class ErrorGoal(NamedTuple):
+    picture: NDArray[np.int32]
+    valid: NDArray[np.bool_]
+    squared_error: float
+
+    def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
+        rows, columns = (np.arange(length, dtype=np.int32) for length in self.valid.shape)
+        difference = render(*points, columns, rows)
+        difference -= self.picture
+        difference[~self.valid] = 0
+        error = float(np.einsum("ijk,ijk", difference, difference, dtype=float))
+        met = error <= self.squared_error
+        growth = ((error + 1) / (self.squared_error + 1)) ** (1 / _ERROR_EXPONENT)
+        return Trial(not met, stored_size(pieces) if met else error, pieces, growth, met)
+
+
+def _best(
+    picture: NDArray[np.int32],
+    valid: NDArray[np.bool_] | None,
+    goal: Goal,
+    count: float,
+    effort: int,
+    progressive: bool,
+    report: Report,
+) -> list[bytes]:
+    """Return the best of a single sample, a fitted mesh, and all pixels."""
+    valid = np.ones(picture.shape[:2], bool) if valid is None else valid
+    search = Search(picture, valid, goal, effort, progressive)
+    return search.run(count, report).pieces
