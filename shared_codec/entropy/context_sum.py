@@ -61,12 +61,12 @@ def code_summed_bit(
 
     curvature = probability * (CERTAIN - probability) >> PROBABILITY_BITS
     damping = CERTAIN + (curvature * variance >> VARIANCE_BITS)
-    gain = np.int64(np.uint64(CERTAIN * CERTAIN) // np.uint64(damping))
+    gain = int(np.int64(np.uint64(CERTAIN * CERTAIN) // np.uint64(damping)))
     step = round_shift(surprise(probability, bit) * gain, PROBABILITY_BITS)
     evidence = curvature * gain >> PROBABILITY_BITS
     for table in range(len(contexts)):
         weight = model.weights[np.uint64(model.starts[table] + contexts[table])]
-        variance = np.int64(weight.variance)
+        variance = int(np.int64(weight.variance))
         weight.logit = nudge(weight.logit, round_shift(variance * step, VARIANCE_BITS))
         variance -= (variance * evidence >> PROBABILITY_BITS) * variance >> VARIANCE_BITS
         weight.variance = max(variance, model.least_variance)

@@ -78,7 +78,7 @@ def decode(
     Raises
     ------
     DamagedError
-        If no encoder can have written the payload.
+        If a field is out of range, or a complete payload ends too early.
     """
     height, width = shape
     fields = FieldReader(payload)

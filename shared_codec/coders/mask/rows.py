@@ -103,10 +103,11 @@ def _code_row(coder: RangeCoder, model: Model, row: NDArray[np.uint8]) -> None:
     window = _Window(0, 0, 0, 0, 0)
     for x in range(_AHEAD + 1):
         window = _advance(window, 0, model.columns[_BEHIND + x])
-    x = 0
+    x, run_start = 0, -_MAX_STRETCH
     while x < len(row):
         colour = window.here & 1
-        length = _quiet_length(model, window, x, len(row))
+        # Stretches grow with the run, so that where a short run ends is cheap to say.
+        length = _quiet_length(model, window, x, min(x - run_start, _MAX_STRETCH), len(row))
         if length:
             equal = _code_stretch(coder, model, row[x : x + length], colour)
             for passed in range(x + max(equal - _BEHIND - _AHEAD, 0), x + equal):
@@ -119,6 +120,7 @@ def _code_row(coder: RangeCoder, model: Model, row: NDArray[np.uint8]) -> None:
             contexts = _pixel_contexts(window, model.columns[x:])
             bit = code_summed_bit(coder, model.pixel, contexts, 0, row[x])
         row[x] = bit
+        run_start = run_start if bit == colour else x
         x += 1
         window = _advance(window, bit, model.columns[_BEHIND + x + _AHEAD])
 
@@ -127,7 +129,7 @@ def _code_row(coder: RangeCoder, model: Model, row: NDArray[np.uint8]) -> None:
 def _advance(window: _Window, bit: int, column: int) -> _Window:
     """Move a window one pixel right, past `bit`; `column` is the one that comes into view."""
     return _Window(
-        window.here << 1 | np.int64(bit),
+        window.here << 1 | bit,
         window.above1 << 1 | column & 1,
         window.above2 << 1 | column >> 1 & 1,
         window.above3 << 1 | column >> 2 & 1,
@@ -147,15 +149,15 @@ def _span(above: int, left: int, right: int) -> int:
 
 
 @inline
-def _quiet_length(model: Model, window: _Window, x: int, width: int) -> int:
-    """Return how many pixels from `x` on have nothing but one colour around them."""
+def _quiet_length(model: Model, window: _Window, x: int, most: int, width: int) -> int:
+    """Return how many pixels from `x` on, up to `most`, have only one colour around them."""
     fill = -(window.here & 1)
     if _low(window.here ^ fill, 16) | _span(window.above1 ^ fill | window.above2 ^ fill, 8, _AHEAD):
         return 0
-    end, limit = x, min(x + _MAX_STRETCH + _AHEAD, width)
+    end, limit = x, min(x + most + _AHEAD, width)
     while end < limit and not _low(model.columns[np.uint64(_BEHIND + end)] ^ fill, _QUIET_ROWS):
         end += 1
-    return min(end - x, _MAX_STRETCH) if end == width else max(end - x - _AHEAD, 0)
+    return min(end - x, most) if end == width else max(end - x - _AHEAD, 0)
 
 
 @inline
@@ -188,7 +190,7 @@ def _pixel_contexts(window: _Window, columns: NDArray[np.uint16]) -> tuple[int, 
     large = large << 8 | _span(above3, 2, 2) << 3 | _span(above4, 1, 1)
     # A scan line keeps its rhythm when it steps from one row to the next.
     line = here | above1 >> (_AHEAD + 1)
-    profile = np.int64(columns[_BEHIND - 1] | columns[_BEHIND] | columns[_BEHIND + 1])
+    profile = int(np.int64(columns[_BEHIND - 1] | columns[_BEHIND] | columns[_BEHIND + 1]))
     count = _count(_low(here, 15))
     counts_above = _count(_span(above1, 7, 7)) << 3 | _count(_span(above2, 7, 7)) >> 1
     return (

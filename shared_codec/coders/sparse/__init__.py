@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from shared_codec.coders.sparse.samples import HIGHEST_SETTINGS, Settings, code_samples, new_model
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
-from shared_codec.container.limits import MAX_CODE
 from shared_codec.entropy.range_coder import (
     RangeCoder,
     finish,
@@ -49,8 +48,7 @@ def encode(
         return b""
     codes = np.ascontiguousarray(picture[np.divmod(positions, width)], np.int32)
     highest = int(codes.max())
-    settings = Settings(highest, min(int(max_error), highest), 0, 0, 0)
-    settings = _best_settings(positions, width, codes, settings)
+    settings = _best_settings(positions, width, codes, highest, min(int(max_error), highest))
     return varint(*settings) + _encode_samples(positions, width, codes, settings, report)
 
 
@@ -67,7 +65,7 @@ def decode(
     Raises
     ------
     DamagedError
-        If no encoder can have written the payload.
+        If a field is out of range, or a complete payload ends too early.
     """
     positions = np.flatnonzero(valid)
     nothing = np.zeros((0, channels), np.int32)
@@ -90,7 +88,7 @@ def decode(
 
 
 def _best_settings(
-    positions: NDArray[np.intp], width: int, codes: NDArray[np.int32], settings: Settings
+    positions: NDArray[np.intp], width: int, codes: NDArray[np.int32], highest: int, max_error: int
 ) -> Settings:
     """Choose how samples look at their neighbours, by trials on a band from the middle."""
     count = min(_TRIAL_VALUES // min(codes.shape[1], _TRIAL_CHANNELS), len(codes))
@@ -103,7 +101,7 @@ def _best_settings(
 
     area = int(positions[-1] - positions[0] + 1) // len(positions)
     strip_bits = min(max(area.bit_length() - 1, 0) // 2, HIGHEST_SETTINGS.strip_bits - 1)
-    settings = settings._replace(strip_bits=strip_bits, row_bits=2, tolerance_bits=3)
+    settings = Settings(highest, max_error, strip_bits, row_bits=2, tolerance_bits=3)
     for name, choices in (
         ("tolerance_bits", (2, 3, 5, HIGHEST_SETTINGS.tolerance_bits)),
         ("row_bits", (0, 2, 4)),

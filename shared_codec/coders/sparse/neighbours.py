@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.arithmetic import clamp
 from shared_codec.jit import inline
 
 NEIGHBOURS = 6
@@ -17,11 +18,12 @@ _MAX_OFFSET = 127
 
 _REACH = 3  # Strips on each side.
 _DEPTH = 2  # Samples that a strip remembers.
-_CANDIDATES = (2 * _REACH + 1) * _DEPTH
+#: The slots that a sample looks at: each strip's latest, and the middle three strips' older one.
+_CANDIDATES = (0, 2, 4, 5, 6, 7, 8, 9, 10, 12)
 _SLOT_BITS = 4
 _LEAST_DISTANCE = 4  # Added to each squared distance, so that no neighbour has all the weight.
 _FAR_ABOVE = -(1 << 27)
-_NO_KEY = (1 << 31) - 1
+_NO_KEYS = (1 << 62,) * NEIGHBOURS
 
 _NEIGHBOUR = np.dtype(
     [
@@ -43,7 +45,6 @@ class Strips(NamedTuple):
     samples: NDArray[np.int32]  # -1 in an empty slot.
     x: NDArray[np.int32]
     y: NDArray[np.int32]
-    keys: NDArray[np.int64]  # Scratch: the nearest candidates' distances and slots.
     strip_bits: int
     row_bits: int
 
@@ -53,7 +54,7 @@ def new_strips(width: int, strip_bits: int, row_bits: int) -> Strips:
     slots = ((width >> strip_bits) + 1 + 2 * _REACH) * _DEPTH
     samples, x, y = np.full((3, slots), -1, np.int32)
     y[:] = _FAR_ABOVE
-    return Strips(samples, x, y, np.zeros(NEIGHBOURS, np.int64), strip_bits, row_bits)
+    return Strips(samples, x, y, strip_bits, row_bits)
 
 
 def new_neighbours() -> NDArray[Any]:
@@ -75,21 +76,29 @@ def remember(strips: Strips, sample: int, x: int, y: int) -> None:
 def find_neighbours(strips: Strips, sample: int, x: int, y: int, found: NDArray[Any]) -> None:
     """Fill in the nearest candidates, nearest first. An empty slot gives the sample before."""
     first = (x >> strips.strip_bits) * _DEPTH
-    keys = strips.keys
-    for place in range(NEIGHBOURS):
-        keys[place] = _NO_KEY
-    for candidate in range(_CANDIDATES):
+    keys: tuple[int, ...] = _NO_KEYS
+    for candidate in _CANDIDATES:
         dx, dy = _offsets(strips, first + candidate, x, y)
-        key = (dx * dx + (dy * dy << strips.row_bits)) << _SLOT_BITS | candidate
-        for place in range(NEIGHBOURS):  # Sorts with no branch to mispredict.
-            keys[place], key = min(keys[place], key), max(keys[place], key)
-    for place in range(NEIGHBOURS):
-        key = keys[place]
+        keys = _insert(keys, (dx * dx + (dy * dy << strips.row_bits)) << _SLOT_BITS | candidate)
+    for place, key in enumerate(keys):
         slot, neighbour = first + (key & ((1 << _SLOT_BITS) - 1)), found[place]
         other = strips.samples[np.uint64(slot)]
         neighbour.sample = other if other >= 0 else max(sample - 1, 0)
         neighbour.dx, neighbour.dy = _offsets(strips, slot, x, y)
         neighbour.distance = (key >> _SLOT_BITS) + _LEAST_DISTANCE
+
+
+@inline
+def _insert(keys: tuple[int, ...], key: int) -> tuple[int, ...]:
+    """Add a key to the `NEIGHBOURS` smallest, in order, with no branch to mispredict."""
+    return (
+        min(key, keys[0]),
+        clamp(key, keys[0], keys[1]),
+        clamp(key, keys[1], keys[2]),
+        clamp(key, keys[2], keys[3]),
+        clamp(key, keys[3], keys[4]),
+        clamp(key, keys[4], keys[5]),
+    )
 
 
 @inline

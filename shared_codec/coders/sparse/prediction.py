@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.arithmetic import clamp, round_shift
+from shared_codec.coders.sparse.measures import divide
 from shared_codec.coders.sparse.neighbours import NEIGHBOURS
 from shared_codec.jit import inline
 
@@ -17,7 +18,7 @@ CORRECTIONS = 4
 _WEIGHT_BITS = 12
 _LEVER_BITS = 12
 _MAX_LEVER = 4 << _LEVER_BITS
-_RIDGE = 2 << _WEIGHT_BITS
+_RIDGE = 1 << (_WEIGHT_BITS - 1)
 _MAX_TILT = 1 << 24
 _GAIN_BITS = 16
 _MAX_GAIN = 4 << _GAIN_BITS
@@ -38,13 +39,13 @@ class Forecast(NamedTuple):
 @inline
 def weigh(found: NDArray[Any], leader: int, tolerance: int) -> None:
     """Weigh the neighbours by nearness and by likeness to the leader, to a sum of almost 1."""
-    total, base, inverse = 0, found[leader].value, (1 << 36) // tolerance
+    total, base, inverse = 0, found[leader].value, divide(1 << 36, tolerance)
     for place in range(NEIGHBOURS):
         neighbour = found[place]
         sixteenths = min(abs(neighbour.value - base) * inverse >> 32, len(_LIKENESS) - 1)
         neighbour.weight = _LIKENESS[np.uint64(sixteenths)] // np.uint32(neighbour.distance)
         total += neighbour.weight
-    scale = (1 << 60) // total
+    scale = divide(1 << 60, total)
     for place in range(NEIGHBOURS):
         found[place].weight = found[place].weight * scale >> (60 - _WEIGHT_BITS)
 
@@ -61,8 +62,8 @@ def fit_plane(found: NDArray[Any]) -> None:
     xy -= x * y >> _WEIGHT_BITS
     yy += _RIDGE - (y * y >> _WEIGHT_BITS)
     determinant = max((xx * yy - xy * xy) >> _LEVER_BITS, 1)
-    lever_x = clamp((xy * y - yy * x) // determinant, -_MAX_LEVER, _MAX_LEVER)
-    lever_y = clamp((xy * x - xx * y) // determinant, -_MAX_LEVER, _MAX_LEVER)
+    lever_x = clamp(divide(xy * y - yy * x, determinant), -_MAX_LEVER, _MAX_LEVER)
+    lever_y = clamp(divide(xy * x - xx * y, determinant), -_MAX_LEVER, _MAX_LEVER)
     for place in range(NEIGHBOURS):
         neighbour = found[place]
         dx, dy = (neighbour.dx << _WEIGHT_BITS) - x, (neighbour.dy << _WEIGHT_BITS) - y
@@ -112,7 +113,7 @@ def learn(gains: NDArray[np.int64], corrections: tuple[int, ...], miss: int, sca
     energy = 2 * scale * scale
     for place in range(CORRECTIONS):
         energy += corrections[place] ** 2
-    step = (clamp(miss, -2 * scale, 2 * scale) << 32) // energy
+    step = divide(clamp(miss, -2 * scale, 2 * scale) << 32, energy)
     for place in range(CORRECTIONS):
         change = round_shift(step * corrections[place], 32 - _GAIN_BITS + _RATE_BITS)
         gains[place] = clamp(gains[place] + change, -_MAX_GAIN, _MAX_GAIN)

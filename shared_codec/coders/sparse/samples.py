@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.arithmetic import bit_length, clamp, round_shift
-from shared_codec.coders.sparse.grades import GRADES, grade, half_octaves
+from shared_codec.coders.sparse.measures import GRADES, divide, grade, half_octaves
 from shared_codec.coders.sparse.neighbours import (
     NEIGHBOURS,
     Strips,
@@ -120,8 +120,8 @@ def _look_up(model: Model) -> int:
         neighbour.value = model.codes[np.uint64(neighbour.sample), 0]
         lengths += bit_length(model.errors[np.uint64(neighbour.sample), 0] + _HALF)
     # A geometric mean, so that one neighbour on an edge does not blur the surfaces.
-    octaves, part = divmod(lengths, NEIGHBOURS)
-    typical_error = ((NEIGHBOURS + part) << octaves) // NEIGHBOURS
+    octaves = divide(lengths, NEIGHBOURS)
+    typical_error = divide((NEIGHBOURS + lengths - octaves * NEIGHBOURS) << octaves, NEIGHBOURS)
     tolerance = typical_error << settings.tolerance_bits >> (FRACTION_BITS + 1)
     return tolerance + 2 * settings.max_error + 1
 
@@ -141,7 +141,7 @@ def _code_channels(coder: RangeCoder, model: Model, sample: int, leader: int) ->
     last_miss = earlier_miss = 0
     situation = remoteness(found[leader]) * GRADES + 2 * min(leader, 3) + (found[leader].dy > 0)
     for channel in range(model.codes.shape[1]):
-        base = np.int64(model.codes[found[leader].sample, channel])
+        base = model.codes[found[leader].sample, channel]
         mean, tilt, spread, error = forecast(found, model.codes, model.errors, channel, base)
         gains = model.gains[channel, min(leader, 1)]
         corrections = (tilt, (base << FRACTION_BITS) - mean, last_miss, earlier_miss)
@@ -149,11 +149,12 @@ def _code_channels(coder: RangeCoder, model: Model, sample: int, leader: int) ->
         whole = round_shift(prediction, FRACTION_BITS)
 
         scale = ((3 * error + spread) >> 2) + grain
-        level = half_octaves(scale // step)
+        level = half_octaves(divide(scale, step))
         expected = clamp((level >> 1) - FRACTION_BITS + 1, 1, MAX_CODE_BITS)
         balance = _compare(spread + grain, scale) * GRADES + _compare(error + grain, scale)
         hints = (2 * min(level, HINTS // 2 - 1) + min(channel, 1), balance, situation)
-        residual = (model.codes[sample, channel] - whole + max_error) // step
+        difference = 0 if coder.state.decoding else model.codes[sample, channel] - whole
+        residual = divide(difference + (max_error if difference > 0 else -max_error), step)
         residual = code_residual(coder, model.residual, expected, hints, residual)
 
         value = clamp(whole + residual * step, 0, highest)

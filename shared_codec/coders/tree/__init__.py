@@ -41,7 +41,7 @@ def decode(
     TooLargeError
         If the whole payload holds more than `max_samples`.
     DamagedError
-        If no encoder can have written the payload.
+        If a field is out of range, or a complete payload ends too early.
     """
     last = 1 - _TRANSFORM_SHARE
     tree = decode_tree(payload, complete, shape, channels, max_samples, portion(report, 0, last))

@@ -119,7 +119,7 @@ def _side(cells: NDArray[Any], place: int, facing: int, slanting: int) -> int:
     """Return 0 for no neighbour, 1 for one not yet coded, else 2 plus its two nearest children."""
     configuration = np.int64(cells[place].configuration)
     touching = (configuration >> facing & 1) + 2 * (configuration >> slanting & 1)
-    return int(place > 0) + int(configuration > 0) + touching
+    return int(place > 0) + int(configuration > 0) + int(touching)
 
 
 @inline

@@ -13,8 +13,10 @@ from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.entropy.context_sum import ContextSum, new_context_sum
 from shared_codec.entropy.range_coder import (
+    CERTAIN,
     RangeCoder,
     bits_spent,
+    code_bit,
     exhausted,
     finish,
     is_exhausted,
@@ -35,6 +37,8 @@ _LEAST_VARIANCE = 1 << 17
 _STEPS_PER_SLICE = 1 << 19
 _SPARE_BYTES = 64
 _GROWTH = 4
+#: A stream is padded to a bit for this much work, so a few bytes cannot describe a huge tree.
+_WORK_PER_BIT = 128
 
 _QUEUES = np.dtype(
     [
@@ -47,6 +51,7 @@ _QUEUES = np.dtype(
         ("front", np.int64),  # The detail queue, a list linked through the branches; 0 if empty.
         ("back", np.int64),
         ("planes_done", np.int64),
+        ("work", np.int64),  # Nodes served by either queue, times the channels.
     ],
     align=True,
 )
@@ -125,17 +130,20 @@ def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int], report: Re
     steps = max(_STEPS_PER_SLICE // len(tree.root), 1)
     level, count = None, 1
     for height in range(root_height(shape), -1, -1):
-        if count > tree.samples or (height == 0 and count < tree.samples):
-            raise DamagedError("the file is damaged: its tree has the wrong number of samples")
         level = _next_level(level, count if height else 0, height, shape)
         if height and coder.state["decoding"]:
             walk = _with_room(walk, count, tree.samples)
         queues["cells_done"] = queues["children"] = 0
-        while not _take_turns(coder, configuration_model, detail_model, walk, level, steps):
+        done = False
+        while not done:
+            done = _take_turns(coder, configuration_model, detail_model, walk, level, steps)
+            leaves = int(queues["children"] - queues["cells_done"]) + count
+            if leaves > tree.samples or (height == 0 and leaves < tree.samples):
+                raise DamagedError("the file is damaged: its tree has the wrong number of samples")
             if is_exhausted(coder):
                 return walk
-            report(min(int(queues["planes_done"]) / max(tree.samples * walk.planes, 1), 1))
-        count = int(queues["children"])
+            report(int(queues["planes_done"]) / max(tree.samples * walk.planes, 1))
+        count = leaves
     return walk
 
 
@@ -184,9 +192,11 @@ def _take_turns(
             return True
         before = bits_spent(coder)
         if cells_wait and queues.configuration_budget > 0:
+            _pay_for_work(coder, walk)
             _serve_configuration(coder, configuration_model, walk, level)
             queues.configuration_budget -= bits_spent(coder) - before
         elif queues.front and queues.detail_budget > 0:
+            _pay_for_work(coder, walk)
             _serve_details(coder, detail_model, walk)
             queues.detail_budget -= bits_spent(coder) - before
         else:
@@ -195,6 +205,13 @@ def _take_turns(
         if exhausted(coder):
             break
     return False
+
+
+@inline
+def _pay_for_work(coder: RangeCoder, walk: _Walk) -> None:
+    walk.queues.work += walk.details.shape[2]
+    if walk.queues.work > _WORK_PER_BIT * (bits_spent(coder) + 1):
+        code_bit(coder, CERTAIN // 2, 0)
 
 
 @inline

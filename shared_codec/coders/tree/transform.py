@@ -188,7 +188,7 @@ def _split_level(
             children.x[count] = 2 * level.x[node] + right
             children.y[count] = 2 * level.y[node] + lower
             for channel in range(level.averages.shape[1]):
-                average = np.int64(level.averages[node, channel])
+                average = level.averages[node, channel]
                 if is_branch:
                     average = _inverse(average, details[branches, VERTICAL, channel])[lower]
                     average = _inverse(average, details[branches, TOP + lower, channel])[right]

@@ -1,4 +1,6 @@
-"""Coarse measures of size, from which the sparse coder makes its contexts."""
+"""Arithmetic of the sparse coder: coarse measures of size for its contexts, and division."""
+
+import numpy as np
 
 from shared_codec.arithmetic import bit_length, clamp
 from shared_codec.jit import inline
@@ -10,6 +12,13 @@ GRADES = 8
 def grade(number: int) -> int:
     """Return the nearest number from 0 to ``GRADES - 1``."""
     return clamp(number, 0, GRADES - 1)
+
+
+@inline
+def divide(numerator: int, denominator: int) -> int:
+    """Divide by a positive number, rounding toward zero: ``//`` would branch on the sign."""
+    quotient = int(np.int64(np.uint64(abs(numerator)) // np.uint64(denominator)))
+    return -quotient if numerator < 0 else quotient
 
 
 @inline
