@@ -1,0 +1,71 @@
+"""The grid coder: adaptive least-squares bilinear and trilinear interpolation.
+
+After Dreveny's ALSBI for pictures and ALSTI for stacks; a picture is a stack of one frame.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.coders.grid.colour import codes_of
+from shared_codec.coders.grid.header import read_header
+from shared_codec.coders.grid.lattice import moments
+from shared_codec.coders.grid.stream import Shape, code_grid, empty_grid
+from shared_codec.container.fields import FieldReader, OutOfBytesError
+from shared_codec.entropy.range_coder import is_exhausted, new_decoder
+from shared_codec.errors import DamagedError
+from shared_codec.progress import Report, portion, silent
+
+
+def encode(
+    volume: NDArray[np.int32],
+    *,
+    max_bytes: int | None = None,
+    squared_error: float | None = None,
+    report: Report = silent,
+) -> bytes:
+    """Return a payload that meets exactly one of two targets.
+
+    Parameters
+    ----------
+    volume : ndarray of int32, shape (frames, h, w, channels)
+        Codes.
+    max_bytes : int, optional
+        The best payload of at most this size; if none fits, the smallest there is.
+    squared_error : float, optional
+        A small payload whose mean squared error is at most this; 0 is exact.
+    report : callable
+        Takes the finished fraction.
+    """
+    from shared_codec.coders.grid import search  # A decoder has no use for it.
+
+    if max_bytes is not None and squared_error is None:
+        return search.within_size(volume, max_bytes, report)
+    if squared_error is not None and max_bytes is None:
+        return search.within_error(volume, squared_error, report)
+    raise ValueError("give exactly one of max_bytes and squared_error")
+
+
+def decode(
+    payload: bytes, complete: bool, shape: Shape, report: Report = silent
+) -> NDArray[np.int32]:
+    """Return the codes of a payload or, if not `complete`, of a prefix of one.
+
+    `shape` is that of the result, ``(frames, h, w, channels)``.
+    """
+    frames, height, width, channels = shape
+    reader = FieldReader(payload)
+    try:
+        header = read_header(reader, channels)
+    except OutOfBytesError:
+        if complete:
+            raise
+        return np.zeros(shape, np.int32)
+    decoder = new_decoder(reader.rest(), complete)
+    values = code_grid(decoder, empty_grid(header, shape), portion(report, 0, 0.9))
+    if complete and is_exhausted(decoder):
+        raise DamagedError("the file is damaged: a grid ends before its last vertex")
+    values, codes = values.reshape(frames, channels, height, width), np.empty(shape, np.int32)
+    for place, moment in enumerate(moments(frames)):
+        report(0.9 + 0.1 * place / frames)
+        codes[moment.frame] = codes_of(values[place], header)
+    return codes
