@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shared_codec.arithmetic import clamp
 from shared_codec.geometry.points import Points
 from shared_codec.jit import inline, kernel
-from shared_codec.progress import Report, silent
+from shared_codec.progress import Report, portion, silent
 
 CHILDREN = 4
 CONFIGURATIONS = 1 << CHILDREN
@@ -23,9 +23,11 @@ VERTICAL, TOP, BOTTOM = range(3)
 DETAILS = 3
 CHILD_COUNT = np.array([bits.bit_count() for bits in range(CONFIGURATIONS)], np.uint8)
 
-_SPREAD_BITS = 10
+_BYTE_BITS = 8
+_BYTES = np.arange(1 << _BYTE_BITS, dtype=np.uint16)
 #: Entry n is n with a zero between each two of its bits.
-_SPREAD = sum((np.arange(1 << _SPREAD_BITS) >> bit & 1) << 2 * bit for bit in range(_SPREAD_BITS))
+_SPREAD = np.bitwise_or.reduce([(_BYTES >> bit & 1) << 2 * bit for bit in range(_BYTE_BITS)])
+_SORTING_SHARE = 0.5
 
 
 class Tree(NamedTuple):
@@ -51,24 +53,27 @@ def root_height(shape: tuple[int, int]) -> int:
     return (int(max(shape)) - 1).bit_length()
 
 
-def leaf_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.intp]:
-    """Return the indices that sort positions as the leaves of their tree."""
-    return np.argsort(_spread(y) << 1 | _spread(x))
+def leaf_order(points: Points, shape: tuple[int, int], report: Report = silent) -> NDArray[np.intp]:
+    """Return the indices that sort samples as the leaves of their tree.
 
-
-def _spread(values: NDArray[np.int32]) -> NDArray[np.int64]:
-    high, low = values >> _SPREAD_BITS, values & ((1 << _SPREAD_BITS) - 1)
-    return np.take(_SPREAD, high) << 2 * _SPREAD_BITS | np.take(_SPREAD, low)
+    It is a radix sort, on a byte of each coordinate at a time, so it can be stopped between passes.
+    """
+    order = np.arange(len(points.x))
+    for shift in range(0, root_height(shape), _BYTE_BITS):
+        report(shift / root_height(shape))
+        x, y = (_SPREAD[(axis >> shift).astype(np.uint8)] for axis in (points.x, points.y))
+        order = order[np.argsort((y << 1 | x)[order], kind="stable")]
+    return order
 
 
 def build_tree(points: Points, shape: tuple[int, int], report: Report = silent) -> Tree:
     """Return the tree of one or more samples."""
-    order = leaf_order(points.x, points.y)
+    order = leaf_order(points, shape, portion(report, 0, _SORTING_SHARE))
     level = _Level(*(np.take(np.asarray(field, np.int32), order, axis=0) for field in points))
     channels = level.averages.shape[1]
     configurations, details = [np.zeros(0, np.uint8)], [np.zeros((0, DETAILS, channels), np.int32)]
     for height in range(root_height(shape)):
-        report(height / root_height(shape))
+        report(_SORTING_SHARE + (1 - _SORTING_SHARE) * height / root_height(shape))
         level_configurations = np.empty(len(level.x), np.uint8)
         level_details = np.zeros((len(level.x) // 2 + 1, DETAILS, channels), np.int32)
         nodes, branches = _merge_level(level, level_configurations, level_details)
