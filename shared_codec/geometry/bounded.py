@@ -35,6 +35,8 @@ _GROWTH_SHARE = 1 / 4
 _PRUNING_SHARE = 1 / 8
 _DENSE_SHARE = 1 / 4  # Beyond this share of the pixels, pruning all of them is quicker.
 _VALUES_PER_CALL = 1 << 22
+_VALUES_PER_VERTEX = 16  # What a vertex costs beside its pixels.
+_TRIFLE = 1e-6
 
 
 class _Terrain(NamedTuple):
@@ -73,7 +75,11 @@ def _new_terrain(region: Region, points: Points, max_error: int, report: Report)
 
 
 def _slice_size(terrain: _Terrain) -> int:
-    return _VALUES_PER_CALL * len(terrain.codes) // (terrain.picture.size + 16 * terrain.codes.size)
+    return (
+        _VALUES_PER_CALL
+        * len(terrain.codes)
+        // (terrain.picture.size + _VALUES_PER_VERTEX * terrain.codes.size)
+    )
 
 
 def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
@@ -81,7 +87,7 @@ def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
     while len(points.x) < dense:
         hold = portion(report, len(points.x) / dense, len(points.x) / dense)
         terrain = _new_terrain(region, points, max_error, hold)
-        triangles = delaunay.triangles_of(terrain.mesh)
+        triangles = delaunay.triangles_of(terrain.mesh).astype(np.int64)
         errors, pixels = np.empty(len(triangles)), np.empty(len(triangles), np.int64)
         for start, stop in slices(len(triangles), _slice_size(terrain), hold):
             _find_worst(terrain, triangles[start:stop], errors[start:stop], pixels[start:stop])
@@ -141,21 +147,19 @@ def _worst_pixel(terrain: _Terrain, a: int, b: int, c: int, enough: float) -> tu
         y += 1
     error, limit = worst / (2 * area), terrain.max_error + 0.5
     broken = worst >= (2 * terrain.max_error + 1) * area
-    return max(error, limit) if broken else min(error, limit - 1e-6), pixel
+    return max(error, limit) if broken else min(error, limit - _TRIFLE), pixel
 
 
 @kernel
 def _find_worst(
     terrain: _Terrain,
-    triangles: NDArray[np.int32],
+    triangles: NDArray[np.int64],
     errors: NDArray[np.float64],
     pixels: NDArray[np.int64],
 ) -> None:
     for index in range(len(triangles)):
-        a, b, c = triangles[index, 0], triangles[index, 1], triangles[index, 2]
-        errors[index], pixels[index] = _worst_pixel(
-            terrain, np.int64(a), np.int64(b), np.int64(c), np.inf
-        )
+        a, b, c = triangles[index]
+        errors[index], pixels[index] = _worst_pixel(terrain, a, b, c, np.inf)
 
 
 @kernel
@@ -171,7 +175,7 @@ def _errors_without(
             a, b, c = patch_corners(hole, patch)
             if c != GHOST and error < limit:
                 error = max(error, _worst_pixel(terrain, a, b, c, limit + 0.5)[0])
-        errors[index] = error + 1e-6 * sides if error < limit else np.inf
+        errors[index] = error + _TRIFLE * sides if error < limit else np.inf
 
 
 @inline

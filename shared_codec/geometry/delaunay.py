@@ -67,7 +67,7 @@ def new_triangulation(x: NDArray[np.int32], y: NDArray[np.int32]) -> Triangulati
     insertion. Coordinates are from 0 to ``2**20``.
     """
     state = np.array([(0, GHOST, 0, NONE, False)], STATE)[0]
-    x, y = (np.require(axis, np.int32, "CW") for axis in (x, y))
+    x, y = (np.require(axis, np.int32, ["C", "W"]) for axis in (x, y))
     origins, twins = np.empty((2, 6 * len(x)), np.int32)
     return Triangulation(state, x, y, origins, twins, np.full(len(x) + 1, NONE, np.int32))
 

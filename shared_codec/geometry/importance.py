@@ -55,7 +55,7 @@ def _rough_order(points: Points, report: Report) -> NDArray[np.intp]:
     numbering = insertion_order(x, y)
     mesh, codes = delaunay.new_triangulation(x[numbering], y[numbering]), codes[numbering]
     delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.2))
-    hole, codes = new_hole(mesh), np.require(codes, np.int32, "CW")
+    hole, codes = new_hole(mesh), np.require(codes, np.int32, ["C", "W"])
 
     def costs_of(vertices: NDArray[np.int32]) -> NDArray[np.float64]:
         costs = np.empty(len(vertices))

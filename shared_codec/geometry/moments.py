@@ -59,7 +59,10 @@ def new_target(
     report: Report = silent,
 ) -> Target:
     """Prepare a picture for meshes whose hull has these corners, as `hull_corners` orders them."""
-    picture, valid = np.require(picture, np.int32, "CW"), np.require(valid, np.bool_, "CW")
+    picture, valid = (
+        np.require(picture, np.int32, ["C", "W"]),
+        np.require(valid, np.bool_, ["C", "W"]),
+    )
     height, width, channels = picture.shape
     code_sums = np.empty((height, width + 1, channels, 2), np.int64)
     valid_sums = np.empty((0 if valid.all() else height, width + 1, 3), np.int64)

@@ -27,14 +27,15 @@ def insertion_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.in
     return np.argsort(_sort_keys(x, y)).astype(np.int32)
 
 
-def spread_out(ring: NDArray[np.int32]) -> NDArray[np.int32]:
+def spread_out(ring: NDArray[np.integer]) -> NDArray[np.integer]:
     """Reorder the entries of a ring so that each prefix is spread round it."""
-    places = np.arange(len(ring))
-    return ring[np.argsort(-((places | 1 << 32) & -(places | 1 << 32)), kind="stable")]
+    places = np.arange(len(ring)) | 1 << len(ring).bit_length()
+    lowest_bits = places & -places
+    return ring[np.argsort(-lowest_bits, kind="stable")]
 
 
 def _sort_keys(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int64]:
-    x, y = (np.require(axis, np.int32, "CW") for axis in (x, y))
+    x, y = (np.require(axis, np.int32, ["C", "W"]) for axis in (x, y))
     keys = np.empty(len(x), np.int64)
     bits = int(max(x.max(initial=0), y.max(initial=0))).bit_length()
     for start in range(0, len(x), _KEYS_PER_CALL):
@@ -49,7 +50,7 @@ def _fill_keys(
 ) -> None:
     """Give each position its level, above its distance along the curve."""
     for index in range(len(keys)):
-        column, row, distance = np.int64(x[index]), np.int64(y[index]), 0
+        column, row, distance = int(np.int64(x[index])), int(np.int64(y[index])), 0
         for bit in range(bits - 1, -1, -1):
             right, lower = column >> bit & 1, row >> bit & 1
             distance = distance << 2 | (3 * right) ^ lower
@@ -58,5 +59,5 @@ def _fill_keys(
             column, row = column ^ swap ^ mirror, row ^ swap ^ mirror
         mixed = np.uint64(distance + 1) * np.uint64(_HASH_MULTIPLIER)
         mixed = (mixed ^ mixed >> np.uint64(_HASH_BITS)) * np.uint64(_HASH_MULTIPLIER)
-        rarity = _HASH_BITS - bit_length(np.int64(mixed >> np.uint64(_HASH_BITS)))
+        rarity = _HASH_BITS - bit_length(int(np.int64(mixed >> np.uint64(_HASH_BITS))))
         keys[index] = (_HASH_BITS - rarity // _LEVEL_RATIO_BITS) << _CURVE_BITS | distance

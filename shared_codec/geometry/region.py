@@ -50,7 +50,7 @@ class Region:
     """
 
     def __init__(self, picture: NDArray[np.int32], valid: NDArray[np.bool_] | None) -> None:
-        self.picture = np.require(picture, np.int32, "CW")
+        self.picture = np.require(picture, np.int32, ["C", "W"])
         self.valid = (
             np.ones(picture.shape[:2], bool) if valid is None else np.array(valid, order="C")
         )

@@ -101,7 +101,7 @@ def render(
 
 
 def _new_axis(coordinates: NDArray[np.int32]) -> _Axis:
-    coordinates = np.require(coordinates, np.int32, "CW")
+    coordinates = np.require(coordinates, np.int32, ["C", "W"])
     before = np.cumsum(np.bincount(coordinates + 1), dtype=np.int32)
     return _Axis(coordinates, before)
 

@@ -79,13 +79,15 @@ def _pull_keys(values: Field, steps: NDArray[np.int64], report: Report) -> None:
     Only blocks whose differences are too small to get corrections of their own pull at a key.
     """
     order = moments(len(values))
+    heights, widths = (np.bincount(np.arange(side) // BLOCK) for side in values.shape[2:])
+    still = _STILL_BITS * np.outer(heights, widths)
     for level in range(order[0].level):
         pulls = []
         for place, moment in enumerate(order):
             if moment.level == level:
                 report(0)
                 difference = values[place] - (values[moment.keys[0]] + values[moment.keys[1]] >> 1)
-                moving = _block_bits(difference, steps) > _STILL_BITS * BLOCK**2
+                moving = _block_bits(difference, steps) > still
                 pull = inherited(difference >> 1, (CUTS - 1) * moving.view(np.uint8))
                 pulls += [(key, pull) for key in moment.keys]
         for key, pull in pulls:
