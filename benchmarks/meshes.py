@@ -33,7 +33,7 @@ def _drawn(points: Points, shape: tuple[int, ...]) -> NDArray[np.int32]:
     return render(*points, columns, rows)[..., 0]
 
 
-def _delatin(image: NDArray[Any], **limits: float) -> Points:
+def _delatin(image: NDArray[Any], **limits: Any) -> Points:
     x, y, z = np.rint(Delatin(image.astype(np.float32), **limits).vertices).astype(np.int32).T
     return Points(x, len(image) - 1 - y, z[:, None].copy())  # Its rows count from the bottom.
 

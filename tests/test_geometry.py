@@ -136,6 +136,24 @@ def test_pixels_are_exact(positions, kind):
     ]
 
 
+@pytest.mark.parametrize("side", [40, 3000, 6000, 20000])
+@pytest.mark.parametrize("highest", [2, 256, 1 << 16, 1 << 20])
+def test_triangles_of_every_size_round_exactly(side, highest):
+    random = np.random.default_rng(side)
+    for _ in range(20):
+        a, b, c = positions = random.integers(0, side // 2, (3, 2)) * 2  # Even, for exact halves.
+        values = random.integers(0, highest, (3, 1), np.int32)
+        middles = (positions + np.roll(positions, 1, axis=0)) // 2
+        columns, rows = np.sort(
+            np.r_[middles, random.integers(0, side, (60, 2))].T.astype(np.int32)
+        )
+        point, area = np.meshgrid(columns, rows), cross(a, b, c)
+        weights = np.array([cross(point, b, c), cross(point, c, a), cross(point, a, b)])
+        inside = (weights * np.sign(area) >= 0).all(axis=0) & (area != 0)
+        expected = (2 * values[:, 0] @ weights[:, inside] + area) // (2 * area or 1)
+        assert np.array_equal(render(*axes(positions), values, columns, rows)[inside, 0], expected)
+
+
 def test_a_large_picture_matches_scipy():
     random = np.random.default_rng(1)
     positions = random.integers(300, 2700, (40, 2))

@@ -19,12 +19,15 @@ from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import raster_order
 from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
-from shared_codec.geometry.scanline import outline_of, span
+from shared_codec.geometry.scanline import Outline, outline_of, span
 from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, portion, silent
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
 _FAR = 1 << 40
+_PLANE_BITS = 40
+_HALF = 1 << (_PLANE_BITS - 1)
+_PLANE_LIMIT = 1 << (62 - _PLANE_BITS)
 
 
 class _Axis(NamedTuple):
@@ -112,7 +115,7 @@ def _count_before(axis: _Axis, coordinate: int) -> int:
 
 
 @inline
-def blend(values: tuple[int, int, int], second: int, third: int, total: int) -> int:
+def _blend(values: tuple[int, int, int], second: int, third: int, total: int) -> int:
     """Return the rounded mean of three values, given two of their weights and the total of all.
 
     Floating point only supplies a guess, to save an 80-bit division. The remainder is small, so it
@@ -129,6 +132,44 @@ def blend(values: tuple[int, int, int], second: int, third: int, total: int) -> 
     return values[0] + guess + int(2 * remainder >= total)
 
 
+class _Plane(NamedTuple):
+    """One channel of a triangle in Q40, as a function of the offset from its first corner."""
+
+    base: int
+    per_column: int
+    per_row: int
+    is_exact: bool  # Whether the triangle is small enough for this to round as `_blend` does.
+
+
+@inline
+def _plane_through(a: Position, b: Position, c: Position, values: tuple[int, int, int]) -> _Plane:
+    area, rise_b, rise_c = cross(a, b, c), values[1] - values[0], values[2] - values[0]
+    b_x, b_y, c_x, c_y = b[0] - a[0], b[1] - a[1], c[0] - a[0], c[1] - a[1]
+    per_column, per_row = c_y * rise_b - b_y * rise_c, b_x * rise_c - c_x * rise_b
+    # The slopes are rounded, which puts a pixel off by less than this. An exact value is a half or
+    # at least 1 / (2 * area) from one.
+    error = abs(b_x) + abs(b_y) + abs(c_x) + abs(c_y)
+    if (
+        max(abs(per_column), abs(per_row), max(values)) >= _PLANE_LIMIT
+        or error * area >= _HALF // 2
+    ):
+        return _Plane(0, 0, 0, False)
+    base = (values[0] << _PLANE_BITS) + _HALF + error
+    return _Plane(base, (per_column << _PLANE_BITS) // area, (per_row << _PLANE_BITS) // area, True)
+
+
+@inline
+def _covered(canvas: _Canvas, outline: Outline, row: int) -> tuple[int, int, int]:
+    """Return the y of a row of pixels and its range within a triangle, which joins the hull."""
+    place = np.uint64(row)
+    y = int(np.int64(canvas.rows.coordinates[place]))
+    start, stop = span(outline, y)
+    start, stop = _count_before(canvas.columns, start), _count_before(canvas.columns, stop)
+    canvas.hull_start[place] = min(canvas.hull_start[place], start)
+    canvas.hull_stop[place] = max(canvas.hull_stop[place], stop)
+    return y, start, stop
+
+
 @kernel
 def _draw_triangles(
     canvas: _Canvas,
@@ -139,30 +180,35 @@ def _draw_triangles(
     first_row: int,
 ) -> tuple[int, int]:
     """Draw for a while, from a row of a triangle on; return the triangle and row to resume at."""
-    work, channels = 0, values.shape[1]
+    _, width, channels = canvas.pixels.shape
+    work, band = 0, 1 + _WORK_PER_CALL // (width * channels)
     for triangle in range(first_triangle, len(triangles)):
         a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
         at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
         outline, area = outline_of(at_a, at_b, at_c), cross(at_a, at_b, at_c)
         top = max(first_row, _count_before(canvas.rows, outline.long.row))
-        first_row = 0
-        for row in range(top, _count_before(canvas.rows, outline.bottom + 1)):
-            if work > _WORK_PER_CALL:
-                return triangle, row
-            y = int(np.int64(canvas.rows.coordinates[np.uint64(row)]))
-            start, stop = span(outline, y)
-            start, stop = _count_before(canvas.columns, start), _count_before(canvas.columns, stop)
-            canvas.hull_start[row] = min(canvas.hull_start[row], start)
-            canvas.hull_stop[row] = max(canvas.hull_stop[row], stop)
-            work += (stop - start + 2) * channels
-            for channel in range(channels):
-                corners = values[a, channel], values[b, channel], values[c, channel]
+        bottom, first_row = _count_before(canvas.rows, outline.bottom + 1), 0
+        for channel in range(channels):
+            corners = values[a, channel], values[b, channel], values[c, channel]
+            plane = _plane_through(at_a, at_b, at_c, corners)
+            for row in range(top, min(bottom, top + band)):
+                y, start, stop = _covered(canvas, outline, row)
+                work += stop - start + 2
+                base = plane.base + plane.per_row * (y - at_a[1])
                 for column in range(start, stop):
                     short_loop()
-                    point = int(np.int64(canvas.columns.coordinates[np.uint64(column)])), y
-                    canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = blend(
-                        corners, cross(at_c, at_a, point), cross(at_a, at_b, point), area
-                    )
+                    x = int(np.int64(canvas.columns.coordinates[np.uint64(column)]))
+                    if plane.is_exact:
+                        value = (base + plane.per_column * (x - at_a[0])) >> _PLANE_BITS
+                    else:
+                        weight_b, weight_c = cross(at_c, at_a, (x, y)), cross(at_a, at_b, (x, y))
+                        value = _blend(corners, weight_b, weight_c, area)
+                    canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = value
+        if top + band < bottom:
+            return triangle, top + band
+        work += channels
+        if work > _WORK_PER_CALL:
+            return triangle + 1, 0
     return len(triangles), 0
 
 

@@ -29,7 +29,7 @@ from shared_codec.jit import inline, kernel
 
 #: Among equally good choices, this much error for each pixel of area favours an even mesh.
 AREA_COST = 1e-4
-#: A vertex weighs at least 1, through its own pixel. One that weighs less has none.
+#: A vertex weighs at least 1 through its own pixel, unless that is invalid.
 MIN_WEIGHT = 0.5
 _SURVEY_PIXELS = 64
 
@@ -52,7 +52,7 @@ class Surface(NamedTuple):
 
 
 class Equations(NamedTuple):
-    """The normal equations of all values, with one entry for each edge or triangle corner."""
+    """The normal equations of all values, as a sparse matrix over the edges."""
 
     weights: NDArray[np.float64]  # (vertices,): the diagonal.
     couplings: NDArray[np.float64]  # (edges,): between the ends; twins add up.
@@ -62,7 +62,7 @@ class Equations(NamedTuple):
 class Survey(NamedTuple):
     """The errors of each triangle, over the valid pixels on and in it that are not its corners."""
 
-    squared: NDArray[np.float64]  # Their sum, plus `AREA_COST` each; 0 if there is no such pixel.
+    squared: NDArray[np.float64]  # Their estimated sum; 0 only if there is no such pixel.
     x: NDArray[np.int32]  # The worst pixel.
     y: NDArray[np.int32]
 
