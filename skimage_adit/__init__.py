@@ -1,1 +1,32 @@
-"""ADIT."""
+"""ADIT in scikit-image's conventions: files, sampling, reconstruction, evaluation and plots.
+
+Importing this package also registers ``.adit`` with Pillow and imageio, and so with ``skimage.io``.
+"""
+
+from pillow_adit.points import Points, read_points, write_points
+from shared_codec import Samples
+from skimage_adit.evaluation import Comparison, RatePoint, compare, previews, rate_distortion
+from skimage_adit.files import imread, imread_lazy, imsave
+from skimage_adit.plots import plot_mesh, plot_progression, plot_rate_distortion
+from skimage_adit.sampling import reconstruct, sample, triangulate
+
+__all__ = [
+    "Comparison",
+    "Points",
+    "RatePoint",
+    "Samples",
+    "compare",
+    "imread",
+    "imread_lazy",
+    "imsave",
+    "plot_mesh",
+    "plot_progression",
+    "plot_rate_distortion",
+    "previews",
+    "rate_distortion",
+    "read_points",
+    "reconstruct",
+    "sample",
+    "triangulate",
+    "write_points",
+]

@@ -1,0 +1,32 @@
+"""A depth map that is mostly holes: stored exactly, and shown filled."""
+
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+from matplotlib import pyplot as plt
+from skimage import data
+
+# The disparities of a Middlebury scene (Scharstein et al. 2014), thinned to a scanner's lines.
+disparity = np.nan_to_num(data.stereo_motorcycle()[2], posinf=0)
+rows, columns = np.indices(disparity.shape)
+scanned = ((rows + (columns - 370) ** 2 // 9000) % 7 == 0) & (columns % 3 == 0)
+sparse = np.where(scanned, disparity * 256, 0).astype(np.uint16)
+
+png = iio.imwrite("<bytes>", sparse, extension=".png")
+blob = iio.imwrite("<bytes>", sparse, extension=".adit", nodata=0)
+assert np.array_equal(iio.imread(blob), sparse)
+
+panels = {
+    f"exact: {len(blob):,} bytes (PNG: {len(png):,})": np.ma.masked_equal(sparse, 0),
+    "fill=True": iio.imread(blob, fill=True),
+    "fill=True, max_bytes=2000": iio.imread(blob, fill=True, max_bytes=2000),
+}
+figure, axes = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
+for ax, (title, picture) in zip(axes, panels.items(), strict=True):
+    ax.imshow(picture, vmin=0, vmax=sparse.max())
+    ax.set_title(title)
+    ax.set_axis_off()
+
+Path("output").mkdir(exist_ok=True)
+figure.savefig("output/sparse_depth.png")

@@ -1,0 +1,50 @@
+"""What the command says on standard error: errors, warnings and progress."""
+
+import contextlib
+import re
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import click
+
+import shared_codec as adit
+
+_STEPS = 1000
+_CLEAR_LINE = "\r\033[K"
+# The library names its options as Python spells them.
+_PYTHON_OPTION = re.compile(
+    rf"\b({'|'.join((*adit.ENCODE_OPTIONS, *adit.DECODE_OPTIONS))})=(True\b|(?=[\s.,;)]|$))"
+)
+_PYTHON_ONLY = re.compile(r" \(\w+= in Python\)| or set [\w.]*LOAD_TRUNCATED_IMAGES")
+
+
+def say(message: str) -> None:
+    """Print one line on standard error, over the progress bar if there is one."""
+    start = _CLEAR_LINE if sys.stderr.isatty() else ""
+    click.echo(f"{start}adit: {' '.join(message.split())}", err=True)
+
+
+def describe_error(error: BaseException, subject: object = None) -> str:
+    """Return the cause of an error in the command's terms, without naming `subject` again."""
+    if isinstance(error, OSError) and error.strerror:
+        is_named = error.filename in (None, str(subject))
+        return error.strerror if is_named else f"{error.filename}: {error.strerror}"
+    if not isinstance(error, OSError | ValueError | ImportError):
+        return f"{type(error).__name__}: {error}"
+    message = _PYTHON_ONLY.sub("", str(error))
+    return _PYTHON_OPTION.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Show a bar on a terminal, and yield a thread-safe function that takes the fraction done."""
+    lock = threading.Lock()
+    hidden = not sys.stderr.isatty()
+    with click.progressbar(length=_STEPS, label=label, file=sys.stderr, hidden=hidden) as bar:
+
+        def show(fraction: float) -> None:
+            with lock:
+                bar.update(max(round(fraction * _STEPS) - bar.pos, 0))
+
+        yield show

@@ -1,0 +1,179 @@
+"""What Pillow calls: the image file and the two savers."""
+
+import math
+from typing import IO, Any, Self
+
+from PIL import Image, ImageFile
+
+import shared_codec as adit
+from adit_hook import FORMAT
+from pillow_adit import modes, reading, saving
+
+_INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names")
+
+
+class AditImageFile(ImageFile.ImageFile):
+    """An ``.adit`` file. Opening reads only the header; pixels are decoded when first used."""
+
+    format = FORMAT
+    format_description = "ADIT progressive image"
+
+    # Unpickling does not run __init__, so everything has a default here.
+    n_frames = 1
+    is_animated = False
+    _description: Any = None
+    _reader: reading.FrameReader | None = None
+    _blob: bytes | None = None
+    _options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed)
+    _frame = 0
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        self._start = self.fp.tell()
+        self._description = adit.describe(self.fp)
+        self.n_frames = self._description.frames
+        self.is_animated = self.n_frames > 1
+        self._select(0)
+
+    def _select(self, frame: int) -> None:
+        """Describe a frame and leave its pixels to `load`."""
+        properties = reading.frame_properties(self._description.metadata, frame)
+        self._mode = reading.frame_mode(self._description, frame)
+        self._frame, self._im, self._exif = frame, None, None
+        self._size = self._decoded_size()
+        self.palette = modes.to_palette(self.mode, properties)
+        for key in _INFO_KEYS:
+            self.info.pop(key, None)
+        self.info.update({key: properties[key] for key in _INFO_KEYS if key in properties})
+
+    def _decoded_size(self) -> tuple[int, int]:
+        height, width = reading.decoded_sides(self._description, self._options)
+        return width, height
+
+    def configure(self, **options: Any) -> Self:
+        """Set options for decoding, which ``Image.open`` cannot pass on.
+
+        Parameters
+        ----------
+        **options
+            Those of `shared_codec.decode`, such as ``max_bytes``, ``reduce``, ``fill``, ``shape``.
+
+        Returns
+        -------
+        AditImageFile
+            This image, so that the call can follow ``Image.open``.
+        """
+        if self._im is not None:
+            raise ValueError("configure() must come before the image is loaded")
+        index = options.pop("index", None)
+        options = {**self._options, **options}
+        height, width = reading.decoded_sides(self._description, options)
+        Image._decompression_bomb_check((width, height))
+        self._options, self._size = options, (width, height)
+        if index is not None:
+            self.seek(index)
+        return self
+
+    def draft(
+        self, mode: str | None, size: tuple[int, int] | None
+    ) -> tuple[str, tuple[int, int, float, float]] | None:
+        """Decode at a half, a quarter or an eighth of the size, but no smaller than `size`."""
+        decided = self._im is not None or "reduce" in self._options or "shape" in self._options
+        if size is None or decided or reading.has_palette(self._description):
+            return None
+        width, height = self.size
+        most = min(width // max(size[0], 1), height // max(size[1], 1))
+        factor = next(factor for factor in reading.REDUCTIONS if factor <= max(most, 1))
+        self.configure(reduce=factor)
+        return self.mode, (0, 0, width / factor, height / factor)
+
+    def load(self) -> Any:
+        """Decode the current frame, unless that is done, and return its pixel access."""
+        if self._im is None:
+            frame = self._frame_reader().read(self._frame)
+            core = reading.frame_image(frame, self._description, self._frame).im
+            if core.mode != self.mode:  # putpalette() has made an unloaded L image a P image.
+                core.putpalette("RGB", "RGB", b"")
+            self.im, self.readonly = core, 0
+            if not self.is_animated:
+                self._blob = self._reader = None
+        return Image.Image.load(self)
+
+    def _frame_reader(self) -> reading.FrameReader:
+        options: dict[str, Any] = {
+            "partial": bool(ImageFile.LOAD_TRUNCATED_IMAGES),
+            **self._options,
+        }
+        if Image.MAX_IMAGE_PIXELS is None:
+            options.setdefault("max_pixels", math.inf)
+        elif not self.is_animated:  # Pillow's own limit has let this size through.
+            stored = self._description.height * self._description.width
+            options.setdefault("max_pixels", max(stored, self.width * self.height))
+        if self._reader is None or self._reader.options != options:
+            self._reader = reading.FrameReader(self._read_file(), options)
+        return self._reader
+
+    def _read_file(self) -> bytes:
+        """Return the whole file, and let go of it."""
+        if self._blob is None:
+            if self.fp is None:
+                raise ValueError("Operation on closed image")
+            self.fp.seek(self._start)
+            self._blob = self.fp.read()
+            if self._exclusive_fp:
+                self.fp.close()
+            self.fp = None
+        return self._blob
+
+    def seek(self, frame: int) -> None:
+        """Go to a frame; raise EOFError if there is none of that number."""
+        if not 0 <= frame < self.n_frames:
+            raise EOFError(f"there is no frame {frame}; the file has {self.n_frames}")
+        if frame != self._frame:
+            if self.fp is None and self._blob is None:
+                raise ValueError("Operation on closed image")
+            self._select(frame)
+
+    def tell(self) -> int:
+        """Return the number of the current frame."""
+        return self._frame
+
+    def verify(self) -> None:
+        """Test every checksum, without decoding. The image cannot be loaded afterwards."""
+        if self.fp is None:
+            raise RuntimeError("verify must be called directly after open")
+        blob, self._blob = self._read_file(), None
+        adit.verify(blob)
+
+    def close(self) -> None:
+        """Release the file and the pixels."""
+        self._blob = self._reader = None
+        super().close()
+
+    def __getstate__(self) -> list[Any]:
+        # Pillow's own state drops the alpha of a palette.
+        return [*super().__getstate__(), self.palette and self.palette.mode, self.getpalette(None)]
+
+    def __setstate__(self, state: list[Any]) -> None:
+        *inherited, palette_mode, colours = state
+        super().__setstate__(inherited)
+        self.fp, self._exclusive_fp = None, False
+        if colours:
+            self.putpalette(colours, palette_mode)
+
+
+def save(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
+    """Write the current frame, with the options in ``image.encoderinfo``."""
+    _write([image], image, stream)
+
+
+def save_all(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
+    """Write all frames of the image and of its ``append_images``."""
+    appended = image.encoderinfo.get("append_images") or ()
+    _write([*saving.each_frame([image]), *saving.each_frame(appended)], image, stream)
+
+
+def _write(frames: list[Image.Image], first: Image.Image, stream: IO[bytes]) -> None:
+    keywords = {key: value for key, value in first.encoderinfo.items() if key != "append_images"}
+    array, options = saving.prepare(frames, keywords)
+    stream.write(adit.encode(array, **options))

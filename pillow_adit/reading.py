@@ -1,0 +1,165 @@
+"""What the hosts share when they read: the frames of a file, and what is said about each."""
+
+import operator
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageMode
+
+import shared_codec as adit
+from pillow_adit import modes
+
+REDUCTIONS = (8, 4, 2, 1)
+
+
+class FrameReader:
+    """Decodes the frames of one file. Reading them in order decodes each only once."""
+
+    def __init__(self, blob: bytes, options: Mapping[str, Any]) -> None:
+        self.options = dict(options)
+        self._blob = blob
+        description = adit.describe(blob)
+        self._is_stack = description.is_stack
+        # Palette colours cannot be averaged, so such frames are thinned out instead.
+        self._step = (options.get("reduce") or 1) if has_palette(description) else 1
+        self._decoding = {**options, "reduce": 1} if self._step > 1 else self.options
+        self._frames: Iterator[NDArray[Any]] = iter(())
+        self._next_index: int | None = None
+
+    def read(self, index: int) -> NDArray[Any]:
+        """Return one frame, as `adit.decode` does."""
+        frame = self._decode(index)
+        return frame[:: self._step, :: self._step] if self._step > 1 else frame
+
+    def _decode(self, index: int) -> NDArray[Any]:
+        if not self._is_stack:
+            return adit.decode(self._blob, **self._decoding)
+        if index != self._next_index:
+            self._frames = adit.iter_frames(self._blob, index, **self._decoding)
+        self._next_index = None  # An error ends the iterator.
+        frame = next(self._frames)
+        self._next_index = index + 1
+        return frame
+
+
+def decoded_sides(description: adit.Description, options: Mapping[str, Any]) -> tuple[int, int]:
+    """Return the height and width that decoding with these options gives.
+
+    Raises
+    ------
+    ValueError
+        For an unknown option, or a ``reduce`` or ``shape`` that cannot be followed.
+    """
+    for name in options:
+        if name not in adit.DECODE_OPTIONS:
+            known = ", ".join(adit.DECODE_OPTIONS)
+            raise ValueError(f"unknown option {name!r}; the options are {known}")
+    factor, shape = options.get("reduce") or 1, options.get("shape")
+    if factor not in REDUCTIONS:
+        raise ValueError(f"reduce takes 1, 2, 4 or 8, not {factor!r}")
+    if shape is None:
+        shape = description.height, description.width
+    elif np.shape(shape) != (2,) or min(shape) < 1:
+        raise ValueError(f"shape takes (height, width), not {shape!r}")
+    return -(-int(shape[0]) // factor), -(-int(shape[1]) // factor)
+
+
+def frame_number(index: int, count: int) -> int:
+    """Return the frame that an index means, counting from the end if it is negative."""
+    if not -count <= operator.index(index) < count:
+        raise ValueError(f"there is no frame {index}; the file has {count}")
+    return index % count
+
+
+def frame_properties(metadata: Mapping[str, Any], index: int) -> dict[str, Any]:
+    """Return the metadata as it holds for one frame."""
+    properties = dict(metadata)
+    columns = dict(properties.pop("per_frame", {}))
+    if isinstance(properties.get("duration"), tuple):
+        columns["duration"] = properties["duration"]
+    for key, column in columns.items():
+        properties[key] = column[index] if index < len(column) else None
+    return {key: value for key, value in properties.items() if value is not None}
+
+
+def frame_mode(description: adit.Description, index: int) -> str:
+    """Return Pillow's mode for one frame.
+
+    Raises
+    ------
+    AditError
+        If Pillow has no such mode, or the stored one does not fit the pixels.
+    """
+    dtype, channels = np.dtype(description.dtype), description.channels
+    properties = frame_properties(description.metadata, index)
+    implied = modes.implied_mode(dtype, channels, rendering=description.is_samples)
+    mode = properties.get("mode", implied)
+    if mode is None:
+        raise adit.AditError(
+            f"Pillow has no mode for {channels} channel{'s' * (channels > 1)} of {dtype.name}; "
+            "read this file with imageio.v3.imread"
+        )
+    if mode not in Image.MODES:
+        raise adit.AditError(f"this Pillow has no mode {mode!r}; use imageio.v3.imread")
+
+    layout, common = ImageMode.getmode(mode), common_mode(description)
+    if common is not None:
+        needed = "RGB" + mode[1:] if mode in modes.PALETTE_MODES else mode
+        fits = common == implied and common in modes.PLAIN_MODES and mode in modes.DISPLAY_MODES
+        fits = fits and set(needed) - set("1L") <= set(common)
+    elif has_mixed_modes(description):
+        fits = len(layout.bands) <= channels
+    else:
+        same_type = mode == implied or layout.typestr[1:] == dtype.str[1:]
+        fits = len(layout.bands) == channels and same_type
+    if not fits:
+        raise adit.DamagedError(f"the file is damaged: mode {mode} does not fit its pixels")
+    key = properties.get("transparency")
+    if mode in modes.PALETTE_MODES and not (isinstance(key, bytes | None) or key in range(256)):
+        raise adit.DamagedError(f"the file is damaged: {key} is no index of a palette")
+    return mode
+
+
+def frame_image(frame: NDArray[Any], description: adit.Description, index: int) -> Image.Image:
+    """Return a decoded frame as the Pillow image that it was, with palette and transparency."""
+    pixels = channels_last(np.ma.getdata(frame), description)
+    restore = modes.from_display if common_mode(description) else modes.to_image
+    properties = frame_properties(description.metadata, index)
+    return restore(pixels, frame_mode(description, index), properties)
+
+
+def channels_last(frame: NDArray[Any], description: adit.Description) -> NDArray[Any]:
+    """Return a decoded frame as (h, w, channels)."""
+    if description.channel_axis is None:
+        return frame[..., np.newaxis]
+    return np.moveaxis(frame, frame_channel_axis(description), -1)
+
+
+def frame_channel_axis(description: adit.Description) -> Any:
+    """Return the index of the channel axis within one frame, or None."""
+    axis = description.channel_axis
+    return max(axis - 1, 0) if axis is not None and description.is_stack else axis
+
+
+def has_mixed_modes(description: adit.Description) -> bool:
+    """Tell whether the frames differ in mode."""
+    return "mode" in description.metadata.get("per_frame", {})
+
+
+def has_palette(description: adit.Description) -> bool:
+    """Tell whether any frame is a palette image."""
+    metadata = description.metadata
+    frame_modes = {metadata.get("mode"), *metadata.get("per_frame", {}).get("mode", ())}
+    return not frame_modes.isdisjoint(modes.PALETTE_MODES)
+
+
+def stores_indices(description: adit.Description) -> bool:
+    """Tell whether the array holds palette indices rather than their colours."""
+    return has_palette(description) and common_mode(description) is None
+
+
+def common_mode(description: adit.Description) -> str | None:
+    """Return the mode that frames of different modes were converted to, if they were."""
+    return description.metadata.get("mode") if has_mixed_modes(description) else None

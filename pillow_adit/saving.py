@@ -1,0 +1,228 @@
+"""Turns Pillow images into one array and the options that store it."""
+
+import contextlib
+import math
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+import shared_codec as adit
+from pillow_adit import modes
+
+#: The keys of ``Image.info`` that are stored for each frame.
+FRAME_PROPERTIES = ("transparency", "icc_profile", "exif", "xmp", "dpi", "duration")
+#: The metadata that the hosts take as plain keywords.
+METADATA_OPTIONS = (*FRAME_PROPERTIES, "loop")
+
+
+def split_options(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the codec's options and the metadata among a host's keywords.
+
+    Raises
+    ------
+    ValueError
+        For a keyword that is neither.
+    """
+    known = (*adit.ENCODE_OPTIONS, *METADATA_OPTIONS)
+    for name in keywords:
+        if name not in known:
+            raise ValueError(f"unknown option {name!r}; the options are {', '.join(known)}")
+    options = {name: value for name, value in keywords.items() if name in adit.ENCODE_OPTIONS}
+    metadata = options.pop("metadata", None) or {}
+    if not isinstance(metadata, Mapping):
+        raise ValueError(f"metadata takes a dict, not {type(metadata).__name__}")
+    metadata = {**metadata, **{key: keywords[key] for key in METADATA_OPTIONS if key in keywords}}
+    if isinstance(metadata.get("exif"), Image.Exif):
+        metadata["exif"] = metadata["exif"].tobytes()
+    return options, metadata
+
+
+def each_frame(images: Iterable[Image.Image]) -> Iterator[Image.Image]:
+    """Yield a copy of every frame of every image, and leave the images where they were."""
+    for image in images:
+        if not isinstance(image, Image.Image):
+            raise ValueError(f"append_images takes Pillow images, not {type(image).__name__}")
+        position = image.tell()
+        try:
+            for index in range(getattr(image, "n_frames", 1)):
+                image.seek(index)
+                frame = image.copy()
+                frame.info["exif"] = _current_exif(image)
+                yield frame
+        finally:
+            image.seek(position)
+
+
+def prepare(
+    frames: list[Image.Image], keywords: Mapping[str, Any]
+) -> tuple[NDArray[Any], dict[str, Any]]:
+    """Return the array and the options with which `adit.encode` stores these frames.
+
+    Parameters
+    ----------
+    frames : list of PIL.Image.Image
+        Images of one size and any modes. Several make a stack.
+    keywords : mapping
+        The codec's options and `METADATA_OPTIONS`, which win over the images' ``info``.
+    """
+    _check_sizes(frames)
+    options, overrides = split_options(keywords)
+    if "transparency" in overrides:
+        transparency = overrides.pop("transparency")
+        frames = [_with_transparency(frame, transparency) for frame in frames]
+    if adit.asks_for_loss(options):
+        frames = [_without_exact_values(frame) for frame in frames]
+        if frames[0].mode.startswith("I;16") and "transparency" in frames[0].info:
+            options.setdefault("nodata", frames[0].info["transparency"])
+
+    properties = [_properties(frame, animated=len(frames) > 1) for frame in frames]
+    metadata = _merge(properties)
+    stack, common_mode = _stack(frames, properties)
+    if "mode" not in metadata:
+        metadata["mode"] = common_mode
+    elif metadata["mode"] == modes.implied_mode(stack.dtype, stack.shape[-1]):
+        del metadata["mode"]
+    if common_mode is None and any(frame.mode in modes.PALETTE_MODES for frame in frames):
+        # Approximate indices are noise, so previews of them are not worth their bytes.
+        options.setdefault("progressive", "method" in options)
+    if len(frames) > 1 and "loop" in frames[0].info:
+        metadata["loop"] = frames[0].info["loop"]
+    _override(metadata, overrides, len(frames))
+
+    has_channels = stack.shape[-1] > 1
+    array = stack if has_channels else stack[..., 0]
+    array = array if len(frames) > 1 else array[0]
+    if options.get("channel_axis", "auto") not in (
+        ("auto", -1, array.ndim - 1) if has_channels else ("auto", None)
+    ):
+        raise ValueError("channel_axis is set by the image's mode; leave it out, or use imageio")
+    return array, {**options, "metadata": metadata, "channel_axis": -1 if has_channels else None}
+
+
+def _check_sizes(frames: list[Image.Image]) -> None:
+    width, height = frames[0].size
+    if not (width and height):
+        raise ValueError("cannot write an empty image as ADIT")
+    for index, frame in enumerate(frames):
+        if frame.size != (width, height):
+            raise ValueError(
+                f"frame {index} is {frame.width}x{frame.height} but frame 0 is {width}x{height}; "
+                "all frames must have one size"
+            )
+
+
+def _with_transparency(frame: Image.Image, transparency: Any) -> Image.Image:
+    frame = frame.copy()
+    frame.info.pop("transparency", None)
+    if transparency is not None:
+        frame.info["transparency"] = transparency
+    return frame
+
+
+def _without_exact_values(frame: Image.Image) -> Image.Image:
+    """Replace palette indices and colour keys, which only exact values keep, by what they show."""
+    keyed = "transparency" in frame.info and frame.mode in ("L", "RGB")
+    if frame.mode in modes.PALETTE_MODES or keyed:
+        return as_shown(frame, modes.display_mode([frame]))
+    return frame
+
+
+def as_shown(frame: Image.Image, mode: str) -> Image.Image:
+    """Return a frame as it looks in a plain mode, with the rest of its ``info``."""
+    shown = modes.to_image(modes.to_display(frame, mode), mode, {})
+    shown.info = {key: value for key, value in frame.info.items() if key != "transparency"}
+    if exif := _current_exif(frame):
+        shown.info["exif"] = exif
+    else:
+        shown.info.pop("exif", None)
+    return shown
+
+
+def _properties(frame: Image.Image, *, animated: bool) -> dict[str, Any]:
+    """Return what a frame says about itself, in the form of the file's metadata."""
+    found = {key: frame.info.get(key) for key in FRAME_PROPERTIES}
+    found.update(mode=frame.mode, exif=_current_exif(frame))
+    if not animated:
+        del found["duration"]
+    if found["dpi"] is not None:
+        dpi = tuple(map(float, found["dpi"]))
+        # TIFF files have resolutions such as 0/0.
+        found["dpi"] = dpi if all(0 <= value < math.inf for value in dpi) else None
+    if frame.mode in modes.PALETTE_MODES and (colours := frame.getpalette(None)):
+        found["palette"] = frame.im.getpalettemode(), bytes(colours)
+    return {key: value for key, value in found.items() if value not in (None, b"")}
+
+
+def _current_exif(image: Image.Image) -> bytes | Image.Exif | None:
+    """Return the EXIF data, with any edits made through ``getexif()``, which ``info`` misses."""
+    stored, edited = image.info.get("exif"), image._exif
+    if isinstance(stored, Image.Exif):
+        return stored.tobytes()
+    # A TIFF's getexif() is its whole directory, strip offsets included.
+    if edited is None or hasattr(image, "tag_v2"):
+        return stored
+    original = Image.Exif()
+    with contextlib.suppress(SyntaxError, TypeError, ValueError, struct.error):
+        original.load(stored or b"")
+        if edited.tobytes() != original.tobytes():
+            return edited.tobytes() if len(edited) else None
+    return stored
+
+
+def _merge(properties: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return metadata that holds a property once if all frames agree on it."""
+    metadata: dict[str, Any] = {"per_frame": {}}
+    for key in set().union(*properties):
+        column = [frame.get(key) for frame in properties]
+        if all(value == column[0] for value in column):
+            metadata[key] = column[0]
+        else:
+            (metadata if key == "duration" else metadata["per_frame"])[key] = column
+    return metadata
+
+
+def _override(metadata: dict[str, Any], overrides: Mapping[str, Any], frame_count: int) -> None:
+    check_durations(overrides, frame_count)
+    for key, value in overrides.items():
+        metadata[key] = None if isinstance(value, bytes) and not value else value
+        if key != "per_frame":
+            metadata["per_frame"].pop(key, None)
+
+
+def check_durations(metadata: Mapping[str, Any], frame_count: int) -> None:
+    """Raise a ValueError if the metadata lists durations for another number of frames."""
+    duration = metadata.get("duration")
+    if duration is not None and np.ndim(duration) and len(duration) != frame_count:
+        raise ValueError(f"duration has {len(duration)} values for {frame_count} frames")
+
+
+def _stack(
+    frames: list[Image.Image], properties: list[dict[str, Any]]
+) -> tuple[NDArray[Any], str | None]:
+    """Return (frames, h, w, channels), and the mode that mixed frames were converted to, if any."""
+    frame_modes = {frame.mode for frame in frames}
+    if len(frame_modes) > 1 and frame_modes <= set(modes.DISPLAY_MODES):
+        mode = modes.display_mode(frames)
+        stack = np.stack([modes.to_display(frame, mode) for frame in frames])
+        if all(
+            modes.from_display(pixels, frame.mode, own).tobytes() == frame.tobytes()
+            for pixels, frame, own in zip(stack, frames, properties, strict=True)
+            if frame.mode != mode
+        ):
+            return stack, mode
+
+    arrays = [np.atleast_3d(modes.to_array(frame)) for frame in frames]
+    if len(arrays) == 1:
+        return arrays[0][np.newaxis], None
+    dtypes = {array.dtype for array in arrays}
+    dtype = dtypes.pop() if len(dtypes) == 1 else np.result_type(*dtypes)
+    channels = max(array.shape[-1] for array in arrays)
+    stack = np.empty((len(arrays), *arrays[0].shape[:2], channels), dtype)
+    for pixels, array in zip(stack, arrays, strict=True):
+        pixels[...] = array[..., :1]  # A repeated band costs almost nothing.
+        pixels[..., : array.shape[-1]] = array
+    return stack, None

@@ -1,0 +1,189 @@
+"""How good a picture is, and how it improves with the bytes of a file."""
+
+import bisect
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+import shared_codec as adit
+from skimage_adit.files import Source, file_bytes, imread
+
+_SSIM_WINDOW = 7
+_MOST_IMPLIED_CHANNELS = 4
+_SMALLEST_PREVIEW = 100
+
+
+class Comparison(NamedTuple):
+    """How far an image is from its original. `ssim` is NaN where it is not defined."""
+
+    psnr: float
+    ssim: float
+    max_error: float
+
+
+class RatePoint(NamedTuple):
+    """The quality of the picture that the first `size` bytes of a file give."""
+
+    size: int
+    bits_per_pixel: float
+    psnr: float
+    ssim: float
+    max_error: float
+
+
+def compare(
+    original: NDArray[Any],
+    image: NDArray[Any],
+    *,
+    data_range: float | None = None,
+    channel_axis: int | str | None = "auto",
+) -> Comparison:
+    """Measure an image against its original with `skimage.metrics`.
+
+    Parameters
+    ----------
+    original, image : ndarray, shape ([frames,] h, w[, channels])
+        Values that are masked or not finite in the original do not count.
+    data_range : float, optional
+        The peak. The default is the encoder's: 255 for 8 bits, the range of the bits in use for
+        wider integers, and the span of the original's values for floats.
+    channel_axis : int, None or "auto", optional
+        The axis of the channels; None if there is none. "auto" takes a last axis of at most 4.
+
+    Returns
+    -------
+    Comparison
+        PSNR in dB, the mean SSIM of all frames and channels, and the largest error.
+    """
+    from skimage.metrics import peak_signal_noise_ratio
+
+    if original.shape != image.shape:
+        raise ValueError(f"the shapes differ: {original.shape} and {image.shape}")
+    valid = np.isfinite(np.ma.getdata(original)) & ~np.ma.getmaskarray(original)
+    if not valid.any():
+        return Comparison(math.inf, math.nan, 0)
+    true, test = (np.array(np.ma.getdata(array), np.float64) for array in (original, image))
+    data_range = data_range or _peak(true[valid].min(), true[valid].max(), original.dtype)
+    true[~valid] = test[~valid] = true[valid].min()
+
+    max_error = float(np.abs(true - test).max())
+    psnr = math.inf
+    if max_error != 0:
+        psnr = float(peak_signal_noise_ratio(true[valid], test[valid], data_range=data_range))
+    return Comparison(psnr, _mean_ssim(true, test, data_range, channel_axis), max_error)
+
+
+def _peak(lowest: float, highest: float, dtype: np.dtype[Any]) -> float:
+    if dtype.kind in "fb":
+        return float(highest - lowest) or 1
+    bits = 8 if dtype.itemsize == 1 else max(int(highest - min(lowest, 0)), 1).bit_length()
+    return 2**bits - 1
+
+
+def _mean_ssim(
+    true: NDArray[Any], test: NDArray[Any], data_range: float, channel_axis: int | str | None
+) -> float:
+    from skimage.metrics import structural_similarity
+
+    if channel_axis == "auto":
+        channel_axis = -1 if true.ndim > 2 and true.shape[-1] <= _MOST_IMPLIED_CHANNELS else None
+    if channel_axis is not None:
+        true, test = (np.moveaxis(array, int(channel_axis), 0) for array in (true, test))
+    if true.ndim < 2 or min(true.shape[-2:]) < _SSIM_WINDOW:
+        return math.nan
+    planes = zip(*(array.reshape(-1, *true.shape[-2:]) for array in (true, test)), strict=True)
+    return float(np.mean([structural_similarity(*pair, data_range=data_range) for pair in planes]))
+
+
+def previews(
+    source: Source, sizes: int | Iterable[int] = 6, **options: Any
+) -> Iterator[tuple[int, NDArray[Any]]]:
+    """Yield the pictures that ever longer beginnings of a file give.
+
+    Parameters
+    ----------
+    source : path, bytes or binary file
+        An ADIT file.
+    sizes : int or iterable of int, optional
+        The numbers of bytes; or how many previews, growing by equal factors to the whole file.
+    **options
+        Those of `imread`.
+
+    Yields
+    ------
+    size : int
+        The number of bytes used.
+    image : ndarray
+        Of the whole file's shape and dtype.
+    """
+    blob = file_bytes(source)
+    if isinstance(sizes, int | np.integer):
+        if sizes < 1:
+            raise ValueError(f"sizes takes a count from 1, or numbers of bytes, not {sizes}")
+        smallest = min(len(blob), _opening_size(blob) + _SMALLEST_PREVIEW)
+        sizes = np.unique(np.rint(np.geomspace(len(blob), smallest, sizes)))
+    for size in map(int, sizes):
+        yield min(size, len(blob)), imread(blob, max_bytes=size, **options)
+
+
+def _opening_size(blob: bytes) -> int:
+    """Return the number of bytes before the picture starts: the header and the metadata."""
+    metadata = adit.describe(blob).metadata
+
+    def holds_metadata(size: int) -> bool:
+        try:
+            return adit.describe(blob[:size]).metadata == metadata
+        except adit.AditError:
+            return False
+
+    return bisect.bisect(range(len(blob)), False, key=holds_metadata)
+
+
+def rate_distortion(
+    image: NDArray[Any],
+    source: Source | None = None,
+    *,
+    sizes: int | Iterable[int] = 10,
+    data_range: float | None = None,
+    **options: Any,
+) -> list[RatePoint]:
+    """Measure the previews of a file against the original.
+
+    Parameters
+    ----------
+    image : ndarray, shape ([frames,] h, w[, channels])
+        The original.
+    source : path, bytes or binary file, optional
+        An ADIT file of it. By default `image` is encoded with `options`.
+    sizes : int or iterable of int, optional
+        As for `previews`.
+    data_range : float, optional
+        As for `compare`.
+    **options
+        Those of `shared_codec.encode`.
+
+    Returns
+    -------
+    list of RatePoint
+        One for each size.
+    """
+    if source is None:
+        blob = adit.encode(image, data_range=data_range, **options)
+    elif options:
+        raise ValueError(f"{', '.join(options)} cannot apply to a file that is already encoded")
+    else:
+        blob = file_bytes(source)
+    found = adit.describe(blob)
+    pixels = found.frames * found.height * found.width
+    channel_axis = "auto" if image.ndim > len(found.shape) else found.channel_axis
+    return [
+        RatePoint(
+            size,
+            8 * size / pixels,
+            *compare(image, preview, data_range=data_range, channel_axis=channel_axis),
+        )
+        for size, preview in previews(blob, sizes)
+    ]

@@ -1,0 +1,169 @@
+"""Reading and writing with the codec's options, which ``skimage.io`` does not pass on."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import imageio.v3 as iio
+import numpy as np
+from numpy.typing import NDArray
+
+import shared_codec as adit
+from adit_hook import SUFFIX
+from imageio_adit import AditPlugin
+from imageio_adit.writing import stack_frames
+from pillow_adit import reading
+
+FilePath = str | os.PathLike[str]
+#: An ADIT file: its path, its bytes, or an open binary file.
+Source = FilePath | bytes | IO[bytes]
+
+
+def file_bytes(source: Source) -> bytes:
+    """Return the bytes of an ADIT file."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).expanduser().read_bytes()
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source)
+    if hasattr(source, "read"):
+        return source.read()
+    raise ValueError(f"expected an ADIT file as a path, bytes or a stream, not {type(source)}")
+
+
+def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[Any]:
+    """Read an ADIT file. Unlike ``skimage.io.imread``, this never reorders axes.
+
+    Parameters
+    ----------
+    fname : path, bytes or binary file
+        The file.
+    as_gray : bool, optional
+        Convert colour to floating-point grey, and drop alpha, as ``skimage.io.imread`` does.
+    **options
+        Those of `shared_codec.decode`: ``max_bytes``, ``reduce``, ``index``, ``fill`` and so on.
+
+    Returns
+    -------
+    ndarray
+        Of the shape and dtype that were saved. A palette image gives its colours.
+    """
+    blob = file_bytes(fname)
+    description = adit.describe(blob)
+    with iio.imopen(blob, "r", plugin=AditPlugin) as file:
+        image = file.read(**options)
+    if not as_gray or (description.channel_axis is None and not reading.has_palette(description)):
+        return image
+    if description.channel_axis is not None:
+        image = np.moveaxis(image, description.channel_axis - len(description.shape), -1)
+    return _to_gray(image)
+
+
+def _to_gray(image: NDArray[Any]) -> NDArray[Any]:
+    from skimage import color
+
+    if image.shape[-1] <= len("LA"):
+        image = image[..., [0, 0, 0, 1] if image.shape[-1] == len("LA") else [0, 0, 0]]
+    return color.rgb2gray(color.rgba2rgb(image) if image.shape[-1] == len("RGBA") else image)
+
+
+def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Any) -> None:
+    """Write an ADIT file, whole or not at all. Unlike ``skimage.io.imsave``, this keeps bool.
+
+    Parameters
+    ----------
+    fname : path or binary file
+        The file; it is ADIT whatever its name.
+    arr : ndarray, masked array or Samples
+        Of any boolean, integer or float dtype. Floats are stored as they are, not rescaled.
+    **options
+        Those of `shared_codec.encode`: ``quality``, ``max_error``, ``channel_axis`` and so on.
+    """
+    target: Any = Path(fname) if isinstance(fname, os.PathLike) else fname
+    iio.imwrite(target, arr, plugin=AditPlugin, extension=SUFFIX, **options)
+
+
+def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
+    """Return a Dask array that decodes its parts when they are needed.
+
+    Parameters
+    ----------
+    source : path or sequence of paths
+        One file; or a folder, a pattern such as ``"scan/*.adit"`` or a list of files of one shape
+        and dtype. Names are put in natural order, so "9" precedes "10". The workers of a cluster
+        must see the same paths.
+    **options
+        Those of `shared_codec.decode`, except ``index``.
+
+    Returns
+    -------
+    dask.array.Array
+        For one file, of the shape that `imread` gives, in chunks of whole frames. For several,
+        the files along a new first axis. Only headers have been read.
+    """
+    try:
+        import dask.array
+    except ImportError as error:
+        raise ImportError('imread_lazy needs Dask: pip install "pillow-adit[dask]"') from error
+    if "index" in options:
+        raise ValueError("imread_lazy takes no index; slice the array that it returns")
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        return _lazy_file(Path(source), options)
+
+    paths = _find_files(source)
+    arrays = [_lazy_file(path, options) for path in paths]
+    for path, array in zip(paths, arrays, strict=True):
+        if (array.shape, array.dtype) != (arrays[0].shape, arrays[0].dtype):
+            raise ValueError(
+                f"{path} is {array.shape} {array.dtype} but {paths[0]} is {arrays[0].shape} "
+                f"{arrays[0].dtype}; all files must agree"
+            )
+    return dask.array.stack(arrays)
+
+
+def _find_files(source: FilePath | Sequence[FilePath]) -> list[Path]:
+    if not isinstance(source, str | os.PathLike):
+        paths = [Path(path) for path in source]
+    elif os.path.isdir(source):
+        found = (path for path in Path(source).iterdir() if path.suffix.lower() == SUFFIX)
+        paths = sorted(found, key=_natural_order)
+    else:
+        paths = sorted(map(Path, glob.glob(os.fspath(source))), key=_natural_order)
+    if not paths:
+        raise FileNotFoundError(f"there is no {SUFFIX} file at {source}")
+    return paths
+
+
+def _natural_order(path: Path) -> list[int | str]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def _lazy_file(path: Path, options: dict[str, Any]) -> Any:
+    import dask.array
+
+    path = path.absolute()
+    with path.open("rb") as stream:
+        description = adit.describe(stream)
+    with iio.imopen(path, "r", plugin=AditPlugin) as file:
+        properties = file.properties(index=0, **options)
+    # A file that is written anew must not be served from Dask's cache.
+    token = dask.base.tokenize(path, path.stat().st_mtime_ns, options)
+    count, step = description.frames, description.group_frames
+    lengths = tuple(min(step, count - start) for start in range(0, count, step))
+    frames = dask.array.map_blocks(
+        _read_frames,
+        path=path,
+        options=options,
+        name=f"imread-adit-{token}",
+        chunks=(lengths, *((side,) for side in properties.shape)),
+        meta=np.empty((0,) * (1 + len(properties.shape)), properties.dtype),
+    )
+    return frames if description.is_stack else frames[0]
+
+
+def _read_frames(path: Path, options: dict[str, Any], block_info: Any) -> NDArray[Any]:
+    start, stop = block_info[None]["array-location"][0]
+    with iio.imopen(path, "r", plugin=AditPlugin) as file:
+        return stack_frames([file.read(index=index, **options) for index in range(start, stop)])
