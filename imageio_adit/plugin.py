@@ -72,7 +72,8 @@ class AditPlugin(PluginV3):
         **options
             Those of `shared_codec.decode`.
         """
-        frame = self._frame_number(index)
+        # skimage.io.ImageCollection has its own name for the index.
+        frame = self._frame_number(options.pop("img_num", index))
         if frame is not None:
             if self._reader is None or self._reader.options != options:
                 self._reader = self._frame_reader(options)

@@ -90,13 +90,21 @@ def test_decode_options(run):
 
 
 @pytest.mark.parametrize("shape", [(9, 8), (9, 8, 2), (3, 9, 8), (5, 9, 8, 3)])
-@pytest.mark.parametrize("dtype", ["?", "i2", "f8"])
+@pytest.mark.parametrize("dtype", ["u1", "i2", "f8"])
 def test_arrays_through_npy_and_tiff(run, shape, dtype):
     array = np.random.default_rng(0).integers(-9, 9, shape).astype(dtype)
     np.save("a.npy", array)
     for line in ("encode a.npy", "decode a.adit b.tif", "encode b.tif", "decode b.adit b.npy"):
         assert run(line).err == ""
     np.testing.assert_array_equal(np.load("b.npy"), array, strict=True)
+
+
+@pytest.mark.parametrize("shape", [(9, 11), (9, 11, 2)])
+def test_bool_in_tiff(run, shape):
+    array = np.random.default_rng(0).random(shape) < 0.5
+    adit.save("a.adit", array)
+    assert ("uint8" in run("decode a.adit a.tif").err) == (len(shape) == 3)
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), array)
 
 
 @pytest.mark.parametrize("channels", [2, 3, 4])

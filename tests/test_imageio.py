@@ -283,6 +283,7 @@ def test_a_converted_gif_reads_as_the_gif_does(path):
     assert iio.improps(path).shape == iio.imread(gif).shape
 
 
+@pytest.mark.filterwarnings("ignore:The plugin infrastructure")
 def test_skimage_io(path):
     skimage.io.imsave(path, DEEP)
     assert adit.is_adit(path.read_bytes())

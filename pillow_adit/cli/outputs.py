@@ -79,6 +79,9 @@ def convert(
         return stream.getvalue()
     if name == "TIFF":
         _warn_of_lost([key for key in properties if key not in _KEPT_BY_TIFF], warn)
+        if array.dtype == bool and info.channels > 1:
+            warn("TIFF takes several channels of bool only as uint8")
+            array = array.astype(np.uint8)
         return tiff.write(array, axis, properties, nodata)
 
     own = [key for key in properties if key not in (*saving.METADATA_OPTIONS, "per_frame")]

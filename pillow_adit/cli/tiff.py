@@ -72,7 +72,8 @@ def _suits_pillow(page: Any) -> bool:
         return True
     # Pillow drops extra bands that are not alpha, and divides by associated alpha.
     alpha_only = tuple(page.extrasamples) in ((), (tifffile.EXTRASAMPLE.UNASSALPHA,))
-    return alpha_only and page.samplesperpixel <= len("RGBA") and page.axes.endswith("S")
+    is_packed = page.axes.endswith("S") and page.bitspersample == 8
+    return alpha_only and is_packed and page.samplesperpixel <= len("RGBA")
 
 
 def _warn_of_tags(page: Any, has_extra_pages: bool, warn: Callable[[str], None]) -> None:
