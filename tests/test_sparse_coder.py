@@ -88,7 +88,12 @@ def test_every_prefix_gives_the_first_samples():
 
 @pytest.mark.parametrize(
     "payload",
-    [b"", varint(MAX_CODE + 1, 0, 0, 0, 0), varint(9, 0, 21, 0, 0), varint(255, 0, 1, 1, 1, 99)],
+    [
+        b"",
+        varint(MAX_CODE + 1, 0, 0, 0, 0, 0),
+        varint(9, 0, 21, 0, 0, 0),
+        varint(255, 0, 1, 1, 1, 1, 99),
+    ],
 )
 def test_impossible_payloads_are_damage(payload):
     with pytest.raises(DamagedError):

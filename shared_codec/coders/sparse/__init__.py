@@ -26,6 +26,7 @@ _VALUES_PER_SLICE = 1 << 18
 _TRIAL_VALUES = 1 << 12
 _TRIAL_CHANNELS = 3
 _SPARE_BYTES = 64
+_WORTH_SPEED = 1.005  # Corrections take a fifth of the time, so they must save half a percent.
 
 
 def encode(
@@ -101,14 +102,15 @@ def _best_settings(
 
     area = int(positions[-1] - positions[0] + 1) // len(positions)
     strip_bits = min(max(area.bit_length() - 1, 0) // 2, HIGHEST_SETTINGS.strip_bits - 1)
-    settings = Settings(highest, max_error, strip_bits, row_bits=2, tolerance_bits=3)
+    settings = Settings(highest, max_error, strip_bits, row_bits=2, tolerance_bits=3, corrected=1)
     for name, choices in (
         ("tolerance_bits", (2, 3, 5, HIGHEST_SETTINGS.tolerance_bits)),
         ("row_bits", (0, 2, 4)),
         ("strip_bits", (strip_bits, max(strip_bits - 1, 0), strip_bits + 1)),
     ):
         settings = min((settings._replace(**{name: choice}) for choice in choices), key=size)
-    return settings
+    faster = settings._replace(corrected=0)
+    return faster if size(faster) < _WORTH_SPEED * size(settings) else settings
 
 
 def _encode_samples(

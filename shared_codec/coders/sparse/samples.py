@@ -52,9 +52,10 @@ class Settings(NamedTuple):
     strip_bits: int  # Strips are 2**strip_bits wide.
     row_bits: int  # A squared vertical offset counts 2**row_bits times: scan lines run along rows.
     tolerance_bits: int  # The larger, the more unlike the samples of one surface may be.
+    corrected: int  # 0 predicts by the mean alone, which is faster.
 
 
-HIGHEST_SETTINGS = Settings(MAX_CODE, MAX_CODE, 20, 6, 24)
+HIGHEST_SETTINGS = Settings(MAX_CODE, MAX_CODE, 20, 6, 24, 1)
 
 
 class Model(NamedTuple):
@@ -101,7 +102,8 @@ def code_samples(coder: RangeCoder, model: Model, start: int, stop: int) -> int:
             tolerance = _look_up(model)
             leader = code_surface(coder, model.surface, found, tolerance, model.codes[sample, 0])
             weigh(found, leader, tolerance)
-            fit_plane(found)
+            if model.settings.corrected:
+                fit_plane(found)
             _code_channels(coder, model, sample, leader)
         else:
             _code_first(coder, model)
@@ -160,7 +162,8 @@ def _code_channels(coder: RangeCoder, model: Model, sample: int, leader: int) ->
         value = clamp(whole + residual * step, 0, highest)
         miss = (value << FRACTION_BITS) - prediction
         model.codes[sample, channel], model.errors[sample, channel] = value, abs(miss)
-        learn(gains, corrections, miss, scale)
+        if model.settings.corrected:
+            learn(gains, corrections, miss, scale)
         last_miss, earlier_miss = miss, last_miss
         situation = (GRADES - 1) * GRADES + _compare(abs(miss) + grain, scale)
 
