@@ -152,11 +152,11 @@ def test_a_roof_needs_only_its_corners(shape):
     assert len(bound_error(picture, 0).x) <= 2 * count
 
 
-@given(pictures(), st.sampled_from([1, 50_000]))
-def test_importance_order_is_a_permutation(case, spacing):
+@given(pictures(), st.sampled_from([1, 50_000]), st.integers(1, 2))
+def test_importance_order_is_a_permutation(case, spacing, effort):
     picture, valid = case
     y, x = np.array(np.nonzero(valid), np.int32)
-    order = importance_order(Points(x * spacing, y * spacing, picture[y, x]))
+    order = importance_order(Points(x * spacing, y * spacing, picture[y, x]), effort=effort)
     assert sorted(order) == list(range(len(x)))
 
 

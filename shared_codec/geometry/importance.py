@@ -30,16 +30,19 @@ _PIXELS_PER_SAMPLE = 1 << 10
 _MAX_PICTURE_VALUES = 1 << 21
 
 
-def importance_order(points: Points, report: Report = silent) -> NDArray[np.intp]:
+def importance_order(points: Points, report: Report = silent, effort: int = 2) -> NDArray[np.intp]:
     """Return the indices of samples, the most important first, by greedy removal.
 
     The corners of the hull come first. All are ranked by how much the surface changes at the moment
     of their removal. The leading ones, which previews are made of, are ranked again by the error
     against a picture of the set. That picture has a bounded size, so time and memory follow the
-    number of samples and not the canvas.
+    number of samples and not the canvas. An `effort` of 1 leaves out the second ranking, which
+    takes most of the time for small sets and gives the better previews.
     """
     if len(points.x) < 3:
         return raster_order(points.x, points.y)
+    if effort == 1:
+        return _rough_order(points, report)
     order = _rough_order(points, portion(report, 0, 0.7))
     leading = order[:_CAREFUL_COUNT]
     leading[:] = leading[_careful_order(points.take(leading), portion(report, 0.7, 1))]

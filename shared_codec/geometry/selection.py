@@ -29,7 +29,7 @@ class _Schedule(NamedTuple):
     last_passes: int
 
 
-_SCHEDULES = {1: _Schedule(0, 0, 3, 1), 2: _Schedule(1, 4, 10, 1), 3: _Schedule(2, 20, 12, 3)}
+_SCHEDULES = {1: _Schedule(0, 0, 2, 1), 2: _Schedule(1, 4, 10, 1), 3: _Schedule(2, 20, 12, 3)}
 _PRUNINGS = {1: 3, 2: 12, 3: 48}
 _EXCHANGE_SHARE = 0.1  # Each round adds this share of vertices, and removes as many.
 _FIRST_HEAT = 0.5  # In squared errors for each vertex.
