@@ -38,7 +38,7 @@ skimage_adit.plot_progression(
     photo_file, [200, 1000, 4000, 20_000, whole], original=photo, axes=top
 )
 skimage_adit.plot_progression(
-    terrain_file, [100, 400, 1500, 5000, whole], axes=bottom, cmap="terrain"
+    terrain_file, [250, 600, 1500, 5000, whole], axes=bottom, cmap="terrain"
 )
 figure.savefig(output / "previews.png", dpi=90)
 print(f"{output / 'previews.png'}: what the first bytes of each file show")

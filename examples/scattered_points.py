@@ -30,6 +30,7 @@ assert set(zip(y, x, back.samples.values, strict=True)) == set(map(tuple, writte
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained", sharey=True)
 colours = {"cmap": "terrain", "vmin": -600, "vmax": 2000}
 left.scatter(x, y, 8, back.samples.values, **colours)
+left.locator_params(nbins=5)
 left.set_title(f"{csv_file.name}: {csv_file.stat().st_size:,} bytes")
 surface = adit.load(adit_file, shape=(300, 500))  # Rows run with y, so north is the last row.
 extent = x.min(), x.max(), y.min(), y.max()

@@ -14,17 +14,17 @@ scanned = ((rows + (columns - 370) ** 2 // 9000) % 7 == 0) & (columns % 3 == 0)
 sparse = np.where(scanned, disparity * 256, 0).astype(np.uint16)
 
 png = iio.imwrite("<bytes>", sparse, extension=".png")
-blob = iio.imwrite("<bytes>", sparse, extension=".adit", nodata=0)
+blob = iio.imwrite("<bytes>", sparse, extension=".adit", nodata=0, method="mesh")
 assert np.array_equal(iio.imread(blob), sparse)
 
 panels = {
-    f"exact: {len(blob):,} bytes (PNG: {len(png):,})": np.ma.masked_equal(sparse, 0),
+    f"exact: {len(blob):,} bytes (PNG: {len(png):,})": sparse,
     "fill=True": iio.imread(blob, fill=True),
     "fill=True, max_bytes=2000": iio.imread(blob, fill=True, max_bytes=2000),
 }
 figure, axes = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
 for ax, (title, picture) in zip(axes, panels.items(), strict=True):
-    ax.imshow(picture, vmin=0, vmax=sparse.max())
+    ax.imshow(picture, vmin=0, vmax=sparse.max(), interpolation="nearest")
     ax.set_title(title)
     ax.set_axis_off()
 

@@ -20,7 +20,6 @@ from imageio.core.request import (
 )
 from imageio.core.v3_plugin_api import ImageProperties, PluginV3
 from numpy.typing import NDArray
-from PIL import Image
 
 import shared_codec as adit
 from adit_hook import SUFFIX
@@ -190,7 +189,7 @@ class AditPlugin(PluginV3):
         is_shown = reading.common_mode(self._description) is not None and mode is None
         if is_shown or not self._needs_pillow(mode):
             return frame
-        image: Image.Image = reading.frame_image(frame, self._description, index)
+        image = reading.frame_image(frame, self._description, index)
         if mode is None and image.mode in modes.PALETTE_MODES:
             mode = modes.display_mode([image])
         array = np.array(image if mode in (None, image.mode) else image.convert(mode))

@@ -1,7 +1,7 @@
 """What Pillow calls: the image file and the two savers."""
 
 import math
-from typing import IO, Any, Self
+from typing import IO, Any, BinaryIO, Self, cast
 
 from PIL import Image, ImageFile
 
@@ -28,9 +28,9 @@ class AditImageFile(ImageFile.ImageFile):
     _frame = 0
 
     def _open(self) -> None:
-        assert self.fp is not None
-        self._start = self.fp.tell()
-        self._description = adit.describe(self.fp)
+        stream = cast(BinaryIO, self.fp)
+        self._start = stream.tell()
+        self._description = adit.describe(stream)
         self.n_frames = self._description.frames
         self.is_animated = self.n_frames > 1
         self._select(0)

@@ -82,7 +82,8 @@ def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Any) -> None:
         Those of `shared_codec.encode`: ``quality``, ``max_error``, ``channel_axis`` and so on.
     """
     target: Any = Path(fname) if isinstance(fname, os.PathLike) else fname
-    iio.imwrite(target, arr, plugin=AditPlugin, extension=SUFFIX, **options)
+    with iio.imopen(target, "w", plugin=AditPlugin, extension=SUFFIX) as file:
+        file.write(arr, **options)
 
 
 def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:

@@ -128,6 +128,14 @@ def test_16_bit_colour_tiff(run, array):
     np.testing.assert_array_equal(tifffile.imread("back.tif"), array, strict=True)
 
 
+def test_a_tiff_that_has_lost_pages_is_refused(run):
+    with tifffile.TiffWriter("a.tif") as file:
+        for _ in range(4):
+            file.write(DEEP, metadata=None)
+    Path("cut.tif").write_bytes(Path("a.tif").read_bytes()[: 2 * DEEP.nbytes + 400])
+    assert run("encode cut.tif", 1).err.count("\n") == 1
+
+
 def test_deep_files_that_pillow_would_narrow_are_refused(run):
     Path("deep.ppm").write_bytes(b"P6 80 64 65535\n" + DEEP.astype(">u2").tobytes())
     assert "8 bits" in run("encode deep.ppm", 1).err

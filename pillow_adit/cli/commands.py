@@ -1,5 +1,6 @@
 """The subcommands. Each returns its exit code."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,10 +33,11 @@ def encode(
     strip: bool,
     **keywords: Any,
 ) -> int:
-    """Convert images, arrays (.npy) and point files (.csv, .tsv, .txt, .xyz) to .adit.
+    """Convert images, arrays and point files to .adit.
 
-    IN is a file or a folder, and OUT a file or a folder; without OUT, results go beside their
-    sources. Nothing is lost unless an option asks for it.
+    IN is an image, a .npy array, a point file (.csv, .tsv, .txt, .xyz) or a folder of them. OUT is
+    a file or a folder; without it, results go beside their sources. Nothing is lost unless an
+    option asks for it.
     """
     chosen = _given(keywords)
     point_options = {name: chosen.pop(name) for name in options.POINT_OPTIONS if name in chosen}
@@ -79,7 +81,7 @@ def decode(
             return suffix or ".png"
 
     planned = batch.plan(paths, output, [SUFFIX], new_suffix)
-    convert = convert._replace(options=_share_cores(convert.options, planned))
+    convert = dataclasses.replace(convert, options=_share_cores(convert.options, planned))
     return batch.run(planned, convert, force=force, workers=jobs, scheduler=scheduler)
 
 
@@ -89,7 +91,7 @@ def decode(
 @options.size_limit
 @options.force
 def truncate(source: str, target: str, max_bytes: int, force: bool) -> int:
-    """Cut a file, or those of a folder, to valid smaller files. Nothing is encoded again."""
+    """Cut to a valid smaller file, without encoding again. IN and OUT may be folders."""
     planned = batch.plan([source], target, [SUFFIX], lambda source: SUFFIX)
     return batch.run(planned, conversions.Truncate(max_bytes), force=force)
 
@@ -129,7 +131,7 @@ def verify(paths: Sequence[str]) -> int:
 def compare(
     original: Path, other: Path, as_json: bool, data_range: float | None, **keywords: Any
 ) -> int:
-    """Show size, PSNR, SSIM and largest error of OTHER against ORIGINAL, in any formats."""
+    """Show size, PSNR, SSIM and largest error. The two files may be of any formats."""
     report = reports.comparison_report(original, other, data_range, _given(keywords))
     click.echo(reports.to_json(report) if as_json else reports.to_text(report))
     return 0
@@ -137,7 +139,7 @@ def compare(
 
 @adit_command.command()
 def warmup() -> int:
-    """Compile the whole codec now, so that no later call has to: for containers and clusters."""
+    """Compile the whole codec now. No later call then has to: for containers and clusters."""
     with progress_bar("compiling") as show:
         adit.warmup(progress=show)
     return 0

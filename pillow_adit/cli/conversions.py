@@ -1,8 +1,9 @@
 """The work on one file, as functions from bytes to bytes that can be sent to a cluster."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ from pillow_adit.cli.batch import Job, Result, read_input
 Progress = Callable[[float], None] | None
 
 
-class Encode(NamedTuple):
+@dataclass(frozen=True)
+class Encode:
     """Any readable file to ADIT."""
 
     options: dict[str, Any]
@@ -36,7 +38,8 @@ class Encode(NamedTuple):
         return Result(adit.encode(content, progress=progress, **options), notes)
 
 
-class Decode(NamedTuple):
+@dataclass(frozen=True)
+class Decode:
     """ADIT to the format that the target's suffix names."""
 
     options: dict[str, Any]
@@ -62,7 +65,8 @@ class Decode(NamedTuple):
         return outputs.natural_suffix(description)
 
 
-class Truncate(NamedTuple):
+@dataclass(frozen=True)
+class Truncate:
     """ADIT to a shorter ADIT file."""
 
     max_bytes: int
@@ -79,7 +83,9 @@ def read_mask(path: Path) -> NDArray[np.bool_]:
     mask, options = read_for_comparison(read_input(path), path, {})
     if isinstance(mask, adit.Samples):
         raise ValueError(f"--roi takes an image or an array, and {path} holds points")
-    return mask[..., :3].any(axis=-1) if options.get("channel_axis") == -1 else mask != 0
+    if options.get("channel_axis") == -1:
+        mask = mask[..., : 3 if mask.shape[-1] >= 3 else 1].max(axis=-1)
+    return np.asarray(mask != 0)
 
 
 def read_for_comparison(data: bytes, path: Path, point_options: dict[str, Any]) -> inputs.Content:

@@ -119,7 +119,7 @@ def _restore_images(blob: bytes, info: adit.Info, options: Mapping[str, Any]) ->
     return images
 
 
-def _keywords(properties: Mapping[str, Any]) -> dict[str, Any]:
+def _keywords(properties: Mapping[str, Any]) -> dict[Any, Any]:
     return {key: properties[key] for key in saving.METADATA_OPTIONS if key in properties}
 
 
@@ -189,7 +189,8 @@ def _save_options(images: list[Image.Image], name: str) -> dict[str, Any]:
         for image in images:
             image.encoderinfo = dict(image.info)  # Each page has its own.
     else:
-        options.update(png.save_options(images[0].info) if name == "PNG" else images[0].info)
+        properties: dict[Any, Any] = images[0].info
+        options.update(png.save_options(properties) if name == "PNG" else properties)
     if len(images) > 1:
         options.update(save_all=True, append_images=images[1:])
         if any("duration" in image.info for image in images):
@@ -210,7 +211,8 @@ def _check_written(images: list[Image.Image], stream: io.BytesIO, name: str, war
             raise ValueError(f"{name} cannot hold mode {images[0].mode}; {_WAY_OUT}")
         warn(f"{name} does not keep the exact pixels")
     # Transparency was compared with the pixels.
-    _warn_of_lost(sorted(set(images[0].info) - set(frames[0].info) - {"transparency"}), warn)
+    lost = set(images[0].info) - set(frames[0].info) - {"transparency"}
+    _warn_of_lost(sorted(map(str, lost)), warn)
 
 
 def _look_alike(image: Image.Image, other: Image.Image) -> bool:

@@ -1,6 +1,7 @@
 """PNG files with 16 bits in each of several channels, which Pillow would narrow to 8."""
 
 import io
+import logging
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -26,6 +27,7 @@ def read(data: bytes) -> NDArray[np.uint16]:
     """Return the pixels, of shape (h, w, channels)."""
     import imagecodecs
 
+    logging.getLogger("imagecodecs").setLevel(logging.ERROR)  # libpng remarks on any interlacing.
     # A transparent colour comes back as a further channel; the metadata keeps the colour itself.
     return imagecodecs.png_decode(data)[..., : _CHANNELS_OF_COLOUR_TYPE[data[_DEPTH_OFFSET + 1]]]
 

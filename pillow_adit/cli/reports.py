@@ -34,7 +34,7 @@ def file_report(path: Path, partial: bool) -> dict[str, Any]:
         "channels": info.channels,
         "method": info.method,
         "lossless": info.lossless,
-        "bits_per_pixel": 8 * info.size / pixels,
+        "bits_per_pixel": None if info.is_samples else 8 * info.size / pixels,
         "nodata": info.nodata,
         "layers": [
             {"coder": layer.coder, "end": layer.end, "max_error": layer.max_error}

@@ -1,8 +1,11 @@
 """TIFF files as they are stored: any dtype, any number of bands, and the nodata value."""
 
+import contextlib
 import io
+import logging
 import math
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +37,7 @@ class Tiff(NamedTuple):
 
 def read(data: bytes, warn: Callable[[str], None]) -> Tiff:
     """Read the full-size images of a TIFF file, unless Pillow's modes suit them better."""
-    with tifffile.TiffFile(io.BytesIO(data)) as file:
+    with _strict(), tifffile.TiffFile(io.BytesIO(data)) as file:
         everything = [page.aspage() for page in file.pages]
         if not everything:
             raise ValueError("this TIFF file is damaged: it has no image")
@@ -46,7 +49,7 @@ def read(data: bytes, warn: Callable[[str], None]) -> Tiff:
         if all(map(_suits_pillow, pages)) or not alike:
             if any(page.samplesperpixel > 1 and not _suits_pillow(page) for page in pages):
                 raise ValueError("the pages differ in size or type, and Pillow has no mode for all")
-            return Tiff(None, [page.index for page in pages], options)  # type: ignore[misc]
+            return Tiff(None, [page.index for page in pages], options)
 
         series = file.series[0]
         # A large ImageJ stack lists only its first page.
@@ -62,6 +65,25 @@ def read(data: bytes, warn: Callable[[str], None]) -> Tiff:
             warn("not kept: the orientation")
         axis = first.axes.index("S") - len(first.axes) if "S" in first.axes else None
         return Tiff(array, [], {**options, "channel_axis": axis, "metadata": _metadata(first)})
+
+
+@contextlib.contextmanager
+def _strict() -> Iterator[None]:
+    """Raise what tifffile only logs as an error before it goes on without some of the pages."""
+    thread, errors = threading.get_ident(), []
+
+    def intercept(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return record.thread != thread
+
+    logging.getLogger("tifffile").addFilter(intercept)
+    try:
+        yield
+    finally:
+        logging.getLogger("tifffile").removeFilter(intercept)
+    if errors:
+        raise ValueError(f"this TIFF file is damaged: {errors[0]}")
 
 
 def _suits_pillow(page: Any) -> bool:

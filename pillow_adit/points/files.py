@@ -21,7 +21,7 @@ from pillow_adit.points.text import decode_text, split_rows
 _DELIMITER_OF_SUFFIX = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".xyz": " "}
 SUFFIXES = tuple(_DELIMITER_OF_SUFFIX)
 
-_INTEGER_TYPES = (np.uint8, np.uint16, np.int16, np.int32, np.int64, np.uint64)
+_INTEGER_TYPES = ("uint8", "uint16", "int16", "int32", "int64", "uint64")
 
 
 class Points(NamedTuple):
@@ -177,7 +177,7 @@ def _to_array(channels: list[list[Decimal]]) -> NDArray[Any]:
     dtype: Any = np.float64
     if all(number == int(number) for channel in channels for number in channel):
         lowest, highest = min(map(min, channels)), max(map(max, channels))
-        limits = map(np.iinfo, _INTEGER_TYPES)
+        limits = (np.iinfo(name) for name in _INTEGER_TYPES)
         dtype = next(
             (each.dtype for each in limits if each.min <= lowest <= highest <= each.max), dtype
         )
