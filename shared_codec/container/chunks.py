@@ -1,0 +1,84 @@
+"""Several streams in one, in chunks, so that the bytes that matter most come first.
+
+The pyramid interleaves its levels and frames this way, and the container its tiles and groups.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
+
+#: A piece shorter than this is not worth a chunk's heading: it joins its stream's last chunk.
+_MIN_CHUNK_BYTES = 32
+
+
+class Mark(NamedTuple):
+    """The first `end` bytes of a stream hold all that has this key or a higher one."""
+
+    key: float
+    end: int
+
+
+class Piece(NamedTuple):
+    """The bytes of one stream from its last piece up to `end`."""
+
+    key: float
+    stream: int
+    end: int
+
+
+def interleave(
+    streams: Sequence[bytes], pieces: Sequence[Piece], opening: bytes = b""
+) -> tuple[bytes, list[Mark]]:
+    """Return `opening` and then the pieces in their order, and a mark for each key.
+
+    A stream's first piece starts at its first byte. A single stream needs no chunks.
+    """
+    size = len(opening)
+    if len(streams) == 1:
+        ends = {piece.key: size + piece.end for piece in pieces}
+        return opening + streams[0], [Mark(*mark) for mark in ends.items()]
+    parts: list[bytes | memoryview] = [opening]
+    ends, sent = {}, [0] * len(streams)
+    for key, stream, end in _without_crumbs(pieces):
+        heading = varint((end - sent[stream]) * len(streams) + stream)
+        parts += [heading, memoryview(streams[stream])[sent[stream] : end]]
+        size += len(heading) + end - sent[stream]
+        ends[key], sent[stream] = size, end
+    return b"".join(parts), [Mark(*mark) for mark in ends.items()]
+
+
+def _without_crumbs(pieces: Sequence[Piece]) -> list[Piece]:
+    kept: list[Piece] = []
+    places: dict[int, int] = {}
+    grown: dict[int, int] = {}  # Where each stream's last chunk ended before crumbs joined it.
+    for piece in pieces:
+        place = places.get(piece.stream)
+        if place is not None and piece.end - grown[piece.stream] < _MIN_CHUNK_BYTES:
+            kept[place] = kept[place]._replace(end=piece.end)
+        elif piece.end:
+            places[piece.stream], grown[piece.stream] = len(kept), piece.end
+            kept.append(piece)
+    return kept
+
+
+def separate(reader: FieldReader, count: int) -> dict[int, bytes]:
+    """Undo `interleave` on the rest of `reader`, which may be cut; absent streams are left out."""
+    return {stream: b"".join(chunks) for stream, chunks in locate(reader, count).items()}
+
+
+def locate(reader: FieldReader, count: int) -> dict[int, list[memoryview]]:
+    """Return the chunks of each stream without copying them."""
+    data = memoryview(reader.data)
+    if count == 1:
+        return {0: [data[reader.position :]]}
+    chunks = defaultdict(list)
+    while reader.remaining > 0:
+        try:
+            length, stream = divmod(reader.varint("a chunk's heading"), count)
+        except OutOfBytesError:
+            break
+        chunks[stream].append(data[reader.position : reader.position + length])
+        reader.position += length
+    return dict(chunks)

@@ -1,0 +1,213 @@
+"""The header: what the file decodes to, and how that is cut into independent parts."""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
+from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
+from shared_codec.errors import (
+    DamagedError,
+    NotAditError,
+    TooLargeError,
+    TooNewError,
+    TruncatedError,
+)
+
+MAGIC = b"\xadIT"
+VERSION = 1
+DTYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
+METHODS = ("raster", "tree", "mesh", "grid")
+#: Tile sides are multiples of this, so that reduced tiles fit together.
+TILE_UNIT = 64
+MAX_GROUP_LENGTH = 64
+
+_CHANNELS_FOLLOW = 7
+#: The widths of the bit fields of the two flag bytes, from the lowest bit.
+_TYPE_FIELDS = (4, 1, 2, 1)  # dtype, big-endian, method, has parts
+_FORM_FIELDS = (3, 2, 1, 2)  # channels, axes after the channel axis, is a stack, source
+
+
+class Source(enum.IntEnum):
+    """What was encoded."""
+
+    ARRAY = 0
+    ARRAY_WITH_NODATA = 1
+    MASKED_ARRAY = 2
+    SAMPLES = 3
+
+
+class Part(NamedTuple):
+    """A tile of a group of frames. Parts are coded independently."""
+
+    frames: range
+    rows: range
+    columns: range
+
+
+class Header(NamedTuple):
+    """The facts at the start of a file."""
+
+    height: int
+    width: int
+    channels: int
+    frames: int
+    dtype: np.dtype[Any]
+    channel_axis: int | None = None  # Its index in `shape`.
+    is_stack: bool = False
+    source: Source = Source.ARRAY
+    marker: Any = None  # The nodata value, or a masked array's fill value.
+    method: str = "raster"
+    tile_height: int = MAX_SIDE
+    tile_width: int = MAX_SIDE
+    group_length: int = MAX_GROUP_LENGTH
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the decoded array."""
+        shape = [self.frames] * self.is_stack + [self.height, self.width]
+        if self.channel_axis is not None:
+            shape.insert(self.channel_axis, self.channels)
+        return tuple(shape)
+
+    @property
+    def tile_count(self) -> int:
+        """The number of parts of each group."""
+        return -(-self.height // self.tile_height) * -(-self.width // self.tile_width)
+
+    @property
+    def group_count(self) -> int:
+        """The number of groups of frames."""
+        return -(-self.frames // self.group_length)
+
+    @property
+    def part_count(self) -> int:
+        """The number of parts."""
+        return self.group_count * self.tile_count
+
+    def of_one_frame(self) -> "Header":
+        """Return the header that one frame would have by itself."""
+        axis = self.channel_axis
+        if self.is_stack and axis:
+            axis -= 1
+        return self._replace(frames=1, is_stack=False, channel_axis=axis)
+
+    def part(self, number: int) -> Part:
+        """Return a part; they are numbered by group, then by row and column."""
+        group, tile = divmod(number, self.tile_count)
+        row, column = divmod(tile, -(-self.width // self.tile_width))
+        return Part(
+            range(self.frames)[group * self.group_length :][: self.group_length],
+            range(self.height)[row * self.tile_height :][: self.tile_height],
+            range(self.width)[column * self.tile_width :][: self.tile_width],
+        )
+
+    def parts_of(self, group: int) -> range:
+        """Return the numbers of a group's parts."""
+        return range(group * self.tile_count, (group + 1) * self.tile_count)
+
+
+def is_adit(first_bytes: bytes) -> bool:
+    """Tell whether data starts as an ADIT file does. Three bytes are enough."""
+    return bytes(first_bytes[: len(MAGIC)]) == MAGIC
+
+
+def write_header(header: Header) -> bytes:
+    """Return the first bytes of a file."""
+    dtype, has_parts = header.dtype, header.part_count > 1
+    is_big_endian = dtype.str[0] == ">"
+    kind = (DTYPES.index(dtype.str[1:]), is_big_endian, METHODS.index(header.method), has_parts)
+    channels = axes_after = 0
+    if header.channel_axis is not None:
+        channels = min(header.channels, _CHANNELS_FOLLOW)
+        axes_after = len(header.shape) - 1 - header.channel_axis
+    form = (channels, axes_after, header.is_stack, header.source)
+    data = MAGIC + bytes([VERSION, _pack(kind, _TYPE_FIELDS), _pack(form, _FORM_FIELDS)])
+    data += varint(header.width - 1, header.height - 1)
+    if channels == _CHANNELS_FOLLOW:
+        data += varint(header.channels - 1)
+    if header.is_stack:
+        data += varint(header.frames - 1)
+    if has_parts:
+        tile = header.tile_width // TILE_UNIT, header.tile_height // TILE_UNIT
+        data += varint(*tile, header.group_length)
+    if header.source in (Source.ARRAY_WITH_NODATA, Source.MASKED_ARRAY):
+        data += write_value(header.marker, dtype)
+    return data
+
+
+def read_header(reader: FieldReader) -> Header:
+    """Read the first bytes of a file."""
+    start = bytes(reader.data[: len(MAGIC)])
+    if not start or not MAGIC.startswith(start):
+        found = f"it starts with {bytes(reader.data[:8])!r}" if start else "it is empty"
+        raise NotAditError(f"this is not an ADIT file: {found}")
+    try:
+        version = reader.take(len(MAGIC) + 1)[-1]
+        if version > VERSION:
+            raise TooNewError(
+                f"the file has format version {version} and needs a newer version of pillow-adit"
+            )
+        if version == 0:
+            raise DamagedError("the file is damaged: there is no format version 0")
+        return _read_fields(reader)
+    except OutOfBytesError:
+        raise TruncatedError(
+            "the file is truncated inside its header, so not even partial=True can read it"
+        ) from None
+
+
+def _read_fields(reader: FieldReader) -> Header:
+    dtype_number, is_big_endian, method, has_parts = _unpack(reader.byte(), _TYPE_FIELDS)
+    channels, axes_after, is_stack, source = _unpack(reader.byte(), _FORM_FIELDS)
+    width, height = _read_size(reader, "width", MAX_SIDE), _read_size(reader, "height", MAX_SIDE)
+    if channels == _CHANNELS_FOLLOW:
+        channels = _read_size(reader, "number of channels", MAX_CHANNELS)
+    frames = _read_size(reader, "number of frames", MAX_FRAMES) if is_stack else 1
+    channel_axis = 2 + is_stack - axes_after if channels else None
+    is_sample_set = source == Source.SAMPLES
+    if (
+        dtype_number >= len(DTYPES)
+        or axes_after > (2 + is_stack if channels and not is_sample_set else 0)
+        or (is_sample_set and (is_stack or has_parts))
+        or (frames > MAX_GROUP_LENGTH and not has_parts)
+    ):
+        raise DamagedError("the file is damaged: the fields of its header contradict each other")
+    dtype = np.dtype("<>"[is_big_endian] + DTYPES[dtype_number])
+    header = Header(height, width, max(channels, 1), frames, dtype, channel_axis, bool(is_stack))
+    header = header._replace(source=Source(source), method=METHODS[method])
+    if has_parts:
+        header = header._replace(
+            tile_width=TILE_UNIT * reader.varint("the tile width", MAX_SIDE // TILE_UNIT, 1),
+            tile_height=TILE_UNIT * reader.varint("the tile height", MAX_SIDE // TILE_UNIT, 1),
+            group_length=reader.varint("the length of a group", MAX_GROUP_LENGTH, 1),
+        )
+    if source in (Source.ARRAY_WITH_NODATA, Source.MASKED_ARRAY):
+        header = header._replace(marker=read_value(reader, dtype))
+    return header
+
+
+def write_value(value: Any, dtype: np.dtype[Any]) -> bytes:
+    """Return one value of this dtype, little-endian."""
+    return np.asarray(value).astype(dtype.newbyteorder("<")).tobytes()
+
+
+def read_value(reader: FieldReader, dtype: np.dtype[Any]) -> Any:
+    """Undo `write_value`."""
+    return np.frombuffer(reader.take(dtype.itemsize), dtype.newbyteorder("<"))[0]
+
+
+def _read_size(reader: FieldReader, name: str, limit: int) -> int:
+    size = reader.varint(f"the {name}") + 1
+    if size > limit:
+        raise TooLargeError(f"the file's {name} is {size}; the format allows {limit}")
+    return size
+
+
+def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> int:
+    return sum(int(value) << sum(widths[:place]) for place, value in enumerate(values))
+
+
+def _unpack(byte: int, widths: tuple[int, ...]) -> list[int]:
+    return [byte >> sum(widths[:place]) & (1 << width) - 1 for place, width in enumerate(widths)]

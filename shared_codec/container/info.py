@@ -1,0 +1,172 @@
+"""What can be told of a file without decoding it."""
+
+import io
+from dataclasses import dataclass
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from shared_codec.container import metadata
+from shared_codec.container.contents import Blob, Contents, as_bytes, read_contents
+from shared_codec.container.fields import FieldReader
+from shared_codec.container.header import VERSION, Source, read_header
+from shared_codec.container.records import FIRST_BLOCK_BYTES, Kind, peek_metadata_size
+from shared_codec.errors import TruncatedError
+
+#: More than a header and a record's framing take.
+_OPENING_BYTES = 128
+
+
+class Layer(NamedTuple):
+    """A stretch of the file that improves the picture.
+
+    Attributes
+    ----------
+    coder : str
+        Such as "pyramid" or "mesh"; "parts" for interleaved tiles or groups of frames.
+    end : int
+        The byte offset at which it ends.
+    max_error : int, float or None
+        From there on no sample is further off. None where the layer promises nothing new.
+    """
+
+    coder: str
+    end: int
+    max_error: float | None
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a file decodes to.
+
+    Attributes
+    ----------
+    shape, frame_shape : tuple of int
+        Of the decoded array, and of one frame of it.
+    dtype : numpy.dtype
+    method : {"raster", "tree", "mesh", "grid"}
+    height, width, channels, frames : int
+    group_frames : int
+        Frames are decoded in independent groups of this many.
+    channel_axis : int or None
+        Its index in `shape`.
+    is_stack, is_samples : bool
+        Whether `shape` has an axis of frames; whether the file was made from `Samples`.
+    nodata : scalar or None
+        As it was given to `encode`.
+    version : int
+        Of the format.
+    metadata : dict
+    """
+
+    shape: tuple[int, ...]
+    frame_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    method: str
+    height: int
+    width: int
+    channels: int
+    frames: int
+    group_frames: int
+    channel_axis: int | None
+    is_stack: bool
+    is_samples: bool
+    nodata: Any
+    version: int
+    metadata: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Info(Description):
+    """A `Description`, and how the file is made up.
+
+    Attributes
+    ----------
+    size : int
+        In bytes.
+    lossless : bool
+    layers : list of Layer
+    """
+
+    size: int
+    lossless: bool
+    layers: list[Layer]
+
+
+def describe(source: Blob | BinaryIO) -> Description:
+    """Describe a file from its first bytes alone.
+
+    Parameters
+    ----------
+    source : bytes or binary file
+        A file is read from its current position: the header, the metadata and about 1 KiB more.
+
+    Returns
+    -------
+    Description
+    """
+    if hasattr(source, "read"):
+        opening = _read_fully(source, FIRST_BLOCK_BYTES + _OPENING_BYTES)
+    else:
+        opening = bytes(as_bytes(source)[: FIRST_BLOCK_BYTES + _OPENING_BYTES])
+    reader = FieldReader(opening)
+    read_header(reader)
+    metadata_size = peek_metadata_size(reader)
+    end = reader.position + metadata_size if metadata_size else _OPENING_BYTES
+    if end > len(opening) and hasattr(source, "read"):
+        opening += _read_fully(source, end - len(opening))
+    elif end > len(opening):
+        opening = bytes(as_bytes(source)[:end])
+    if metadata_size and end > len(opening):
+        raise TruncatedError("image file is truncated inside its metadata, before the picture")
+    return Description(**_facts(read_contents(opening, max_bytes=min(end, len(opening)))))
+
+
+def inspect(blob: Blob, *, partial: bool = False) -> Info:
+    """Check a file and list its layers. Nothing is decoded.
+
+    Parameters
+    ----------
+    blob : bytes
+        An ADIT file.
+    partial : bool
+        Accept a file that is cut or damaged, and list what precedes the fault.
+
+    Returns
+    -------
+    Info
+    """
+    contents = read_contents(blob, partial=partial)
+    layers = [
+        Layer(record.kind.name.lower(), record.end, record.max_error)
+        for record in contents.body
+        if record.kind not in (Kind.VALUES, Kind.MOTION, Kind.REGION)
+    ]
+    size = len(as_bytes(blob))
+    return Info(**_facts(contents), size=size, lossless=contents.is_exact, layers=layers)
+
+
+def verify(blob: Blob) -> None:
+    """Raise the matching `AditError` unless the file is whole and every checksum holds."""
+    inspect(blob)
+
+
+def _read_fully(stream: Any, count: int) -> bytes:
+    """Read `count` bytes unless the stream ends; a pipe may deliver them bit by bit."""
+    buffer = io.BytesIO()
+    while buffer.tell() < count and buffer.write(stream.read(count - buffer.tell())):
+        pass
+    return buffer.getvalue()
+
+
+def _facts(contents: Contents) -> dict[str, Any]:
+    header, record = contents.header, contents.metadata
+    shared = ("shape", "dtype", "method", "height", "width", "channels", "frames", "channel_axis")
+    return {name: getattr(header, name) for name in (*shared, "is_stack")} | {
+        "frame_shape": header.of_one_frame().shape,
+        "group_frames": min(header.group_length, header.frames),
+        "is_samples": header.source == Source.SAMPLES,
+        "nodata": header.marker.item() if header.source == Source.ARRAY_WITH_NODATA else None,
+        "version": VERSION,
+        "metadata": metadata.unpack(record.payload) if record and record.complete else {},
+    }

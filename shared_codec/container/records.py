@@ -1,0 +1,249 @@
+"""Records, which follow the header: with checksums in a file, and without inside a part."""
+
+import enum
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from shared_codec.container.fields import FieldReader, OutOfBytesError, float64, varint
+from shared_codec.container.limits import MAX_METADATA_BYTES
+from shared_codec.errors import AditError, DamagedError, TooLargeError, TooNewError, TruncatedError
+
+#: A record's blocks double from the first size to the last, so damage costs small files little.
+FIRST_BLOCK_BYTES = 1 << 10
+MAX_BLOCK_BYTES = 1 << 14
+#: No file needs more, and each may cost a pass over the picture.
+MAX_RECORDS = 128
+
+_CHECKSUM = struct.Struct("<I")
+_STATE_SHIFT, _STATE_MASK, _KIND_MASK, _LAST = 4, 7, 15, 128
+_OPEN, _COMPLETE, _EXACT, _WHOLE_BOUND, _REAL_BOUND = range(5)
+
+
+class Kind(enum.IntEnum):
+    """What a record holds."""
+
+    METADATA = 0
+    PARTS = 1
+    VALUES = 2
+    HOLES = 3
+    MOTION = 4
+    REGION = 5
+    TREE = 6
+    MESH = 7
+    PYRAMID = 8
+    GRID = 9
+    SPARSE = 10
+    BILEVEL = 11
+    STORED = 12
+    INTERVAL = 13
+    CORRECTION = 14
+
+
+class Record(NamedTuple):
+    """A layer of the picture, or something that the layers need."""
+
+    kind: Kind
+    payload: bytes
+    complete: bool = True  # False if its coder's stream goes on in a later record, or was cut.
+    max_error: float | None = None  # What holds, in the data's units, once it is decoded.
+    end: int = 0  # Where it ends in the file that it was read from.
+
+
+class _Heading(NamedTuple):
+    kind: int
+    complete: bool
+    max_error: float | None
+    last: bool
+    length: int
+
+
+def write_heading(record: Record, last: bool = False) -> bytes:
+    """Return what precedes a record's payload."""
+    bound = record.max_error
+    if bound is None:
+        state, extra = _COMPLETE if record.complete else _OPEN, b""
+    elif bound == 0:
+        state, extra = _EXACT, b""
+    elif bound == int(bound) and bound < 1 << 64:
+        state, extra = _WHOLE_BOUND, varint(int(bound))
+    else:
+        state, extra = _REAL_BOUND, float64(bound)
+    first = record.kind | state << _STATE_SHIFT | _LAST * last
+    return bytes([first]) + extra + varint(len(record.payload))
+
+
+def _read_heading(reader: FieldReader) -> _Heading:
+    first = reader.byte()
+    state = first >> _STATE_SHIFT & _STATE_MASK
+    bound: float | None = 0 if state == _EXACT else None
+    if state == _WHOLE_BOUND:
+        bound = reader.varint("a bound")
+    elif state == _REAL_BOUND:
+        bound = reader.float64()
+    if state > _REAL_BOUND or not 0 <= (bound or 0) < math.inf:
+        raise DamagedError("the file is damaged: a record has an impossible heading")
+    length = reader.varint("a record's length")
+    return _Heading(first & _KIND_MASK, state != _OPEN, bound, bool(first & _LAST), length)
+
+
+def _record(heading: _Heading, payload: bytes, end: int) -> Record:
+    if heading.kind > max(Kind):
+        raise TooNewError("the file has an unknown coder and needs a newer version of pillow-adit")
+    if len(payload) < heading.length:
+        return Record(Kind(heading.kind), payload, False, None, end)
+    return Record(Kind(heading.kind), payload, heading.complete, heading.max_error, end)
+
+
+def _blocks(length: int) -> Iterator[tuple[int, int]]:
+    """Yield where each block of a payload starts and ends. An empty payload has one."""
+    start, size = 0, FIRST_BLOCK_BYTES
+    while start < length or start == 0:
+        yield start, min(start + size, length)
+        start, size = start + size, min(2 * size, MAX_BLOCK_BYTES)
+
+
+def write_checked(header: bytes, records: Sequence[Record]) -> bytes:
+    """Return a file. Each checksum precedes its block, so a cut file uses its every byte."""
+    pieces: list[bytes | memoryview] = [header]
+    checksum = zlib.crc32(header)
+    for number, record in enumerate(records):
+        pieces.append(write_heading(record, last=number == len(records) - 1))
+        checksum = zlib.crc32(pieces[-1], checksum)
+        for start, end in _blocks(len(record.payload)):
+            block = memoryview(record.payload)[start:end]
+            checksum = zlib.crc32(block, checksum)
+            pieces += [_CHECKSUM.pack(checksum), block]
+    return b"".join(pieces)
+
+
+def checksum_bytes(length: int) -> int:
+    """Return how much the checksums add to a payload of this length."""
+    return _CHECKSUM.size * sum(1 for _ in _blocks(length))
+
+
+class RecordReader:
+    """Reads the records of a file and checks them.
+
+    Iterating yields them up to byte `limit`, or to the first fault, which is left in `fault`.
+    """
+
+    def __init__(self, reader: FieldReader, limit: float = math.inf) -> None:
+        self.reader = reader
+        self.limit = limit
+        self.fault: AditError | None = None
+        self.checked_bytes = 0
+        self._checksum = zlib.crc32(reader.data[: reader.position])
+
+    def __iter__(self) -> Iterator[Record]:
+        for _ in range(MAX_RECORDS):
+            heading = self._next_heading()
+            if heading is None:
+                return
+            payload, end = self._read_blocks(heading.length)
+            if end:
+                yield _record(heading, payload, end)
+            if self.fault or self.reader.position >= self.limit:
+                return
+            if heading.last:
+                if self.reader.remaining:
+                    self._damaged(f"{self.reader.remaining} stray bytes follow its end")
+                return
+        self._damaged(f"it has more than {MAX_RECORDS} records")
+
+    def _next_heading(self) -> _Heading | None:
+        start = self.reader.position
+        try:
+            heading = _read_heading(self.reader)
+        except OutOfBytesError:
+            self._ran_out()
+            return None
+        except DamagedError:
+            self._damaged(f"the record at byte {start} has an impossible heading")
+            return None
+        if heading.kind == Kind.METADATA and heading.length > MAX_METADATA_BYTES:
+            self.fault = TooLargeError(
+                f"the file claims {heading.length} bytes of metadata; "
+                f"the format allows {MAX_METADATA_BYTES}"
+            )
+            return None
+        self._checksum = zlib.crc32(self.reader.data[start : self.reader.position], self._checksum)
+        return heading
+
+    def _read_blocks(self, length: int) -> tuple[bytes, int]:
+        """Return the usable payload, and where that ends in the file: 0 if there is none."""
+        reader, blocks, usable_end = self.reader, [], 0
+        for start, end in _blocks(length):
+            first = reader.position + _CHECKSUM.size
+            if first > min(self.limit, len(reader.data)):
+                self._ran_out()
+                break
+            (expected,) = _CHECKSUM.unpack(reader.take(_CHECKSUM.size))
+            block = reader.data[first : first + end - start]
+            reader.position += len(block)
+            if len(block) < end - start:
+                self._ran_out()
+            elif (checksum := zlib.crc32(block, self._checksum)) == expected:
+                self._checksum, self.checked_bytes = checksum, reader.position
+            else:
+                self._damaged(f"the checksum of bytes {first} to {reader.position} fails")
+                break
+            usable_end = int(min(reader.position, self.limit))
+            blocks.append(block[: usable_end - first])
+        return b"".join(blocks), usable_end
+
+    def _ran_out(self) -> None:
+        if len(self.reader.data) < self.limit:
+            self.fault = TruncatedError(
+                f"image file is truncated after {len(self.reader.data)} bytes; to read what is "
+                "there, pass partial=True or set PIL.ImageFile.LOAD_TRUNCATED_IMAGES"
+            )
+        self.limit = min(self.limit, self.reader.position)
+
+    def _damaged(self, cause: str) -> None:
+        remedy = "partial=True reads what precedes the damage"
+        if not self.checked_bytes:
+            remedy = "nothing intact precedes that, so fetch the file again"
+        self.fault = DamagedError(f"the file is damaged: {cause}; {remedy}")
+
+
+def _peek_heading(reader: FieldReader) -> tuple[_Heading, int]:
+    """Return the next heading and its size."""
+    ahead = FieldReader(reader.data, reader.position)
+    try:
+        return _read_heading(ahead), ahead.position - reader.position
+    except OutOfBytesError:
+        raise TruncatedError("image file is truncated before its picture starts") from None
+
+
+def peek_framing_size(reader: FieldReader) -> int:
+    """Return how many bytes precede the payload of the next record."""
+    return _peek_heading(reader)[1] + _CHECKSUM.size
+
+
+def peek_metadata_size(reader: FieldReader) -> int:
+    """Return the whole size of the next record if it is metadata within the limit, or else 0."""
+    heading, size = _peek_heading(reader)
+    if heading.kind != Kind.METADATA or heading.length > MAX_METADATA_BYTES:
+        return 0
+    return size + heading.length + checksum_bytes(heading.length)
+
+
+def read_unchecked(data: bytes, complete: bool) -> list[Record]:
+    """Return the records of one part, whose bytes may be cut unless they are `complete`."""
+    reader, records = FieldReader(data), []
+    try:
+        while reader.remaining > 0:
+            if len(records) == MAX_RECORDS:
+                raise DamagedError(f"the file is damaged: a part has over {MAX_RECORDS} records")
+            heading = _read_heading(reader)
+            payload = reader.take(
+                heading.length if complete else min(heading.length, reader.remaining)
+            )
+            records.append(_record(heading, payload, reader.position))
+    except OutOfBytesError:
+        if complete:
+            raise
+    return records
