@@ -1,0 +1,126 @@
+"""What the interval coder looks at, and what it learns."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flat = NDArray[np.int32]
+
+#: Working planes have this margin on all sides, and are flat.
+MARGIN = 3
+WEIGHT_BITS = 20
+SCALE_FEATURES = 10
+SCALE_SETS = 4
+#: One code's worth of error, in Q8.
+START_ERROR = 256
+#: The long-run mean error has this many more fraction bits.
+MEAN_ERROR_BITS = 12
+HASH_BITS = 18
+REPEAT_CONTEXTS = 1 << 10
+
+#: Places as (row, column), nearest first.
+CAUSAL = (
+    *((0, -1), (-1, 0), (-1, -1), (-1, 1), (0, -2), (-2, 0), (-1, -2), (-1, 2), (-2, -1), (-2, 1)),
+    *((-2, -2), (-2, 2), (0, -3), (-3, 0), (-1, -3), (-1, 3), (-3, -1), (-3, 1), (-2, -3), (-2, 3)),
+    *((-3, -2), (-3, 2)),
+)
+AROUND = (
+    *((0, 0), (0, -1), (-1, 0), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)),
+    *((0, -2), (-2, 0), (0, 2), (2, 0)),
+)
+
+#: Taps are measured from: nothing, the mean of west and north, or the centre.
+FROM_ZERO, FROM_CAUSAL, FROM_CENTRE = range(3)
+UNLIMITED = 1 << 30
+
+GUIDE = np.dtype([(name, np.int64) for name in ("end", "reference", "limit", "shift")])
+PLANE_STATE = np.dtype(
+    [(name, np.int64) for name in ("samples", "mean_error", "entry_error", "miss_error")]
+)
+
+
+class Guide(NamedTuple):
+    """A plane from which the prediction takes features, and how."""
+
+    plane: NDArray[np.int32]
+    taps: Sequence[tuple[int, int]]
+    reference: int = FROM_ZERO
+    limit: int = UNLIMITED  # As a multiple of the limit that follows the mean error.
+    shift: int = 0
+    start: Sequence[float] = ()  # The first weights.
+
+
+class Rules(NamedTuple):
+    """The fixed facts of the plane being coded."""
+
+    width: int
+    stride: int
+    lowest: int
+    highest: int
+    bound: int
+    bare: int  # There is no earlier picture.
+    nested: int  # The cells divide the intervals of an earlier layer.
+    hashed: int  # Look for repeats of the neighbourhood.
+
+
+class Learner(NamedTuple):
+    """What is learnt about one channel, kept from frame to frame."""
+
+    state: Any  # A record of dtype PLANE_STATE.
+    weights: Flat  # Q20, one for each feature.
+    scale_weights: Flat  # Q16: [set, feature].
+    repeat_chances: Flat  # Q16: by how much a repeat is likelier than the forecast says.
+    table: NDArray[np.uint32]  # Hash slots: [slot, (hash, code and run)].
+
+
+class Workspace(NamedTuple):
+    """The flat working planes, with margins, of the channel being coded."""
+
+    guides: NDArray[np.int32]  # Plane 0 is this layer's change to the estimate, in Q4.
+    groups: Any  # For each guide, an entry of dtype GUIDE.
+    taps: NDArray[np.int64]  # Offsets, for all guides in turn.
+    prior: Flat  # Q4, less green where that comes first.
+    green: Flat  # Green's new estimate in Q4, or zeros.
+    green_codes: Flat
+    codes: Flat  # The result, less `green_codes`.
+    earlier_codes: Flat  # A digest of the results of the last two channels.
+    errors: Flat  # Q8.
+    earlier_errors: Flat  # Those of the last channel.
+    old_errors: Flat  # Those of the last layer or frame.
+    outcomes: NDArray[np.uint8]  # Whether a repeat was right; the last channel's until overwritten.
+    column_errors: Flat
+    features: Flat
+    scale_features: Flat
+
+
+class Knowledge(NamedTuple):
+    """All that is known of each sample, in arrays of one shape."""
+
+    estimate: NDArray[np.int32]  # Q4.
+    lower: NDArray[np.int32]
+    upper: NDArray[np.int32]
+    bound: NDArray[np.int32]  # No code from `lower` to `upper` is further from the result.
+    error: NDArray[np.int32]  # Q8: how wrong its forecast was.
+
+
+def new_learner(guides: Sequence[Guide], hashed: bool) -> Learner:
+    """Return the state in which a channel starts."""
+    weights = np.zeros(sum(len(guide.taps) for guide in guides), np.int32)
+    first = 0
+    for guide in guides:
+        weights[first : first + len(guide.start)] = [
+            round(weight * (1 << WEIGHT_BITS)) for weight in guide.start
+        ]
+        first += len(guide.taps)
+    scale_weights = np.zeros((SCALE_SETS, SCALE_FEATURES), np.int32)
+    scale_weights[:, :6] = 12000, 12000, 16000, 12000, 2000, 4000
+    state = (0, START_ERROR << MEAN_ERROR_BITS, START_ERROR, START_ERROR)
+    return Learner(
+        state=np.array([state], PLANE_STATE)[0],
+        weights=weights,
+        scale_weights=scale_weights,
+        repeat_chances=np.zeros(REPEAT_CONTEXTS, np.int32),
+        table=np.zeros((hashed << HASH_BITS, 2), np.uint32),
+    )

@@ -1,0 +1,91 @@
+"""Masks over whole parts: holes, regions and bi-level pictures, all through the mask coder."""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.coders.planes import Shape
+from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
+from shared_codec.container.header import read_value, write_value
+from shared_codec.progress import Report
+
+#: Of shape (frames, channels, h, w), where either of the first two may be 1 for "all alike".
+Mask = NDArray[np.bool_]
+
+_BY_FRAME, _BY_CHANNEL = 1, 2
+
+
+class Role(enum.IntEnum):
+    """Why samples are left out of the picture."""
+
+    NO_SAMPLE = 0
+    MASKED = 1
+    SET_ASIDE = 2  # Real samples that no lattice holds, such as infinities.
+
+
+class Holes(NamedTuple):
+    """The samples that have one value, and take no part in the picture."""
+
+    role: Role
+    value: Any
+    mask: Mask
+
+
+def simplified(mask: Mask) -> Mask:
+    """Return a mask without the frames and channels that only repeat the first."""
+    if mask.shape[1] > 1 and (mask == mask[:, :1]).all():
+        mask = mask[:, :1]
+    return mask[:1] if len(mask) > 1 and (mask == mask[:1]).all() else mask
+
+
+def encode_mask(mask: Mask, report: Report) -> bytes:
+    """Return the planes of a mask, one under the other."""
+    from shared_codec.coders import mask as mask_coder  # Most files have no mask.
+
+    flags = _BY_FRAME * (mask.shape[0] > 1) + _BY_CHANNEL * (mask.shape[1] > 1)
+    rows = np.array(mask, order="C").reshape(-1, mask.shape[-1])
+    return varint(flags) + mask_coder.encode(rows, report)
+
+
+def decode_mask(payload: bytes, complete: bool, shape: Shape, report: Report) -> Mask:
+    """Undo `encode_mask`; what a cut payload lacks is false."""
+    from shared_codec.coders import mask as mask_coder
+
+    reader = FieldReader(payload if complete else payload or b"\0")
+    flags = reader.varint("a mask's flags", _BY_FRAME | _BY_CHANNEL) if complete else reader.byte()
+    frames, channels, height, width = shape
+    frames, channels = frames if flags & _BY_FRAME else 1, channels if flags & _BY_CHANNEL else 1
+    rows, known = mask_coder.decode(
+        reader.rest(), complete, (frames * channels * height, width), report
+    )
+    rows[known:] = False
+    return rows.reshape(frames, channels, height, width)
+
+
+def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report) -> bytes:
+    """Return the payload of a holes record."""
+    return varint(holes.role) + write_value(holes.value, dtype) + encode_mask(~holes.mask, report)
+
+
+def decode_holes(
+    payload: bytes, complete: bool, shape: Shape, dtype: np.dtype[Any], report: Report
+) -> Holes | None:
+    """Undo `encode_holes`. Where the payload is cut, all is a hole, as no sample is known yet."""
+    reader = FieldReader(payload)
+    try:
+        role, value = Role(reader.varint("the role of holes", max(Role))), read_value(reader, dtype)
+    except OutOfBytesError:
+        if complete:
+            raise
+        return None
+    if not complete:
+        return Holes(role, value, np.ones((1, 1, *shape[2:]), bool))
+    return Holes(role, value, ~decode_mask(reader.rest(), True, shape, report))
+
+
+def union(all_holes: list[Holes]) -> Mask | None:
+    """Return where any of these holes are; None if there are none."""
+    masks = [holes.mask for holes in all_holes]
+    return simplified(np.logical_or.reduce(np.broadcast_arrays(*masks))) if masks else None

@@ -1,0 +1,155 @@
+"""Motion: how each frame of a group is made, block by block, from one or two others."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.coders import interval
+from shared_codec.coders.motion.compensation import (
+    BLOCK_SIDE,
+    WINDOW_BITS,
+    accumulate,
+    new_scratch,
+)
+from shared_codec.coders.motion.search import MAX_VECTOR, find_vectors
+from shared_codec.coders.planes import Planes, Shape
+from shared_codec.container.fields import FieldReader, varint
+from shared_codec.errors import DamagedError
+from shared_codec.progress import Report
+
+#: A block takes 0, 1 or 2 halves from the second reference, and the rest from the first.
+_HALVES = 2
+_LINK_BITS = 64
+
+
+class Link(NamedTuple):
+    """How one frame follows from its references."""
+
+    frame: int
+    references: tuple[int, ...]
+    vectors: NDArray[np.int32]  # (references, 2, block rows, block columns)
+    halves: NDArray[np.int32]  # (block rows, block columns)
+
+
+#: In the order of decoding: a link's references have no link, or an earlier one.
+Motion = list[Link]
+
+
+def in_sequence(frames: int) -> list[tuple[int, tuple[int, ...]]]:
+    """Return each frame but the first with its references: the frame before it."""
+    return [(frame, (frame - 1,)) for frame in range(1, frames)]
+
+
+def by_halving(frames: int) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """Yield the last frame with the first as its reference, then each middle with both ends."""
+    spans = [(0, frames - 1)]
+    if frames > 1:
+        yield frames - 1, (0,)
+    for first, last in spans:
+        if last - first > 1:
+            middle = (first + last) // 2
+            yield middle, (first, last)
+            spans += [(first, middle), (middle, last)]
+
+
+def estimate(planes: Planes, plan: Sequence[tuple[int, tuple[int, ...]]], report: Report) -> Motion:
+    """Return a link for each (frame, references) of `plan`."""
+    guide = planes[:, 1 if planes.shape[1] > 2 else 0]
+    motion = []
+    for done, (frame, references) in enumerate(plan):
+        vectors = np.stack([find_vectors(guide[frame], guide[other]) for other in references])
+        link = Link(frame, references, vectors, np.zeros(vectors.shape[2:], np.int32))
+        motion.append(
+            _with_best_halves(guide[:, np.newaxis], link) if len(references) > 1 else link
+        )
+        report(done / len(plan))
+    return motion
+
+
+def _with_best_halves(guide: Planes, link: Link) -> Link:
+    first, second = (
+        predict(guide, link._replace(halves=link.halves + halves))[0] for halves in (0, _HALVES)
+    )
+    target = guide[link.frame, 0]
+    errors = [np.abs(2 * target - guess) for guess in (2 * first, first + second, 2 * second)]
+    sums = np.add.reduceat(
+        np.array(errors, np.int64), range(0, target.shape[0], BLOCK_SIDE), axis=1
+    )
+    sums = np.add.reduceat(sums, range(0, target.shape[1], BLOCK_SIDE), axis=2)
+    sums[1] -= sums[1] >> 3  # Changing sides costs bits too.
+    return link._replace(halves=sums.argmin(axis=0).astype(np.int32))
+
+
+def predict(planes: Planes, link: Link) -> Planes:
+    """Return the likeness (channels, h, w) of a frame, from its references in `planes`."""
+    total, scratch = np.zeros(planes.shape[1:], np.int64), new_scratch()
+    shares = (_HALVES - link.halves, link.halves)
+    for reference, vectors, share in zip(link.references, link.vectors, shares, strict=False):
+        for channel, plane in enumerate(planes[reference]):
+            accumulate(total[channel], np.ascontiguousarray(plane), vectors, share, scratch)
+    return (total + (1 << WINDOW_BITS) >> WINDOW_BITS + 1).astype(np.int32)
+
+
+def influences(motion: Motion, frames: int) -> NDArray[np.float64]:
+    """Return the squared error that a unit error in each frame causes in all frames together."""
+    reach = np.eye(frames)
+    for link in motion:
+        reach[link.frame] += reach[list(link.references)].mean(axis=0)
+    return np.square(reach).sum(axis=0)
+
+
+def worthwhile(planes: Planes, link: Link) -> Link | None:
+    """Return the link, or one without motion if that does as well; None for unrelated frames."""
+    frame = planes[link.frame]
+
+    def bits(residual: Planes) -> float:
+        return float(np.log2(np.abs(residual, dtype=np.float32) + 1).sum(dtype=np.float64))
+
+    # An interval layer takes only part of its prediction from the link, so halve the gain.
+    moved = bits(frame - predict(planes, link)) + 2 * rough_bits(link)
+    still = bits(frame - planes[link.references[0]])
+    if min(moved, still) > bits(frame - np.roll(frame, (8, 8), axis=(1, 2))):
+        return None
+    return link if moved < still else link._replace(vectors=np.zeros_like(link.vectors))
+
+
+def rough_bits(link: Link) -> float:
+    """Return a generous estimate of the bits that a link takes."""
+    changes = np.abs(np.diff(link.vectors, prepend=0))
+    return float((1 + 2 * np.log2(1 + changes)).sum()) + _LINK_BITS
+
+
+def encode(motion: Motion) -> bytes:
+    """Return the payload of a motion record."""
+    data, tables = varint(len(motion)), []
+    for link in motion:
+        data += varint(link.frame, len(link.references), *link.references)
+        tables += [*link.vectors.reshape(-1, *link.halves.shape)]
+        tables += [link.halves] * (len(link.references) - 1)
+    # One tall plane, so that all fields share what the model learns.
+    return data + interval.encode_table(np.concatenate(tables) + MAX_VECTOR)
+
+
+def decode(payload: bytes, shape: Shape) -> Motion:
+    """Undo `encode`."""
+    reader, frames = FieldReader(payload), shape[0]
+    plan = []
+    for _ in range(reader.varint("the number of moved frames", frames - 1, 1)):
+        frame, count = reader.varint("a frame", frames - 1), reader.varint("its references", 2, 1)
+        plan.append((frame, tuple(reader.varint("a reference", frames - 1) for _ in range(count))))
+    for place, (frame, references) in enumerate(plan):
+        unknown = [later for later, _ in plan[place:]]
+        if frame in unknown[1:] or any(reference in unknown for reference in references):
+            raise DamagedError("the file is damaged: its frames refer to each other in a circle")
+    rows, columns = -(-shape[2] // BLOCK_SIDE), -(-shape[3] // BLOCK_SIDE)
+    counts = [3 * len(references) - 1 for _, references in plan]
+    table = interval.decode_table(reader.rest(), (sum(counts) * rows, columns))
+    fields = np.clip(table - MAX_VECTOR, -MAX_VECTOR, MAX_VECTOR).reshape(-1, rows, columns)
+    motion = []
+    for (frame, references), own in zip(plan, np.split(fields, np.cumsum(counts)), strict=False):
+        vectors = own[: 2 * len(references)].reshape(-1, 2, rows, columns)
+        halves = np.clip(own[-1], 0, _HALVES * (len(references) - 1))
+        motion.append(Link(frame, references, vectors, halves))
+    return motion

@@ -1,0 +1,125 @@
+"""The pyramid coder: full rasters, embedded from a preview to the exact codes."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, has_colour
+from shared_codec.coders.pyramid import emphasis, payload
+from shared_codec.coders.pyramid.frame import (
+    analyse,
+    decode_frame,
+    encode_frame,
+    settle,
+    synthesise,
+)
+from shared_codec.coders.pyramid.layout import KEYS_PER_OCTAVE, Geometry, most_levels
+from shared_codec.coders.pyramid.payload import FrameHeader
+from shared_codec.container.chunks import Mark
+from shared_codec.errors import DamagedError
+from shared_codec.progress import Report, portion, silent
+
+__all__ = ["KEYS_PER_OCTAVE", "Embedded", "decode", "encode", "most_levels", "roughness"]
+
+
+class Embedded(NamedTuple):
+    """A payload that can be cut anywhere, with the key that each length reaches."""
+
+    payload: bytes
+    marks: list[Mark]
+    complete: bool
+    opening: int  # No shorter prefix gives a picture.
+
+
+def encode(
+    planes: Planes,
+    *,
+    frame_keys: Sequence[int] | None = None,
+    lowest_key: float = -math.inf,
+    max_bytes: float = math.inf,
+    emphases: Sequence[emphasis.Emphasis] | None = None,
+    report: Report = silent,
+) -> Embedded:
+    """Code planes, each frame by itself, into one embedded payload.
+
+    Parameters
+    ----------
+    planes : ndarray of int32, shape (frames, channels, h, w)
+        Codes, or differences of codes.
+    frame_keys : sequence of int, optional
+        How many keys ahead of its turn each frame is sent.
+    lowest_key, max_bytes : float, optional
+        Stop a little after either is passed, to save the time.
+    emphases : sequence of ndarray, optional
+        For each frame, where errors count more; see `emphasis`.
+    report : callable, optional
+        Takes the progress.
+    """
+    frame_keys = frame_keys or [0] * len(planes)
+    headers, coded = [], []
+    for number, picture in enumerate(planes):
+        levels = most_levels(*picture.shape[1:])
+        geometry = Geometry(*picture.shape, levels, has_colour(picture))
+        lowest, highest = int(picture.min()), int(picture.max())
+        centre = int(picture[:, ::4, ::4].mean())
+        frame = analyse(picture - np.int32(centre), geometry)
+        weights = emphases[number] if emphases else None
+        if weights is not None:
+            emphasis.apply(frame, weights)
+        share = portion(report, number / len(planes), (number + 1) / len(planes))
+        key = lowest_key - frame_keys[number]
+        coded.append(encode_frame(frame, geometry, key, max_bytes, share))
+        counts = frame.bands["planes"].tolist()
+        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, weights))
+    opening = b"".join(map(payload.write_header, headers))
+    data, marks = payload.write(opening, coded, frame_keys)
+    return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
+
+
+def roughness(picture: Planes) -> float:
+    """Return a quick estimate of the bits that planes (channels, h, w) take, to compare by."""
+    geometry = Geometry(*picture.shape, most_levels(*picture.shape[1:]), has_colour(picture))
+    coefficients = analyse(picture - np.int32(picture.mean()), geometry).coefficients
+    return float(np.log2(np.abs(coefficients, dtype=np.float32) * 2 + 1).sum(dtype=np.float64))
+
+
+def decode(
+    data: bytes, complete: bool, shape: Shape, halvings: int = 0, report: Report = silent
+) -> Estimate | None:
+    """Return the best estimate from a payload or any prefix of one; None before the headers end.
+
+    With `halvings`, which is at most `most_levels`, the estimate has that many times half the
+    size, and lies on every ``2**halvings``-th sample.
+    """
+    frames = payload.read(data, complete, shape)
+    estimates = []
+    for number, (header, streams) in enumerate(frames):
+        share = portion(report, number / len(frames), (number + 1) / len(frames))
+        estimates.append(_decode_frame(header, streams, complete, halvings, share))
+    if len(estimates) <= 1:
+        return estimates[0] if estimates else None
+    if any(estimate.fraction_bits for estimate in estimates):
+        estimates = [Estimate(estimate.fractional(), FRACTION_BITS) for estimate in estimates]
+    return estimates[0]._replace(planes=np.concatenate([each.planes for each in estimates]))
+
+
+def _decode_frame(
+    header: FrameHeader, streams: Sequence[bytes], complete: bool, halvings: int, report: Report
+) -> Estimate:
+    frame = decode_frame(header.geometry, header.planes, streams, halvings, report)
+    unfinished = frame.bands["level"][frame.bands["finished"] == 0]
+    if complete and len(unfinished):
+        raise DamagedError("the file is damaged: a pyramid layer ends before its last pass")
+    # Integer lifting is exact on finished levels; on the rest its rounding would only add noise.
+    first_integer_level = int(unfinished.max(initial=-1)) + 1
+    settle(frame, first_integer_level)
+    if header.emphasis is not None:
+        emphasis.remove(frame, header.emphasis)
+    planes = synthesise(frame, header.geometry, first_integer_level, halvings)
+    coarsest = max(header.geometry.levels - 1, 0)
+    bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
+    planes += header.centre << bits
+    np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
+    return Estimate(planes[np.newaxis], bits)

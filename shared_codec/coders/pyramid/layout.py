@@ -1,0 +1,169 @@
+"""Where the bands of one frame lie in memory, and the order of the passes over them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_LEVELS = 6
+#: The four bands of a level, numbered ``2 * (row is odd) + (column is odd)``.
+LOW, ODD_COLUMN, ODD_ROW, DIAGONAL = range(4)
+DETAILS = (ODD_COLUMN, ODD_ROW, DIAGONAL)
+PROPAGATE, REFINE, CLEAN_UP = range(3)
+
+#: A key is the logarithm of a pass's threshold, as it weighs on the picture.
+KEYS_PER_OCTAVE = 8
+_PROPAGATE_LEAD = 3
+
+#: Every band has a margin, so that no kernel tests for its edge.
+MARGIN = 2
+BLOCK_BITS = 3
+BLOCK_SIDE = 1 << BLOCK_BITS
+NO_BAND = -1
+
+#: Larger frames keep their two finest levels in streams of their own, which `reduce` skips.
+STREAMS = 3
+_MIN_PIXELS_FOR_STREAMS = 1 << 16
+
+# The gain of each band in keys: by kind of channel, then orientation, then level from the finest.
+_GREY, _LUMA, _CHROMA = range(3)
+_LOW_GAINS = ((6, 13, 21, 29, 37, 45), (12, 20, 28, 36, 44, 52), (3, 11, 19, 27, 35, 44))
+_EDGE_GAINS = ((0, 6, 14, 22, 30, 38), (7, 13, 20, 28, 36, 44), (-2, 4, 12, 20, 28, 36))
+_DIAGONAL_GAINS = ((-5, -1, 7, 15, 23, 31), (1, 6, 13, 21, 29, 37), (-7, -3, 4, 12, 20, 28))
+_GAINS = (_LOW_GAINS, _EDGE_GAINS, _EDGE_GAINS, _DIAGONAL_GAINS)
+
+BAND = np.dtype(
+    [
+        ("level", np.int64),  # 0 is the finest.
+        ("channel", np.int64),
+        ("orientation", np.int64),
+        ("height", np.int64),
+        ("width", np.int64),
+        ("origin", np.int64),  # Of the first coefficient, in the frame's flat arrays.
+        ("stride", np.int64),
+        ("block_origin", np.int64),
+        ("block_stride", np.int64),
+        ("gain", np.int64),
+        ("stream", np.int64),
+        ("child", np.int64),  # The same band one level finer.
+        ("relatives", np.int64, 4),  # Two siblings, and this band in the next two channels.
+        ("earlier", np.int64, 2),  # Offsets to this band in the last two channels, or 0.
+        ("planes", np.int64),
+        ("plane", np.int64),  # The plane being coded; `planes` before the first.
+        ("finished", np.int64),
+        ("bias", np.int32, 3),  # A learnt weight for each kind of pass.
+    ],
+    align=True,
+)
+PASS = np.dtype([(name, np.int64) for name in ("key", "stream", "band", "plane", "kind")])
+
+
+class Geometry(NamedTuple):
+    """The size of a frame and of its pyramid."""
+
+    channels: int
+    height: int
+    width: int
+    levels: int
+    has_colour: bool  # Whether the first three channels are luma and chroma.
+
+    @property
+    def streams(self) -> int:
+        """The number of range-coded streams."""
+        large = self.height * self.width >= _MIN_PIXELS_FOR_STREAMS and self.levels >= STREAMS
+        return STREAMS if large else 1
+
+    def size_at(self, level: int) -> tuple[int, int]:
+        """Return the height and width of the picture that `level` splits."""
+        return -(-self.height >> level), -(-self.width >> level)
+
+
+class Bands(NamedTuple):
+    """A frame's bands, coarsest first, then by channel and orientation."""
+
+    table: Any  # An array of dtype BAND.
+    coefficient_count: int
+    block_count: int
+
+
+def most_levels(height: int, width: int) -> int:
+    """Return how often a frame can be split, if only sides of 8 or more are."""
+    return max(0, min(MAX_LEVELS, min(height, width).bit_length() - 3))
+
+
+def band_count(geometry: Geometry) -> int:
+    """Return the number of bands."""
+    return geometry.channels * (1 + len(DETAILS) * geometry.levels)
+
+
+def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
+    """Return the bands of a frame, without those of its finest `skipped_levels` levels."""
+    coarsest = max(geometry.levels - 1, 0)
+    names = [
+        (level, channel, orientation)
+        for level in range(coarsest, skipped_levels - 1, -1)
+        for channel in range(geometry.channels)
+        for orientation in (LOW,) * (level == coarsest) + DETAILS * (geometry.levels > 0)
+    ]
+    numbers = {name: number for number, name in enumerate(names)}
+    rows: list[tuple[Any, ...]] = []
+    origins: list[int] = []
+    coefficients = blocks = 0
+    for level, channel, orientation in names:
+        room_height, room_width = geometry.size_at(min(level + 1, geometry.levels))
+        stride, block_stride = room_width + 2 * MARGIN, (room_width >> BLOCK_BITS) + 3
+        origins.append(coefficients + MARGIN * stride + MARGIN)
+        siblings = [other for other in DETAILS if other != orientation]
+        relatives = [(level, channel, other) for other in siblings if orientation != LOW]
+        relatives += [(level, channel + step, orientation) for step in (1, 2)]
+        earlier = [numbers.get((level, channel - step, orientation), -1) for step in (1, 2)]
+        rows.append(
+            (
+                *(level, channel, orientation, *_band_size(geometry, level, orientation)),
+                *(origins[-1], stride, blocks + block_stride + 1, block_stride),
+                _gain(geometry, level, channel, orientation),
+                max(geometry.streams - 1 - level, 0),
+                numbers.get((level - 1, channel, orientation), NO_BAND),
+                ([numbers.get(name, NO_BAND) for name in relatives] + [NO_BAND] * 2)[:4],
+                [origins[number] - origins[-1] for number in earlier],
+                *(0, 0, False, 0),
+            )
+        )
+        coefficients += stride * (room_height + 2 * MARGIN)
+        blocks += block_stride * ((room_height >> BLOCK_BITS) + 3)
+    return Bands(np.array(rows, BAND), coefficients, blocks)
+
+
+def _band_size(geometry: Geometry, level: int, orientation: int) -> tuple[int, int]:
+    height, width = geometry.size_at(level)
+    if geometry.levels == 0:
+        return height, width
+    odd_row, odd_column = divmod(orientation, 2)
+    return (height + 1 - odd_row) // 2, (width + 1 - odd_column) // 2
+
+
+def _gain(geometry: Geometry, level: int, channel: int, orientation: int) -> int:
+    kind = _GREY if channel > 2 or not geometry.has_colour else _CHROMA if channel else _LUMA
+    return _GAINS[orientation][kind][level]
+
+
+def band_view(flat: NDArray[np.int32], band: Any) -> NDArray[np.int32]:
+    """Return a band's rows of one of the flat arrays, with the margins at their sides."""
+    start = band["origin"] - MARGIN
+    return flat[start : start + band["height"] * band["stride"]].reshape(-1, band["stride"])
+
+
+def schedule(table: Any) -> Any:
+    """Return all passes over these bands, as an array of dtype PASS, in the order of the stream."""
+    most_planes = table["planes"].max(initial=0)
+    band, plane, kind = np.indices((len(table), most_planes, 3)).reshape(3, -1)
+    planes = table["planes"][band]
+    # The top plane has nothing to refine; at the last, order no longer matters.
+    wanted = (plane < planes - (kind != CLEAN_UP)) & ((plane > 0) | (kind != PROPAGATE))
+    band, plane, kind = band[wanted], plane[wanted], kind[wanted]
+    passes = np.empty(len(band), PASS)
+    lag = _PROPAGATE_LEAD * (kind != PROPAGATE)
+    passes["key"] = table["gain"][band] + KEYS_PER_OCTAVE * plane - lag
+    passes["stream"] = table["stream"][band]
+    passes["band"], passes["plane"], passes["kind"] = band, plane, kind
+    return passes[np.argsort(-passes["key"], kind="stable")]

@@ -1,0 +1,120 @@
+"""The bytes of a pyramid layer: a header for each frame, then chunks of all frames' streams."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shared_codec.coders.planes import Shape
+from shared_codec.coders.pyramid import emphasis
+from shared_codec.coders.pyramid.frame import CodedFrame
+from shared_codec.coders.pyramid.layout import Geometry, band_count, most_levels
+from shared_codec.container.chunks import Mark, Piece, interleave, separate
+from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_varint, varint
+from shared_codec.container.limits import MAX_CODE, MAX_CODE_BITS
+from shared_codec.errors import DamagedError
+
+#: Differences of frames, of colours, the transform's gain and emphasis all add to the depth of the codes.
+MAX_PLANES = MAX_CODE_BITS + 7
+_HAS_COLOUR, _HAS_EMPHASIS = 1, 2
+
+
+class FrameHeader(NamedTuple):
+    """What the decoder must know before a frame's first pass."""
+
+    geometry: Geometry
+    lowest: int
+    centre: int
+    highest: int
+    planes: list[int]  # The number of bit planes of each band.
+    emphasis: emphasis.Emphasis | None
+
+
+def write(
+    opening: bytes, frames: Sequence[CodedFrame], frame_keys: Sequence[int]
+) -> tuple[bytes, list[Mark]]:
+    """Return the payload, and the key that each of its lengths reaches."""
+    per_frame = len(frames[0].streams)
+    pieces = [
+        Piece(step.key + frame_keys[number], number * per_frame + step.stream, step.end)
+        for number, frame in enumerate(frames)
+        for step in frame.steps
+    ]
+    pieces.sort(key=lambda piece: -piece.key)
+    streams = [stream for frame in frames for stream in frame.streams]
+    return interleave(streams, pieces, opening)
+
+
+def read(data: bytes, complete: bool, shape: Shape) -> list[tuple[FrameHeader, list[bytes]]]:
+    """Return the header and streams of each frame; none if the data is cut inside the headers."""
+    reader = FieldReader(data)
+    try:
+        headers = [_read_header(reader, shape) for _ in range(shape[0])]
+    except OutOfBytesError:
+        if complete:
+            raise
+        return []
+    per_frame = headers[0].geometry.streams
+    streams = separate(reader, per_frame * len(headers))
+    return [
+        (header, [streams.get(number * per_frame + own, b"") for own in range(per_frame)])
+        for number, header in enumerate(headers)
+    ]
+
+
+def write_header(header: FrameHeader) -> bytes:
+    """Return the bytes of a frame's header; those of all frames are the payload's opening."""
+    flags = _HAS_COLOUR * header.geometry.has_colour + _HAS_EMPHASIS * (header.emphasis is not None)
+    data = varint(flags) + signed_varint(header.lowest)
+    data += varint(header.centre - header.lowest, header.highest - header.centre)
+    data += _write_counts(header.planes)
+    if header.emphasis is not None:
+        from shared_codec.coders import interval  # Most files never need it compiled.
+
+        coded = interval.encode_table(header.emphasis)
+        data += varint(len(coded)) + coded
+    return data
+
+
+def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
+    _, channels, height, width = shape
+    flags = reader.varint("a pyramid's flags", _HAS_COLOUR | _HAS_EMPHASIS)
+    if flags & _HAS_COLOUR and channels < 3:
+        raise DamagedError("the file is damaged: a colour transform needs three channels")
+    levels = most_levels(height, width)
+    geometry = Geometry(channels, height, width, levels, bool(flags & _HAS_COLOUR))
+    lowest = reader.signed_varint("the lowest code", MAX_CODE)
+    centre = lowest + reader.varint("the central code", MAX_CODE - lowest)
+    highest = centre + reader.varint("the highest code", MAX_CODE - centre)
+    planes = _read_counts(reader, band_count(geometry))
+    weights = None
+    if flags & _HAS_EMPHASIS:
+        from shared_codec.coders import interval
+
+        coded = reader.take(reader.varint("the size of the emphasis"))
+        weights = interval.decode_table(coded, emphasis.squares(height, width))
+        weights = np.clip(weights, 0, emphasis.STEPS - 1)
+    return FrameHeader(geometry, lowest, centre, highest, planes, weights)
+
+
+def _write_counts(counts: Sequence[int]) -> bytes:
+    """Return each count's change from the one before, in unary: 0, -1, 1, -2 ... as 1, 01, 001."""
+    changes = np.diff(counts).tolist()
+    bits = "".join("0" * (2 * abs(change) - (change < 0)) + "1" for change in changes)
+    return (
+        varint(counts[0]) + np.packbits([bit == "1" for bit in bits] or np.empty(0, bool)).tobytes()
+    )
+
+
+def _read_counts(reader: FieldReader, wanted: int) -> list[int]:
+    counts, zeros = [reader.varint("a number of bit planes", MAX_PLANES)], 0
+    while len(counts) < wanted:
+        for bit in f"{reader.byte():08b}":
+            if bit == "0":
+                zeros += 1
+            else:
+                counts.append(counts[-1] + (-(zeros + 1) // 2 if zeros % 2 else zeros // 2))
+                zeros = 0
+    if len(counts) > wanted or not 0 <= min(counts) <= max(counts) <= MAX_PLANES:
+        raise DamagedError("the file is damaged: a band has an impossible number of bit planes")
+    return counts

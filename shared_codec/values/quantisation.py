@@ -1,0 +1,218 @@
+"""Choosing the value map for some data, and turning the data into codes."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from shared_codec.container.limits import MAX_CODE
+from shared_codec.values import lattices
+from shared_codec.values.lattices import places_on, probe
+from shared_codec.values.mapping import (
+    MAX_PALETTE_COLOURS,
+    MAX_TABLE_ENTRIES,
+    Codes,
+    OrdinalLattice,
+    RealLattice,
+    ValueMap,
+    default_map,
+    write_map,
+)
+from shared_codec.values.ordinals import Values, distances, resolution, to_ordinals
+
+#: Floats on no lattice keep this many steps in a small difference of neighbours; the rest is noise.
+_STEPS_IN_NOISE = 8
+_MIN_LEVELS = 1 << 12
+#: The least gain, in bits a sample, for which a table or a logarithmic scale is chosen.
+_MIN_TABLE_GAIN = 0.03
+_MIN_LOGARITHM_GAIN = 0.5
+_MIN_SAMPLES_FOR_STEP = 256
+
+
+class Quantised(NamedTuple):
+    """Codes, their map, and how nearly they give the values back."""
+
+    value_map: ValueMap
+    codes: Codes
+    is_exact: bool = True
+    tolerance: float = 0  # The largest error of a code's value.
+
+    @property
+    def step(self) -> float:
+        """The mean distance between the values of neighbouring codes."""
+        top = self.value_map.top
+        ends = self.value_map.values(np.array([[0], [top]], np.int32))
+        return float(distances(ends[:1], ends[1:]).max()) / max(top, 1) or 1.0
+
+    def code_bound(self, max_error: float) -> int | None:
+        """Return how far a code may be off within `max_error`; None if exact codes miss that."""
+        if max_error == 0 or self.tolerance > max_error:
+            return 0 if self.is_exact else None
+        lattice, dtype = self.value_map.lattice, self.value_map.dtype
+        if isinstance(lattice, OrdinalLattice) and dtype.kind == "f":
+            return 0
+        slack = Fraction(max_error) - Fraction(self.tolerance) - Fraction(self._unevenness())
+        return max(0, min(math.floor(slack / Fraction(lattice.step)), MAX_CODE))
+
+    def _unevenness(self) -> float:
+        """Return by how much rounding can stretch the distance between two places."""
+        lattice, dtype = self.value_map.lattice, self.value_map.dtype
+        if isinstance(lattice, OrdinalLattice):
+            return 0
+        ends = lattice.values(np.array([0, self.value_map.top]), dtype)
+        rounding = resolution(np.append(ends, dtype.type(lattice.offset)))
+        if lattice.in_float32:
+            rounding = max(rounding, resolution(np.append(ends, lattice.offset).astype(np.float32)))
+        step = Fraction(lattice.step)
+        is_dyadic = (lattice.offset == 0 and step.numerator == 1) or step.denominator == 1
+        is_even = is_dyadic and lattice.offset == 0 and rounding <= min(step, 1)
+        return 0 if is_even else 4 * rounding
+
+
+def on_lattice(values: Values, lattice: OrdinalLattice | RealLattice) -> Quantised:
+    """Return the nearest codes on a lattice that spans the values."""
+    codes = places_on(lattice, values).astype(np.int32, order="C")
+    value_map = ValueMap(values.dtype, int(codes.max()), lattice)
+    if isinstance(lattice, OrdinalLattice) and lattice.step == 1:
+        return Quantised(value_map, codes)
+    restored = value_map.values(codes)
+    if np.array_equal(to_ordinals(restored), to_ordinals(values)):
+        return Quantised(value_map, codes)
+    return Quantised(value_map, codes, False, distances(restored, values).max().item())
+
+
+def linear(values: Values, finest_step: float | None = None, tight: bool = False) -> Quantised:
+    """Quantise finite values so that a code's error is in proportion to the value's.
+
+    Parameters
+    ----------
+    values : ndarray
+        In native byte order.
+    finest_step : float, optional
+        For floats that lie on no lattice: the step that the wanted loss calls for. Without one,
+        the step suits an exact correction.
+    tight : bool
+        Map codes to the range of the values alone, even if that takes a record.
+    """
+    if values.dtype.kind == "f":
+        lattice = lattices.natural_real_lattice(values)
+        natural = lattice and on_lattice(values, lattice)
+        if natural and (finest_step is None or natural.tolerance <= finest_step / 2):
+            return natural
+        step = finest_step or _step_above_noise(values)
+        return on_lattice(values, lattices.covering_real_lattice(values, step, finest_step is None))
+    default = default_map(values.dtype)
+    is_small = values.dtype.itemsize <= 2 or to_ordinals(values).max() <= MAX_CODE
+    if is_small and not tight:
+        return Quantised(default, to_ordinals(values).astype(np.int32, order="C"))
+    return on_lattice(values, lattices.covering_ordinal_lattice(values))
+
+
+def compact(values: Values) -> Quantised:
+    """Quantise finite values for the smallest exact file: codes need only keep their order."""
+    ordinal = lattices.exact_ordinal_lattice(values)
+    if values.dtype.kind == "f":
+        quantised = linear(values)
+    elif ordinal.step > 1 and values.size >= _MIN_SAMPLES_FOR_STEP and _spans(ordinal, values):
+        quantised = on_lattice(values, ordinal)
+    else:
+        quantised = linear(values)
+    if quantised.is_exact:
+        lattice = quantised.value_map.lattice
+        return _with_table(quantised.codes, lattice, values.dtype, 0) or quantised
+    waste = _bits_of_correction(quantised, values)
+    packed = _with_table(to_ordinals(values), OrdinalLattice(), values.dtype, waste)
+    if packed is None and values.dtype.kind == "f":
+        logarithmic = on_lattice(values, lattices.covering_ordinal_lattice(values))
+        if _bits(logarithmic, values) < _bits(quantised, values) - _MIN_LOGARITHM_GAIN:
+            return logarithmic
+    return packed or quantised
+
+
+def with_palette(values: Values) -> Quantised | None:
+    """Return one code a pixel for (frames, channels, h, w), if there are few colours."""
+    frames, channels, height, width = values.shape
+    if channels == 1 or channels * values.dtype.itemsize > 8:
+        return None
+
+    def colour_numbers(some: Values) -> Values:
+        numbers = np.zeros(some[:, 0].shape, np.uint64)
+        for channel in range(channels):
+            numbers = numbers << np.uint64(8 * some.itemsize) | to_ordinals(some[:, channel])
+        return numbers.ravel()
+
+    if len(np.unique(colour_numbers(values[:1, :, :: max(1, height // 8)]))) > MAX_PALETTE_COLOURS:
+        return None
+    colours, firsts, codes = np.unique(colour_numbers(values), True, True)
+    if len(colours) > MAX_PALETTE_COLOURS:
+        return None
+    frame, row, column = np.unravel_index(firsts, (frames, height, width))
+    palette = values[frame, :, row, column]
+    # In order of brightness, neighbouring pixels tend to have neighbouring codes.
+    order = np.argsort(palette.astype(np.float64).sum(axis=1), kind="stable")
+    codes = np.argsort(order).astype(np.int32)[codes].reshape(frames, 1, height, width)
+    return Quantised(ValueMap(values.dtype, len(order) - 1, palette=palette[order]), codes)
+
+
+def _spans(lattice: OrdinalLattice, values: Values) -> bool:
+    return (int(to_ordinals(values).max()) - lattice.origin) // lattice.step <= MAX_CODE
+
+
+def _step_above_noise(values: Values) -> float:
+    sample = probe(values)
+    gaps = distances(sample[1:], sample[:-1])
+    gaps = gaps[(gaps > 0) & np.isfinite(gaps)]
+    small_gap = float(np.quantile(gaps, 0.1)) if len(gaps) else 0.0
+    span = float(values.max()) / _MIN_LEVELS - float(values.min()) / _MIN_LEVELS
+    return min(small_gap / _STEPS_IN_NOISE, span)
+
+
+def _bits_of_correction(quantised: Quantised, values: Values) -> float:
+    """Estimate the bits a sample that an exact correction takes."""
+    restored = quantised.value_map.values(probe(quantised.codes))
+    errors = distances(to_ordinals(restored), to_ordinals(probe(values)))
+    return float(np.log2(1 + 2.0 * errors).mean())
+
+
+def _bits(quantised: Quantised, values: Values) -> float:
+    changes = np.abs(np.diff(probe(quantised.codes), prepend=0))
+    return float(np.log2(1 + 2.0 * changes).mean()) + _bits_of_correction(quantised, values)
+
+
+def _with_table(
+    places: Values, lattice: OrdinalLattice | RealLattice, dtype: np.dtype, sure_gain: float
+) -> Quantised | None:
+    """Return codes that number only the places in use, if that gains more than the table costs."""
+    sample = probe(places)
+    if not sure_gain and _bits_in_gaps(np.unique(sample), sample) < _MIN_TABLE_GAIN:
+        return None
+    is_small = places.max() <= MAX_CODE
+    used = (
+        np.flatnonzero(np.bincount(places.astype(np.intp).ravel()))
+        if is_small
+        else np.unique(places)
+    )
+    if len(used) > MAX_TABLE_ENTRIES:
+        return None
+    value_map = ValueMap(dtype, len(used) - 1, lattice, used.astype(np.uint64))
+    gain = sure_gain or _bits_in_gaps(used, sample)
+    # A table also bends the slopes that prediction follows, so it must clearly pay.
+    if gain < _MIN_TABLE_GAIN + 2 * 8 * len(write_map(value_map)) / places.size:
+        return None
+    if is_small:
+        codes = np.zeros(used[-1] + 1, np.int32)
+        codes[used] = np.arange(len(used))
+        return Quantised(value_map, np.ascontiguousarray(codes[places]))
+    return Quantised(value_map, np.searchsorted(used, places).astype(np.int32, order="C"))
+
+
+def _bits_in_gaps(used: Values, sample: Values) -> float:
+    """Estimate the bits a sample that go to places which never occur."""
+    if len(used) < 2:
+        return 0.0
+    gaps = np.diff(used).astype(np.float64)
+    below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    room = np.minimum((below + above) / 2, 2 * np.minimum(below, above))
+    changed = sample[1:][sample[1:] != sample[:-1]]
+    return float(np.log2(room)[np.searchsorted(used, changed)].sum()) / len(sample)
