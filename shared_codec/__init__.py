@@ -1,1 +1,67 @@
-"""The ADIT codec."""
+"""ADIT: one file that previews from its first bytes and is lossless at its last.
+
+It holds images, stacks and scattered samples. These names are the public interface::
+
+    import shared_codec as adit
+
+    blob = adit.encode(image)
+    preview = adit.decode(blob, max_bytes=2000)
+
+Importing the package and reading headers do not import numba.
+"""
+
+from shared_codec.api import decode, decode_samples, encode, load, save, write_file
+from shared_codec.compilation import warmup
+from shared_codec.container.contents import truncate
+from shared_codec.container.header import is_adit
+from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
+from shared_codec.container.limits import MAX_SIDE
+from shared_codec.decoding.request import DECODE_OPTIONS
+from shared_codec.errors import (
+    AditError,
+    DamagedError,
+    NotAditError,
+    TooLargeError,
+    TooNewError,
+    TruncatedError,
+)
+from shared_codec.meshing import interpolate, select_samples, triangulate
+from shared_codec.options import ENCODE_OPTIONS, asks_for_loss
+from shared_codec.samples import Samples
+from shared_codec.stacks import StackEncoder, iter_frames
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "DECODE_OPTIONS",
+    "ENCODE_OPTIONS",
+    "MAX_SIDE",
+    "AditError",
+    "DamagedError",
+    "Description",
+    "Info",
+    "Layer",
+    "NotAditError",
+    "Samples",
+    "StackEncoder",
+    "TooLargeError",
+    "TooNewError",
+    "TruncatedError",
+    "asks_for_loss",
+    "decode",
+    "decode_samples",
+    "describe",
+    "encode",
+    "inspect",
+    "interpolate",
+    "is_adit",
+    "iter_frames",
+    "load",
+    "save",
+    "select_samples",
+    "triangulate",
+    "truncate",
+    "verify",
+    "warmup",
+    "write_file",
+]

@@ -17,3 +17,17 @@ def silent(fraction: float) -> None:
 def portion(report: Report, start: float, end: float) -> Report:
     """Return the report for a step that spans `start` to `end` of the whole."""
     return lambda fraction: report(start + (end - start) * fraction)
+
+
+def to_user(callback: Callable[[float], object] | None) -> Report:
+    """Return a report that gives a user's callback fractions that never fall."""
+    if callback is None:
+        return silent
+    highest = 0.0
+
+    def report(fraction: float) -> None:
+        nonlocal highest
+        highest = max(highest, min(float(fraction), 1.0))
+        callback(highest)
+
+    return report

@@ -1,0 +1,237 @@
+"""Encoding and decoding. The codec itself, and numba, are imported by the first call."""
+
+import os
+import secrets
+import stat
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shared_codec.container.contents import Blob, read_contents
+from shared_codec.container.header import Source
+from shared_codec.decoding.request import check_request
+from shared_codec.options import check_names, check_options
+from shared_codec.progress import to_user
+from shared_codec.samples import Samples
+
+
+def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
+    """Return the ADIT file for an image, a stack or a set of samples.
+
+    Without options nothing is lost: the same shape, dtype and bits come back.
+
+    Parameters
+    ----------
+    data : ndarray, masked array or Samples
+        Of shape (h, w), (h, w, channels), (frames, h, w) or (frames, h, w, channels), and any
+        bool, integer or float dtype. Of a masked array, the values under the mask are not kept.
+    quality : float, optional
+        From 0 to 100: about the PSNR that JPEG has at this number. 100 is lossless.
+    max_bytes : int, optional
+        Make the best file of at most this size.
+    psnr, ssim : float, optional
+        Make the smallest file that reaches this many decibels, or this structural similarity.
+    density : float, optional
+        Keep this fraction of the pixels, as a triangle mesh.
+    max_error : float or sequence of float, optional
+        No sample is further off. A falling sequence gives a layer for each bound.
+    nodata : float, optional
+        This value, or NaN, marks "no sample". It stays exact, and no sample decodes to it.
+    roi : array_like of bool, optional
+        A region, (h, w) or of the data's shape, that is within `roi_max_error` (default 0).
+    perceptual : bool, optional
+        Spend the bytes where errors are seen best.
+    data_range : float, optional
+        The peak of `quality`, `psnr` and `ssim`. By default 255 for 8 bits, that of the bits in
+        use for wider integers, and the data's own range for floats.
+    method : {"auto", "raster", "mesh", "tree", "grid"}, optional
+    progressive : bool, optional
+        False gives up previews for a smaller file.
+    effort : {1, 2, 3}, optional
+        More time for a smaller file; the default is 2.
+    channel_axis : int or None, optional
+        By default the last of three axes holds channels if it is at most 4 long.
+    threads : int, optional
+        The bytes never depend on it.
+    progress : callable, optional
+        Is given the finished fraction, from 0 to 1, on the calling thread.
+    metadata : dict, optional
+        Such as ``icc_profile``, ``exif``, ``xmp`` and ``dpi``.
+
+    Returns
+    -------
+    bytes
+
+    Raises
+    ------
+    ValueError
+        For data that is no image, or an option that is unknown, out of range or contradictory.
+
+    Examples
+    --------
+    >>> image = np.arange(12, dtype=np.uint16).reshape(3, 4)
+    >>> bool((decode(encode(image)) == image).all())
+    True
+    """
+    checked = check_options(options)
+    report = to_user(checked.progress)
+    if isinstance(data, Samples):
+        from shared_codec.encoding.scattered import encode_samples
+
+        blob = encode_samples(data, checked, report)
+    else:
+        from shared_codec.encoding.files import encode_array
+
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        blob = encode_array(array, checked, report)
+    report(1)
+    return blob
+
+
+def decode(
+    blob: Blob,
+    *,
+    max_bytes: int | None = None,
+    partial: bool = False,
+    reduce: int = 1,
+    index: int | None = None,
+    fill: bool = False,
+    **options: Any,
+) -> NDArray[Any]:
+    """Return the picture in an ADIT file.
+
+    A file made from an array gives that array, holes included. One made from `Samples` gives
+    their interpolation over the Delaunay triangulation, and the nearest sample outside its hull.
+
+    Parameters
+    ----------
+    blob : bytes
+        The file.
+    max_bytes : int, optional
+        Use only this many bytes of it, for a preview.
+    partial : bool, optional
+        Accept a file that is cut or damaged, and decode what precedes the fault.
+    reduce : {1, 2, 4, 8}, optional
+        Divide the sides by this, rounding up.
+    index : int, optional
+        Return only this frame of a stack.
+    fill : bool, optional
+        Interpolate the holes.
+    shape : tuple of int, optional
+        Draw samples or a mesh at this height and width.
+    max_pixels : int, optional
+        Refuse to make more pixels than this; the default is 2**28.
+    threads : int, optional
+    progress : callable, optional
+        Is given the finished fraction, from 0 to 1, on the calling thread.
+
+    Returns
+    -------
+    ndarray or masked array
+        Of the shape and dtype that `describe` gives, less what `reduce` or `index` take.
+
+    Raises
+    ------
+    AditError
+        If the file is foreign, cut, damaged, too new or too large.
+    """
+    named = {"max_bytes": max_bytes, "partial": partial, "reduce": reduce, "index": index}
+    request = check_request(named | {"fill": fill} | options)
+    contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
+    frames, report = request.frames(contents.header), to_user(request.progress)
+    request.check_size(contents.header, len(frames))
+    from shared_codec.decoding.pictures import decode_picture
+
+    picture = decode_picture(contents, request, frames, report)
+    report(1)
+    return picture
+
+
+def decode_samples(
+    blob: Blob, *, max_bytes: int | None = None, partial: bool = False, **options: Any
+) -> Samples:
+    """Return the samples in an ADIT file, sorted by row and column.
+
+    These are the `Samples` that it was made from, the vertices of its mesh, or else the pixels
+    that are no holes. The shortest prefixes of a file have none.
+
+    Parameters
+    ----------
+    blob : bytes
+        The file.
+    max_bytes, partial, index, max_pixels, threads, progress : optional
+        As for `decode`. A stack needs `index`; `max_pixels` limits the number of samples too.
+
+    Returns
+    -------
+    Samples
+        With values of shape (n,), or (n, channels) if the data had a channel axis.
+    """
+    check_names(options, ("index", "max_pixels", "threads", "progress"))
+    request = check_request({"max_bytes": max_bytes, "partial": partial} | options)
+    contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
+    header, report = contents.header, to_user(request.progress)
+    frames = request.frames(header)
+    if len(frames) > 1:
+        raise ValueError(f"the file has {len(frames)} frames; pick one with index")
+    if header.source != Source.SAMPLES:
+        request.check_size(header, 1)
+    from shared_codec.decoding.scattered import decode_scattered
+
+    x, y, values = decode_scattered(contents, request, frames[0], report)
+    values = values.astype(header.dtype, copy=False)
+    report(1)
+    values = values[:, 0] if header.channel_axis is None else values
+    return Samples._unchecked(x, y, values, (header.height, header.width))
+
+
+def save(path: str | os.PathLike[str], data: ArrayLike | Samples, **options: Any) -> None:
+    """Encode `data` to a file. If anything fails, a file that was there stays whole.
+
+    Parameters
+    ----------
+    path : str or path
+    data : ndarray, masked array or Samples
+    **options
+        Those of `encode`.
+    """
+    write_file(path, encode(data, **options))
+
+
+def load(path: str | os.PathLike[str], **options: Any) -> NDArray[Any]:
+    """Decode a file.
+
+    Parameters
+    ----------
+    path : str or path
+    **options
+        Those of `decode`.
+
+    Returns
+    -------
+    ndarray or masked array
+    """
+    return decode(Path(path).read_bytes(), **options)
+
+
+def write_file(path: str | os.PathLike[str], blob: Blob) -> None:
+    """Write bytes to a temporary file beside `path`, and then rename that."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
+        target.write_bytes(blob)
+        return
+    temporary = target.with_name(f".adit-{secrets.token_hex(8)}.part")
+    try:
+        with temporary.open("xb") as stream:
+            stream.write(blob)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        temporary.replace(target)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,57 @@
+"""Compiling everything ahead of its first use."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from shared_codec.api import decode, encode
+from shared_codec.meshing import triangulate
+from shared_codec.progress import to_user
+from shared_codec.samples import Samples
+
+
+def warmup(progress: Callable[[float], object] | None = None) -> None:
+    """Compile every kernel and keep the result on disk, so that no later call has to wait.
+
+    Parameters
+    ----------
+    progress : callable, optional
+        Is given the finished fraction, from 0 to 1.
+    """
+    report, exercises = to_user(progress), list(_exercises())
+    for done, (data, options) in enumerate(exercises):
+        report(done / len(exercises))
+        blob = encode(data, **options)
+        decode(blob, fill=True)
+        decode(blob, max_bytes=len(blob) * 3 // 4)
+        if isinstance(data, Samples):
+            triangulate(data)
+    report(1)
+
+
+def _exercises() -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield small jobs that together reach every kernel."""
+    random = np.random.default_rng(0)
+    rows, columns = np.mgrid[:48, :48]
+    grey = (
+        100 + 60 * np.sin(rows / 5) * np.cos(columns / 7) + random.normal(0, 2, rows.shape)
+    ).astype(np.uint8)
+    colour = np.dstack([grey, grey + 9, grey + 20])
+    y, x = np.nonzero(random.random(grey.shape) < 0.1)
+    sparse = np.zeros(grey.shape, np.uint16)
+    sparse[y, x] = grey[y, x]
+    yield colour, {}
+    yield grey, {"max_error": 1}
+    yield grey + random.random(grey.shape), {}
+    yield np.stack([grey, np.roll(grey, 1), np.roll(grey, 2)]), {}
+    yield sparse, {}
+    for method in ("tree", "mesh"):
+        yield Samples(x, y, grey[y, x] / 3, grey.shape), {"method": method}
+        yield Samples([0, 2, 4], [0, 2, 4], [1, 2, 3], (6, 6)), {"method": method}
+        for effort in (1, 2, 3):
+            yield grey, {"method": method, "density": 0.05, "effort": effort}
+    yield grey, {"method": "mesh", "max_error": 8}
+    for method in ("mesh", "grid"):
+        yield colour, {"method": method, "max_bytes": 200}
+        yield grey, {"method": method, "psnr": 30}

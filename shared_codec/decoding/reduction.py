@@ -1,0 +1,77 @@
+"""Smaller pictures: each pixel stands for a square block of the full picture."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
+from shared_codec.container.records import Kind, Record
+from shared_codec.decoding.part import PartDecoder, joined
+from shared_codec.progress import Report
+from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
+
+
+def from_coarse_levels(
+    decoder: PartDecoder, records: Sequence[Record], reduce: int, report: Report
+) -> Values | None:
+    """Return a part reduced without decoding its finer levels; None unless it is a pyramid alone."""
+    needed = [record for record in joined(records) if record.kind != Kind.CORRECTION]
+    if [record.kind for record in needed] not in ([Kind.PYRAMID], [Kind.VALUES, Kind.PYRAMID]):
+        return None
+    from shared_codec.coders import pyramid
+
+    *values_record, layer = needed
+    halvings = reduce.bit_length() - 1
+    if halvings > pyramid.most_levels(*decoder.shape[2:]):
+        return None
+    shape = decoder.read(values_record).code_shape
+    estimate = pyramid.decode(layer.payload, layer.complete, shape, halvings, report)
+    return estimate and decoder.value_map.values(_recentred(estimate, reduce))
+
+
+def _recentred(estimate: Estimate, reduce: int) -> Planes:
+    """Move a picture from the corners of its blocks, where the pyramid has it, to their centres."""
+    planes = estimate.fractional()
+    for _ in range(2):
+        steps = np.diff(planes, append=planes[..., -1:])
+        planes = (planes + (steps * (reduce - 1) + reduce) // (2 * reduce)).swapaxes(-1, -2)
+    return Estimate(planes, FRACTION_BITS).rounded()
+
+
+def block_means(values: Values, is_hole: NDArray[np.bool_] | None, reduce: int) -> Values:
+    """Return the mean of the samples in each block; a block of holes keeps its first value."""
+    is_sample = np.ones(values.shape[2:], bool) if is_hole is None else ~is_hole
+    counts = block_sums(is_sample, reduce, np.int64)
+    divisors = np.maximum(counts, 1)
+    if values.dtype.kind == "f":
+        with np.errstate(all="ignore"):
+            shares = np.where(is_sample, values, 0).astype(np.float64) / reduce**2
+            means = (block_sums(shares, reduce, np.float64) / divisors * reduce**2).astype(
+                values.dtype
+            )
+    else:
+        ordinals = to_ordinals(values) * is_sample
+        # Sums of 64-bit values would overflow, so their lowest bits are summed apart.
+        low_bits = 8 if values.itemsize == 8 else 0
+        divisors = divisors.astype(np.uint64)
+        whole, rest = np.divmod(block_sums(ordinals >> low_bits, reduce, np.uint64), divisors)
+        rest = (rest << low_bits) + divisors // 2
+        if low_bits:
+            rest += block_sums(ordinals & (1 << low_bits) - 1, reduce, np.uint64)
+        means = from_ordinals((whole << low_bits) + rest // divisors, values.dtype)
+    return np.where(counts > 0, means, values[..., ::reduce, ::reduce])
+
+
+def block_sums(array: NDArray[Any], reduce: int, dtype: type) -> NDArray[Any]:
+    """Return the sums over square blocks of the last two axes, rows first."""
+    total = array[..., ::reduce, :].astype(dtype)
+    for offset in range(1, reduce):
+        rows = array[..., offset::reduce, :]
+        total[..., : rows.shape[-2], :] += rows
+    result = total[..., ::reduce].copy()
+    for offset in range(1, reduce):
+        columns = total[..., offset::reduce]
+        result[..., : columns.shape[-1]] += columns
+    return result

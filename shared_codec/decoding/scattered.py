@@ -1,0 +1,83 @@
+"""Whole files to samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.arrays import native
+from shared_codec.container.contents import Contents
+from shared_codec.container.header import Source
+from shared_codec.container.limits import CHANNELS_PER_PIXEL
+from shared_codec.container.records import Kind
+from shared_codec.decoding.part import decode_points, joined
+from shared_codec.decoding.pictures import Canvas, missing_samples, new_decoder, paint
+from shared_codec.decoding.request import Request
+from shared_codec.errors import DamagedError
+from shared_codec.geometry.points import Points
+from shared_codec.progress import Report
+from shared_codec.values.mapping import default_map, read_map
+from shared_codec.values.ordinals import Values
+
+
+class Scattered(NamedTuple):
+    """Samples in raster order, with values (n, channels) in the machine's byte order."""
+
+    x: NDArray[np.int32]
+    y: NDArray[np.int32]
+    values: Values
+
+
+def decode_scattered(contents: Contents, request: Request, frame: int, report: Report) -> Scattered:
+    """Return a file's samples: those it was made from, its mesh, or the pixels that are no holes."""
+    header = contents.header
+    if header.source == Source.SAMPLES:
+        return _of_sample_set(contents, request.max_pixels, report)
+    if header.method in ("tree", "mesh") and header.tile_count == header.part(0).frames.stop == 1:
+        decoder = new_decoder(header, frame).read(contents.records_of(frame), report)
+        if decoder.points is not None and decoder.corrected is None:
+            points = decoder.points.in_raster_order()
+            return Scattered(points.x, points.y, decoder.value_map.values(points.codes))
+        return _of_pixels(decoder.values()[0], missing_samples(decoder))
+    shape = (1, header.channels, header.height, header.width)
+    values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
+    paint(
+        Canvas(range(frame, frame + 1), values, None, missing), contents, 1, request.threads, report
+    )
+    return _of_pixels(values[0], missing)
+
+
+def _of_pixels(planes: Values, missing: NDArray[np.bool_] | None) -> Scattered:
+    present = np.ones(planes.shape[1:], bool) if missing is None else ~missing.any(axis=(0, 1))
+    y, x = (axis.astype(np.int32) for axis in np.nonzero(present))
+    return Scattered(x, y, np.ascontiguousarray(planes[:, y, x].T))
+
+
+def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Scattered:
+    header, records = contents.header, joined(contents.body)
+    dtype, shape = native(header.dtype), (1, header.channels, header.height, header.width)
+    value_map = default_map(dtype)
+    if records and records[0].kind == Kind.VALUES:
+        first = records.pop(0)
+        value_map = read_map(first.payload, dtype, header.channels) if first.complete else value_map
+    kinds = [record.kind for record in records]
+    if (
+        value_map.palette is not None
+        or kinds[:1] not in ([], [Kind.TREE], [Kind.MESH])
+        or any(kind != Kind.CORRECTION for kind in kinds[1:])
+    ):
+        raise DamagedError("the file is damaged: its records do not make a set of samples")
+    nothing = np.zeros(0, np.int32)
+    points = Points(nothing, nothing, np.zeros((0, header.channels), np.int32))
+    if records:
+        most = min(
+            max_pixels / -(-header.channels // CHANNELS_PER_PIXEL), header.height * header.width
+        )
+        points = decode_points(records[0], shape, int(most), report).in_raster_order()
+    values = value_map.values(points.codes)
+    for record in records[1:]:
+        from shared_codec.coders import correction
+
+        flat = correction.decode(record.payload, record.complete, values.ravel(), report)
+        values = flat.reshape(values.shape)
+    return Scattered(points.x, points.y, values)

@@ -1,0 +1,124 @@
+"""Adding to a part the layers that keep its promises: bounds, exactness and regions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from shared_codec.coders import masks
+from shared_codec.container.assembly import Layer, plain, promising
+from shared_codec.container.records import Kind, Record
+from shared_codec.decoding.part import PartDecoder
+from shared_codec.encoding.subject import Subject
+from shared_codec.options import Options
+from shared_codec.progress import Report, portion
+
+MAX_EFFORT = 3
+
+
+class Builder:
+    """A part's layers so far, and the decoder's view of them.
+
+    Parameters
+    ----------
+    subject : Subject
+    options : Options
+    layers : sequence of Layer
+        The prelude and the first picture, if there is one.
+    bare : bool
+        Interval layers ignore that picture.
+    hashed : bool
+        Interval layers look for repeats.
+    """
+
+    def __init__(
+        self,
+        subject: Subject,
+        options: Options,
+        layers: Sequence[Layer],
+        *,
+        bare: bool = False,
+        hashed: bool = False,
+    ) -> None:
+        self.subject, self.options, self.layers = subject, options, list(layers)
+        self._bare, self._hashed, self._nested = bare, hashed, False
+        self._decoder: PartDecoder | None = None
+
+    def decoder(self, report: Report) -> PartDecoder:
+        """Return the decoder that has read all layers so far."""
+        if self._decoder is None:
+            left_out = (Kind.VALUES, Kind.HOLES, *[Kind.PYRAMID] * self._bare)
+            records = [layer.record for layer in self.layers if layer.record.kind not in left_out]
+            self._decoder = self.subject.new_decoder().read(records, report)
+        return self._decoder
+
+    def continue_pyramid(self, piece: Layer, so_far: Record, report: Report) -> None:
+        """Add a piece of the pyramid; `so_far` holds its whole stream up to the piece's end."""
+        self.decoder(portion(report, 0, 0)).read([so_far], report)
+        self.layers.append(piece)
+        self._nested = False
+
+    def finish(self, report: Report, code_error: int | None = None) -> list[Layer]:
+        """Meet all bounds of the options; `code_error` is how far off the codes are, if known."""
+        bounds, region = self.options.ladder, self.subject.block.region
+        has_region = region is not None and region.any() and not self.options.is_lossless
+        count = len(bounds) + has_region
+        for done, bound in enumerate(bounds):
+            code_error = self.narrow(
+                bound, code_error, portion(report, done / count, (done + 1) / count)
+            )
+            self.layers = promising(self.layers, bound)
+        if has_region and self.options.roi_max_error < min(bounds, default=np.inf):
+            assert region is not None
+            region = masks.simplified(region)
+            self.decoder(portion(report, 1, 1)).restrict(region)
+            self.layers.append(plain(Kind.REGION, masks.encode_mask(region, portion(report, 1, 1))))
+            self.narrow(self.options.roi_max_error, code_error, portion(report, 1 - 1 / count, 1))
+        return self.layers
+
+    def narrow(self, max_error: float, code_error: int | None, report: Report) -> int | None:
+        """Add what brings all samples within `max_error`; return how far off the codes then are."""
+        subject = self.subject
+        if subject.sample_count == 0:
+            return 0
+        max_error = subject.safe_bound(max_error)
+        code_bound = subject.quantised.code_bound(max_error)
+        if code_error is None or code_error > (code_bound or 0):
+            code_error = code_bound or 0
+            self._add_interval(code_error, report)
+        if code_bound is None:
+            self._add_correction(max_error, portion(report, 1, 1))
+        return code_error
+
+    def _add_interval(self, code_bound: int, report: Report) -> None:
+        from shared_codec.coders import interval
+
+        decoder = self.decoder(portion(report, 0, 0.2))
+        payload = interval.encode(
+            self.subject.codes,
+            decoder.knowledge(portion(report, 0.2, 0.2)),
+            code_bound,
+            bare=self._bare and not self._nested,
+            nested=self._nested,
+            hashed=self._hashed,
+            wide=self.options.effort == MAX_EFFORT,
+            skip=decoder.skip,
+            predictor=decoder.predictor,
+            report=portion(report, 0.2, 1),
+        )
+        self.layers.append(plain(Kind.INTERVAL, payload))
+        self._nested = True
+
+    def _add_correction(self, max_error: float, report: Report) -> None:
+        from shared_codec.coders import correction
+
+        decoder = self._decoder or self.subject.new_decoder()
+        if decoder.corrected is None:  # The codes are exact wherever a correction applies.
+            decoder.corrected = self.subject.quantised.value_map.values(self.subject.codes)
+        self._decoder = decoder
+        current, chosen = decoder.samples_to_correct()
+        wanted = self.subject.block.values[chosen]
+        payload, result = correction.encode(
+            wanted.ravel(), current[chosen].ravel(), max_error, report
+        )
+        current[chosen] = result.reshape(wanted.shape)
+        self.layers.append(plain(Kind.CORRECTION, payload))

@@ -1,0 +1,142 @@
+"""The smallest parts that reach a `quality`, a `psnr` or an `ssim`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from shared_codec.container.assembly import payload_bytes
+from shared_codec.encoding import measures
+from shared_codec.encoding.drafts import Cutter, Draft, key_of
+from shared_codec.encoding.job import Parts
+from shared_codec.encoding.jpeg_quality import jpeg_error
+from shared_codec.encoding.lossy import LossyParts
+from shared_codec.encoding.measures import decibels
+from shared_codec.encoding.meshes import Aim
+from shared_codec.encoding.search import Search, first_reaching
+from shared_codec.progress import Report, portion
+
+#: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
+#: seldom above t**2 over the second.
+_TYPICAL_NOISE, _WORST_NOISE = 30, 5
+#: Decibels gained as a file grows by a factor of e, roughly.
+_DECIBELS_PER_GROWTH = 5
+_PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
+_SIZE_RESOLUTION = 0.0005
+#: The windows that span two tiles are not measured.
+_TILE_SEAM_MARGIN = 0.002
+#: A picture's dissimilarity is roughly this many times its squared error.
+_DISSIMILARITY_PER_ERROR = 200
+
+
+class _Goal(NamedTuple):
+    measure: measures.Measure
+    error: float  # The largest mean of the measure.
+    squared_error: float  # About what that comes to, in units of the peak.
+    slack: float  # In decibels.
+
+
+def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
+    """Return the smallest parts that together reach the target of their options."""
+    goal = _goal(parts)
+    found = None
+    if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
+        parts.set_typical_error(error)
+        search = _aimed if parts.options.method in ("mesh", "grid") else _cut
+        found = search(parts, goal, portion(report, 0, 0.8))
+    if found is None:
+        return parts.exact(portion(report, 0.8, 1))
+    found = parts.finished(found, portion(report, 0.8, 0.9))
+    if len(parts.options.ladder) < 2 and parts.may_be_exact_within(_size(found)):
+        return min(parts.exact(portion(report, 0.9, 1)), found, key=_size)
+    return found
+
+
+def smaller_mesh(parts: LossyParts, size: int, report: Report) -> bytes | None:
+    """Return a mesh file for the same target, if one takes less than `size` bytes."""
+    if parts.options.psnr is None or not parts.mesh_may_win(size):
+        return None
+    meshed = parts.as_mesh()
+    found = _aimed(meshed, _goal(meshed), report)
+    blob = found and meshed.job.assemble(meshed.finished(found))
+    return blob if blob and len(blob) < size else None
+
+
+def _size(parts: Parts) -> int:
+    return sum(map(payload_bytes, parts))
+
+
+def _goal(parts: LossyParts) -> _Goal:
+    options = parts.options
+    if options.ssim is not None:
+        error = (1 - options.ssim) * (1 - _TILE_SEAM_MARGIN * (len(parts.numbers) > 1)) - 1e-9
+        slack = decibels(max(error - _SSIM_SLACK, error / 1.05)) - decibels(error)
+        return _Goal(measures.dissimilarity, error, max(error, 0) / _DISSIMILARITY_PER_ERROR, slack)
+    if options.psnr is not None:
+        error = 10 ** (-options.psnr / 10) * (1 - 1e-9)
+        return _Goal(measures.squared_error, error, error, _PSNR_SLACK)
+    peak, quality = parts.peak, options.quality or 0
+
+    def tally(place: int, _: Report) -> measures.Tally:
+        subject = parts.at(place)
+        return jpeg_error(subject.filled_codes, peak / subject.quantised.step, quality)
+
+    error = measures.mean_of(parts.each(tally)) if math.isfinite(peak) else 0
+    return _Goal(measures.squared_error, error, error, _QUALITY_SLACK)
+
+
+def _least(
+    parts: LossyParts, goal: _Goal, make: Callable[[float], Parts], search: Search, report: Report
+) -> Parts | None:
+    """Return ``make(argument)`` for about the least argument at which it reaches the goal."""
+    tries = 0
+
+    def excess(argument: float) -> float:
+        nonlocal tries
+        tries += 1
+        share = portion(report, 1 - 0.7 ** (tries - 1), 1 - 0.7**tries)
+        error = parts.mean_error(make(argument), goal.measure, share)
+        # An exact picture is infinitely good, which would tell the search nothing.
+        return min(decibels(error) - decibels(goal.error), 4 * _DECIBELS_PER_GROWTH)
+
+    found = first_reaching(excess, search)
+    return None if found is None else make(found)
+
+
+def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+    """Encode until the goal is all but sure, and cut back; a whole stream is the way out."""
+    error = parts.peak * math.sqrt(goal.squared_error)
+    margin = 1 if goal.measure is measures.squared_error else 2
+    drafts = parts.drafts(portion(report, 0, 0.4), key_of(error * math.sqrt(_WORST_NOISE) / margin))
+    found = _cut_back(parts, goal, drafts, portion(report, 0.4, 1))
+    if found is None and not all(draft.stream.complete for draft in drafts):
+        idle = portion(report, 1, 1)
+        return _cut_back(parts, goal, parts.drafts(idle), idle)
+    return found
+
+
+def _cut_back(parts: LossyParts, goal: _Goal, drafts: list[Draft], report: Report) -> Parts | None:
+    cutter = Cutter(drafts)
+
+    def cut(logarithm: float) -> Parts:
+        return cutter.cut(round(math.expm1(logarithm)))
+
+    guess = cutter.total_at(key_of(parts.peak * math.sqrt(goal.squared_error * _TYPICAL_NOISE)))
+    lowest, guess, highest = map(math.log1p, (cutter.shortest, guess, cutter.longest))
+    search = Search(lowest, guess, highest, _DECIBELS_PER_GROWTH, goal.slack, _SIZE_RESOLUTION)
+    return _least(parts, goal, cut, search, report)
+
+
+def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+    @functools.lru_cache(maxsize=4)
+    def make(level: float) -> Parts:
+        aim = Aim(error=parts.peak * 10 ** (-level / 20))
+        return parts.aimed([aim] * len(parts.numbers), report)
+
+    level = decibels(goal.squared_error)
+    if goal.measure is measures.squared_error:
+        # The coder aims by itself; only holes or the rounding of floats can make it miss.
+        search = Search(level, level, level + 60, 1, 0.1, 0.1)
+    else:
+        search = Search(level - 30, level, level + 60, 0.8, goal.slack, 0.02)
+    return _least(parts, goal, make, search, portion(report, 1, 1))

@@ -1,0 +1,111 @@
+"""The best file within `max_bytes`."""
+
+import functools
+import math
+
+from shared_codec.container.assembly import payload_bytes, plain
+from shared_codec.container.records import Kind
+from shared_codec.encoding import measures
+from shared_codec.encoding.drafts import Cutter
+from shared_codec.encoding.job import Job, Parts
+from shared_codec.encoding.lossy import LossyParts
+from shared_codec.encoding.meshes import Aim
+from shared_codec.encoding.search import Search, first_reaching
+from shared_codec.progress import Report, portion
+
+_MAX_ATTEMPTS = 8
+#: Each try at a file with a region codes that region, so this share of the budget may stay unused.
+_REGION_SLACK = 0.01
+
+
+def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
+    """Return the best file of at most `max_bytes`."""
+    parts = LossyParts(job, range(job.header.part_count), job.options.threads)
+    if job.options.method in ("mesh", "grid"):
+        return _checked(job.assemble(_aimed(parts, max_bytes, report)), max_bytes)
+    exact = None
+    if parts.may_be_exact_within(max_bytes):
+        exact = job.assemble(parts.exact(portion(report, 0, 0.3)))
+        if len(exact) <= max_bytes:
+            return exact
+        report = portion(report, 0.3, 1)
+    tries_mesh = parts.mesh_may_win(max_bytes)
+    cut = _cut(parts, max_bytes, portion(report, 0, 0.05 if tries_mesh else 1))
+    blob = job.assemble(cut)
+    if len(blob) > max_bytes:
+        return _smallest(parts, blob, max_bytes, report)
+    if not tries_mesh:
+        return blob
+    meshed, idle = parts.as_mesh(), portion(report, 1, 1)
+    mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
+    errors = [parts.mean_error(each, measures.squared_error, idle) for each in (mesh, cut)]
+    mesh_blob = meshed.job.assemble(mesh)
+    return mesh_blob if errors[0] < errors[1] and len(mesh_blob) <= max_bytes else blob
+
+
+def _smallest(parts: LossyParts, blob: bytes, max_bytes: int, report: Report) -> bytes:
+    """Refuse a budget that the shortest cut exceeds, unless the exact file is smaller still."""
+    if parts.may_be_exact_within(len(blob)):
+        blob = min(parts.job.assemble(parts.exact(report)), blob, key=len)
+    return _checked(blob, max_bytes)
+
+
+def _checked(blob: bytes, max_bytes: int) -> bytes:
+    if len(blob) > max_bytes:
+        raise ValueError(
+            f"max_bytes={max_bytes} is too small for this picture with its masks and metadata; "
+            f"the smallest that works is {len(blob)}"
+        )
+    return blob
+
+
+def _cut(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
+    """Return the longest cut of the embedded streams that fits, or else the shortest."""
+    drafts = parts.drafts(portion(report, 0, 0.8), max_bytes=max_bytes)
+    cutter = Cutter(drafts)
+
+    @functools.lru_cache(maxsize=2)
+    def layers_at(total: int) -> Parts:
+        return parts.finished(cutter.cut(total), portion(report, 0.8, 1))
+
+    def spare(negated_total: float) -> float:
+        return max_bytes - len(parts.job.assemble(layers_at(round(-negated_total))))
+
+    has_region = parts.options.roi is not None
+    slack = _REGION_SLACK * max_bytes if has_region else len(drafts) - 1
+    search = Search(-cutter.longest, -max_bytes, -cutter.shortest, 1, slack, 1)
+    found = first_reaching(spare, search)
+    return layers_at(cutter.shortest if found is None else round(-found))
+
+
+def _aimed(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
+    """Return meshes or grids that fit, or else the smallest there are."""
+    header = parts.job.header
+    areas = [math.prod(map(len, header.part(number))) for number in parts.numbers]
+    preludes = parts.each(lambda place, share: parts.at(place).prelude(share))
+
+    def shares(total: int) -> list[int]:
+        return [max(total, 0) * area // sum(areas) for area in areas]
+
+    # Stand-ins of the right sizes tell what the framing takes.
+    total = min(max_bytes, _raw_size(parts))
+    while total > 0:
+        stand_ins = [[plain(Kind.MESH, bytes(share))] for share in shares(total)]
+        sketch = [first + second for first, second in zip(preludes, stand_ins, strict=True)]
+        if (excess := len(parts.job.assemble(sketch)) - max_bytes) <= 0:
+            break
+        total -= excess
+    for attempt in range(_MAX_ATTEMPTS):
+        sizes = shares(total if attempt < _MAX_ATTEMPTS - 1 else 0)
+        aimed = parts.aimed([Aim(max_bytes=size) for size in sizes], report)
+        result = parts.finished(aimed, portion(report, 1, 1))
+        excess = len(parts.job.assemble(result)) - max_bytes
+        if excess <= 0 or not any(sizes):
+            break
+        total = min(total, sum(map(payload_bytes, aimed))) - excess * (1 + attempt)
+    return result
+
+
+def _raw_size(parts: LossyParts) -> int:
+    """Return more bytes than any coder needs for the whole array."""
+    return 8 * math.prod(parts.job.header.shape) + 1024

@@ -1,0 +1,60 @@
+"""Arrays to files: the way that each set of options takes."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from shared_codec.container import metadata
+from shared_codec.container.assembly import Layer
+from shared_codec.encoding import by_quality, by_size, meshes, rasters
+from shared_codec.encoding.job import Job, Parts, frames_of, plan, whole_block
+from shared_codec.encoding.lossy import LossyParts
+from shared_codec.encoding.subject import Block
+from shared_codec.options import Options
+from shared_codec.parallel import run_all
+from shared_codec.progress import Report, portion
+
+_PART_ENCODERS = {
+    "raster": rasters.encode_raster,
+    "tree": meshes.encode_mesh,
+    "mesh": meshes.encode_mesh,
+    "grid": meshes.encode_grid,
+}
+_QUALITY_TARGETS = ("quality", "psnr", "ssim")
+
+
+def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
+    """Return the file for an image or a stack."""
+    header = plan(array, options)
+    whole, length = whole_block(array, header, options.roi), header.group_length
+
+    def load_group(group: int) -> Block:
+        return frames_of(whole, slice(group * length, (group + 1) * length))
+
+    job = Job(header, options, metadata.pack(options.metadata or {}), load_group)
+    if options.max_bytes is not None:
+        return by_size.encode_within(job, options.max_bytes, report)
+    share = 1 if options.psnr is None else 0.7
+    blob = job.assemble(encode_groups(job, range(header.group_count), portion(report, 0, share)))
+    parts = LossyParts(job, range(header.part_count), options.threads)
+    return by_quality.smaller_mesh(parts, len(blob), portion(report, share, 1)) or blob
+
+
+def encode_groups(job: Job, groups: range, report: Report) -> Parts:
+    """Return the parts of some groups of frames, for any options but `max_bytes`."""
+    header, options = job.header, job.options
+    if options.target not in _QUALITY_TARGETS:
+
+        def encode_part(number: int, share: Report) -> list[Layer]:
+            return _PART_ENCODERS[header.method](job.block(number), options, share)
+
+        numbers = range(groups.start * header.tile_count, groups.stop * header.tile_count)
+        return run_all(encode_part, numbers, options.threads, report)
+
+    # Threads go to the tiles of a group if it has several, and else to the groups.
+    outer, inner = (1, options.threads) if header.tile_count > 1 else (options.threads, 1)
+
+    def encode_group(group: int, share: Report) -> Parts:
+        return by_quality.encode_to_quality(LossyParts(job, header.parts_of(group), inner), share)
+
+    return [part for parts in run_all(encode_group, groups, outer, report) for part in parts]

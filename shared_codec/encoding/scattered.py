@@ -1,0 +1,107 @@
+"""Samples to files."""
+
+import math
+
+import numpy as np
+
+from shared_codec.arrays import native
+from shared_codec.container import metadata
+from shared_codec.container.assembly import Layer, assemble, plain, promising
+from shared_codec.container.contents import truncate
+from shared_codec.container.header import Header, Source
+from shared_codec.container.records import Kind
+from shared_codec.encoding.meshes import point_layers
+from shared_codec.geometry.points import Points, raster_order
+from shared_codec.options import Options
+from shared_codec.progress import Report, portion
+from shared_codec.samples import Samples
+from shared_codec.values import lattices, quantisation
+from shared_codec.values.mapping import write_map
+from shared_codec.values.ordinals import Values, resolution
+from shared_codec.values.quantisation import Quantised
+
+_PICTURE_OPTIONS = ("quality", "psnr", "ssim", "density", "nodata", "roi")
+
+
+def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:
+    """Return the file for a set of samples."""
+    _check(options)
+    # The arrays are the user's, and may have changed since they were checked.
+    samples = Samples(samples.x, samples.y, samples.values, samples.shape)
+    order = raster_order(samples.x, samples.y)
+    x, y = (axis[order].astype(np.int32) for axis in (samples.x, samples.y))
+    values = samples.values[order].reshape(len(order), -1).astype(native(samples.values.dtype))
+    ladder = options.ladder or (0,)
+    is_finite = np.isfinite(values)
+    finite = values if is_finite.all() else np.where(is_finite, values, _typical(values[is_finite]))
+    quantised = _quantise(finite, ladder[0])
+    layers = (
+        []
+        if quantised.value_map.is_default
+        else [plain(Kind.VALUES, write_map(quantised.value_map))]
+    )
+    layers += point_layers(
+        Points(x, y, quantised.codes), samples.shape, options, portion(report, 0, 0.95)
+    )
+    layers = _corrected(layers, values, quantised, ladder, portion(report, 0.95, 1))
+    header = Header(
+        *(*samples.shape, values.shape[1], 1, samples.values.dtype),
+        channel_axis=2 if samples.values.ndim == 2 else None,
+        source=Source.SAMPLES,
+        method="tree" if options.method == "tree" else "mesh",
+    )
+    blob = assemble(header, metadata.pack(options.metadata or {}), [layers])
+    return blob if options.max_bytes is None else truncate(blob, options.max_bytes)
+
+
+def _check(options: Options) -> None:
+    for name in _PICTURE_OPTIONS:
+        if getattr(options, name) is not None and (name != "quality" or options.target):
+            raise ValueError(
+                f"{name} applies to a picture, not to Samples, which take max_bytes or max_error; "
+                "or encode the array that `interpolate` makes of them"
+            )
+    if options.perceptual or options.method in ("raster", "grid"):
+        name = "perceptual" if options.perceptual else f'method="{options.method}"'
+        raise ValueError(f'{name} needs an array; Samples are held by method "mesh" or "tree"')
+
+
+def _typical(values: Values) -> Values:
+    """Return a stand-in for values that are not finite."""
+    return np.sort(values)[len(values) // 2] if len(values) else values.dtype.type(0)
+
+
+def _quantise(values: Values, max_error: float) -> Quantised:
+    """Return the coarsest codes that keep a bound, or else those best for a correction."""
+    quantised = quantisation.linear(values)
+    if values.dtype.kind == "f":
+        step = 2 * (max_error - 2 * resolution(values))
+        if step > quantised.step:
+            return quantisation.on_lattice(
+                values, lattices.covering_real_lattice(values, step, False)
+            )
+    elif max_error >= 1:
+        step = 2 * math.floor(max_error) + 1
+        return quantisation.on_lattice(values, lattices.covering_ordinal_lattice(values, step))
+    return quantised
+
+
+def _corrected(
+    layers: list[Layer],
+    values: Values,
+    quantised: Quantised,
+    ladder: tuple[float, ...],
+    report: Report,
+) -> list[Layer]:
+    """Return the layers with a correction for each bound that the values so far miss."""
+    current, wanted = quantised.value_map.values(quantised.codes).ravel(), values.ravel()
+    error = quantised.tolerance if np.isfinite(values).all() else math.inf
+    is_exact = quantised.is_exact and error == 0
+    for bound in ladder:
+        if not is_exact and (error > bound or bound == 0):
+            from shared_codec.coders import correction
+
+            payload, current = correction.encode(wanted, current, bound, report)
+            layers, error = [*layers, plain(Kind.CORRECTION, payload)], bound
+        layers = promising(layers, 0 if is_exact else bound)
+    return layers

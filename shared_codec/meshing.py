@@ -1,0 +1,101 @@
+"""Samples and meshes without a file: choosing, triangulating and drawing them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shared_codec.arrays import native
+from shared_codec.options import check_options
+from shared_codec.progress import silent, to_user
+from shared_codec.samples import Samples, check_canvas
+
+
+def interpolate(samples: Samples, shape: tuple[int, int] | None = None) -> NDArray[Any]:
+    """Return the picture that a file of these samples decodes to.
+
+    Parameters
+    ----------
+    samples : Samples
+    shape : tuple of int, optional
+        The height and width to draw at, from edge to edge of the canvas; by default its own.
+
+    Returns
+    -------
+    ndarray of shape (h, w) or (h, w, channels)
+        Of the values' dtype: linear over the Delaunay triangles, the nearest sample outside them.
+    """
+    from shared_codec.decoding.surfaces import draw_samples
+
+    dtype, size = samples.values.dtype, None if shape is None else check_canvas(shape)
+    has_channels = samples.values.ndim == 2
+    values = (samples.values if has_channels else samples.values[:, np.newaxis]).astype(
+        native(dtype)
+    )
+    picture = draw_samples(samples.x, samples.y, values, samples.shape, silent, size=size)
+    return (picture if has_channels else picture[..., 0]).astype(dtype, copy=False)
+
+
+def triangulate(samples: Samples) -> NDArray[np.int32]:
+    """Return the Delaunay triangles over which samples are interpolated.
+
+    Parameters
+    ----------
+    samples : Samples
+
+    Returns
+    -------
+    ndarray of int32, shape (triangles, 3)
+        Indices into the samples. There are none if the samples lie on one line.
+    """
+    from shared_codec.geometry import delaunay
+
+    return delaunay.triangulate(samples.x.astype(np.int32), samples.y.astype(np.int32))
+
+
+def select_samples(
+    image: ArrayLike,
+    density: float,
+    *,
+    method: str = "mesh",
+    effort: int = 2,
+    channel_axis: int | str | None = "auto",
+    progress: Callable[[float], object] | None = None,
+) -> Samples:
+    """Return the samples that ``encode(image, density=density)`` keeps.
+
+    Parameters
+    ----------
+    image : ndarray or masked array, shape (h, w) or (h, w, channels)
+    density : float
+        The fraction of the pixels to keep.
+    method : {"mesh", "tree"}
+        Optimised positions and values; or the pixels' own values, left by greedy removal.
+    effort, channel_axis, progress : optional
+        As for `encode`.
+
+    Returns
+    -------
+    Samples
+        Sorted by row and column, with values of the image's dtype.
+    """
+    from shared_codec.encoding.job import Job, plan, whole_block
+    from shared_codec.encoding.meshes import select_points
+    from shared_codec.encoding.subject import for_loss
+
+    given = {"density": density, "method": method, "effort": effort, "channel_axis": channel_axis}
+    options = check_options(given | {"progress": progress})
+    array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
+    header = plan(array, options)
+    if header.is_stack or options.density is None:
+        raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
+    job = Job(header, options, b"", lambda _: whole_block(array, header, None))
+    subject = for_loss(job.block(0), options)
+    points = select_points(subject, density, options, to_user(progress)).in_raster_order()
+    values = subject.quantised.value_map.values(points.codes)
+    if method == "tree":
+        values = subject.block.values[0, :, points.y, points.x]
+    values = values.astype(header.dtype)
+    values = values[:, 0] if header.channel_axis is None else values
+    return Samples._unchecked(points.x, points.y, values, (header.height, header.width))

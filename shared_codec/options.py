@@ -1,0 +1,220 @@
+"""The options of the encoder, checked singly and in pairs."""
+
+import difflib
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from shared_codec.container.contents import check_byte_count
+from shared_codec.container.header import METHODS
+
+LOSSLESS_QUALITY = 100
+#: A ladder's layers must fit in the records of one part.
+MAX_BOUNDS = 16
+#: Each of these sets the size of the file, so only one can be given.
+TARGETS = ("quality", "max_bytes", "psnr", "ssim", "density")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What `encode` was asked for; see there."""
+
+    quality: float | None = None
+    max_bytes: int | None = None
+    psnr: float | None = None
+    ssim: float | None = None
+    density: float | None = None
+    max_error: tuple[float, ...] = ()
+    nodata: float | None = None
+    roi: Any = None
+    roi_max_error: float = 0
+    perceptual: bool = False
+    data_range: float | None = None
+    method: str = "auto"
+    progressive: bool = True
+    effort: int = 2
+    channel_axis: int | str | None = "auto"
+    threads: int | None = None
+    progress: Callable[[float], object] | None = None
+    metadata: Mapping[str, Any] | None = None
+
+    @property
+    def target(self) -> str | None:
+        """The name of the option that sets the size, if one does."""
+        given = [name for name in TARGETS if getattr(self, name) is not None]
+        return given[0] if given and self.quality != LOSSLESS_QUALITY else None
+
+    @property
+    def ladder(self) -> tuple[float, ...]:
+        """The bounds to promise in turn. Without any loss asked for, that is exactness."""
+        if self.quality == LOSSLESS_QUALITY and self.max_error[-1:] != (0,):
+            return (*self.max_error, 0)
+        return self.max_error or (() if self.target else (0,))
+
+    @property
+    def is_lossless(self) -> bool:
+        """Whether the complete file gives the data back exactly."""
+        return self.ladder[-1:] == (0,)
+
+    def with_ladder(self, ladder: tuple[float, ...]) -> "Options":
+        """Return these options with other bounds and no target."""
+        return replace(self, **dict.fromkeys(TARGETS), max_error=ladder)
+
+    def without_loss(self) -> "Options":
+        """Return these options with nothing that asks for loss."""
+        return self.with_ladder((0,))
+
+
+ENCODE_OPTIONS = tuple(field.name for field in fields(Options))
+
+
+def asks_for_loss(options: Mapping[str, Any]) -> bool:
+    """Tell whether a file made with these options of `encode` may differ from the data."""
+    return not check_options(options).is_lossless
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    """Return the options of `encode`, or raise a ValueError that names the first bad one."""
+    check_names(given, ENCODE_OPTIONS)
+    values = {
+        name: _CHECKS[name](name, value)
+        for name, value in given.items()
+        if value is not None or name == "channel_axis"
+    }
+    options = Options(**values)
+    _check_pairs(options, values)
+    return options
+
+
+def check_names(given: Collection[str], known: Collection[str]) -> None:
+    """Refuse options that do not exist."""
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {close[0]!r}?" if close else "the options are " + ", ".join(known)
+            raise ValueError(f"unknown option {name!r}; {hint}")
+
+
+def _check_pairs(options: Options, given: Mapping[str, Any]) -> None:
+    targets = [name for name in TARGETS if name in given]
+    method, has_roi = options.method, options.roi is not None
+    if len(targets) > 1:
+        raise ValueError(f"{targets[0]} and {targets[1]} each set the size of the file; give one")
+    if options.max_bytes is not None and options.max_error:
+        raise ValueError(
+            "max_bytes and max_error cannot both be promised; "
+            "encode with max_error, then see with `inspect` at which byte each bound holds"
+        )
+    if options.density is not None and method in ("raster", "grid"):
+        raise ValueError(f'density makes a mesh, which method="{method}" cannot hold; use "mesh"')
+    if options.roi_max_error and not has_roi:
+        raise ValueError("roi_max_error bounds the region given as roi, but there is none")
+    if has_roi and options.ladder and options.roi_max_error > options.ladder[-1] > 0:
+        raise ValueError("roi_max_error must not exceed max_error, which holds in the region too")
+    if options.perceptual and (not targets or targets == ["density"]):
+        raise ValueError("perceptual steers a loss: give quality, max_bytes, psnr or ssim with it")
+    if options.perceptual and method not in ("auto", "raster"):
+        raise ValueError(f'perceptual needs method="raster" or "auto", not "{method}"')
+
+
+def _number(takes: str, accepts: Callable[[Any], bool]) -> Callable[[str, Any], Any]:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not accepts(value):
+            raise ValueError(f"{name} takes {takes}, not {value!r}")
+        return value.item() if isinstance(value, np.generic) else value
+
+    return check
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, numbers.Integral)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return an option that is true or false."""
+    if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} takes True or False, not {value!r}")
+    return bool(value)
+
+
+check_count = _number("a whole number from 1", lambda value: _is_whole(value) and value >= 1)
+check_density = _number("a fraction above 0, up to 1", lambda value: 0 < value <= 1)
+check_effort = _number("1, 2 or 3", lambda value: _is_whole(value) and 1 <= value <= 3)
+_bound = _number("a number from 0", lambda value: 0 <= value < math.inf)
+_positive = _number("a number above 0", lambda value: 0 < value < math.inf)
+
+
+def _ladder(name: str, value: Any) -> tuple[float, ...]:
+    is_sequence = np.iterable(value) and not isinstance(value, str)
+    bounds = tuple(_bound(name, bound) for bound in (value if is_sequence else [value]))
+    if not 1 <= len(bounds) <= MAX_BOUNDS:
+        raise ValueError(f"{name} takes 1 to {MAX_BOUNDS} bounds, not {len(bounds)}")
+    if any(later >= earlier for earlier, later in itertools.pairwise(bounds)):
+        raise ValueError(f"the bounds of {name} must fall, as in (8, 2, 0); {bounds} do not")
+    return bounds
+
+
+def _nodata(name: str, value: Any) -> Any:
+    if not isinstance(value, numbers.Real | np.bool_):
+        raise ValueError(f"{name} takes one number or NaN, not {value!r}")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _method(name: str, value: Any) -> str:
+    if not isinstance(value, str) or value not in ("auto", *METHODS):
+        raise ValueError(f"{name} takes one of auto, {', '.join(METHODS)}, not {value!r}")
+    return value
+
+
+def check_channel_axis(name: str, value: Any) -> int | str | None:
+    """Return an axis, None or "auto"."""
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return value
+    return _number('an axis, None or "auto"', _is_whole)(name, value)
+
+
+def check_callback(name: str, value: Any) -> Any:
+    """Return a function."""
+    if not callable(value):
+        raise ValueError(f"{name} takes a function of the finished fraction, not {value!r}")
+    return value
+
+
+def _mapping(name: str, value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} takes a dict, not {type(value).__name__}")
+    return value
+
+
+def _region(name: str, value: Any) -> Any:
+    mask = np.asarray(value)
+    if mask.dtype.kind not in "biuf":
+        raise ValueError(f"{name} takes a mask of bools or numbers, not of {mask.dtype}")
+    return mask != 0
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "quality": _number("a number from 0 to 100", lambda value: 0 <= value <= LOSSLESS_QUALITY),
+    "max_bytes": lambda _, value: check_byte_count(value),
+    "psnr": _number("decibels above 0, up to 1000", lambda value: 0 < value <= 1000),
+    "ssim": _number("a number above 0, up to 1", lambda value: 0 < value <= 1),
+    "density": check_density,
+    "max_error": _ladder,
+    "nodata": _nodata,
+    "roi": _region,
+    "roi_max_error": _bound,
+    "perceptual": check_flag,
+    "data_range": _positive,
+    "method": _method,
+    "progressive": check_flag,
+    "effort": check_effort,
+    "channel_axis": check_channel_axis,
+    "threads": check_count,
+    "progress": check_callback,
+    "metadata": _mapping,
+}
