@@ -17,15 +17,17 @@ png = iio.imwrite("<bytes>", sparse, extension=".png")
 blob = iio.imwrite("<bytes>", sparse, extension=".adit", nodata=0, method="mesh")
 assert np.array_equal(iio.imread(blob), sparse)
 
-panels = {
-    f"exact: {len(blob):,} bytes (PNG: {len(png):,})": sparse,
-    "fill=True": iio.imread(blob, fill=True),
-    "fill=True, max_bytes=2000": iio.imread(blob, fill=True, max_bytes=2000),
-}
-figure, axes = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
-for ax, (title, picture) in zip(axes, panels.items(), strict=True):
-    ax.imshow(picture, vmin=0, vmax=sparse.max(), interpolation="nearest")
-    ax.set_title(title)
+figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
+scale = {"vmin": 0, "vmax": sparse.max()}
+y, x = np.nonzero(sparse)
+left.imshow(np.zeros_like(sparse), cmap="gray")
+left.scatter(x, y, 0.5, sparse[y, x], **scale)
+left.set_title(f"exact: {len(blob):,} bytes (PNG: {len(png):,})")
+middle.imshow(iio.imread(blob, fill=True), **scale)
+middle.set_title("fill=True")
+right.imshow(iio.imread(blob, fill=True, max_bytes=2000), **scale)
+right.set_title("fill=True, max_bytes=2000")
+for ax in figure.axes:
     ax.set_axis_off()
 
 Path("output").mkdir(exist_ok=True)
