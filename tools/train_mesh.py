@@ -34,9 +34,9 @@ SCENES = (data.astronaut, data.camera, data.coffee, lambda: data.stereo_motorcyc
 OTHERS = (data.coins, data.immunohistochemistry, data.clock, data.brick, data.text, data.retina)
 #: The long side of a picture, and the bytes of its mesh.
 BUDGETS = ((256, 300), (256, 700), (192, 1200), (512, 1500), (512, 4000))
-RATES = (7, 8, 9, 10, 11)
+RATES = (5, 6, 7, 8, 10)
 #: A trained weight still has this much doubt (in Q24), so that it can adapt to a file.
-VARIANCE_RANGE = (1 << 15, 1 << 24)
+VARIANCE_RANGE = (1 << 18, 1 << 24)
 
 
 def variant(
@@ -91,8 +91,8 @@ def fitted_lessons(random: np.random.Generator, effort: int = 2) -> Iterator[Les
         picture = variant(load(), side, random)
         valid = np.ones(picture.shape[:2], bool)
         search = Search(picture, valid, ByteGoal(size), effort, progressive=True)
-        search.fit(size * 0.8)
-        yield functools.partial(search.rounding().code, *search.settings())
+        rounding, coarseness, bit_price = search.fitted_mesh(size * 0.8)
+        yield functools.partial(rounding.code, coarseness, bit_price)
 
 
 def train(lessons: list[Lesson], random: np.random.Generator) -> NDArray[np.int16]:

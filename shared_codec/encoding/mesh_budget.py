@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.encoding.mesh_search import Goal, Search, Trial, stored_size
+from shared_codec.encoding.mesh_search import Search, Trial, stored_size
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.render import render
 from shared_codec.progress import Report, silent
 
 _FIRST_COUNT = 64
-_BITS_PER_VERTEX, _BITS_PER_FURTHER_CHANNEL = 9.0, 1.0
+_BITS_PER_VERTEX, _BITS_PER_FURTHER_CHANNEL = 9.5, 1.5
 #: The error falls about as this power of the number of vertices.
 _ERROR_EXPONENT = 0.7
 
@@ -35,8 +35,9 @@ def within_bytes(
     Each piece after the first counts for 7 more bytes, which the container needs for a layer.
     """
     bits = _BITS_PER_VERTEX + _BITS_PER_FURTHER_CHANNEL * (picture.shape[2] - 1)
-    goal = ByteGoal(max(max_bytes, 1))
-    return _best(picture, valid, goal, 8 * goal.max_bytes / bits, effort, progressive, report)
+    valid = np.ones(picture.shape[:2], bool) if valid is None else valid
+    search = Search(picture, valid, ByteGoal(max_bytes), effort, progressive)
+    return search.run(8 * max_bytes / bits, report).pieces
 
 
 def within_error(
@@ -51,24 +52,31 @@ def within_error(
     """Return a small payload whose rendering has at most this mean squared error."""
     valid = np.ones(picture.shape[:2], bool) if valid is None else valid
     goal = ErrorGoal(picture, valid, squared_error * int(valid.sum()) * picture.shape[2])
-    return _best(picture, valid, goal, _FIRST_COUNT, effort, progressive, report)
+    search = Search(picture, valid, goal, effort, progressive)
+    return (search.run(_FIRST_COUNT, report) if squared_error > 0 else search.exact(report)).pieces
 
 
 class ByteGoal(NamedTuple):
+    """The least error within a size."""
+
     max_bytes: int
 
     def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
+        """Rate a payload by the `estimate` of its error."""
         size = stored_size(pieces)
         met = size <= self.max_bytes
         return Trial(not met, estimate if met else size, pieces, self.max_bytes / size, not met)
 
 
 class ErrorGoal(NamedTuple):
+    """The least size within a sum of squared errors."""
+
     picture: NDArray[np.int32]
     valid: NDArray[np.bool_]
     squared_error: float
 
     def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
+        """Rate a payload by its size, after rendering it: the error is a promise."""
         rows, columns = (np.arange(length, dtype=np.int32) for length in self.valid.shape)
         difference = render(*points, columns, rows)
         difference -= self.picture
@@ -77,18 +85,3 @@ class ErrorGoal(NamedTuple):
         met = error <= self.squared_error
         growth = ((error + 1) / (self.squared_error + 1)) ** (1 / _ERROR_EXPONENT)
         return Trial(not met, stored_size(pieces) if met else error, pieces, growth, met)
-
-
-def _best(
-    picture: NDArray[np.int32],
-    valid: NDArray[np.bool_] | None,
-    goal: Goal,
-    count: float,
-    effort: int,
-    progressive: bool,
-    report: Report,
-) -> list[bytes]:
-    """Return the best of a single sample, a fitted mesh, and all pixels."""
-    valid = np.ones(picture.shape[:2], bool) if valid is None else valid
-    search = Search(picture, valid, goal, effort, progressive)
-    return search.run(count, report).pieces

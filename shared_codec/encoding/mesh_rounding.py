@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from shared_codec.arithmetic import clamp
 from shared_codec.coders.mesh import colour, writing
-from shared_codec.coders.mesh.header import Header
+from shared_codec.coders.mesh.header import COLOUR_CHANNELS, Header
 from shared_codec.coders.mesh.mixture import counts_below
 from shared_codec.coders.mesh.stream import Stream
 from shared_codec.coders.mesh.values import ValueModel, bin_of, code_value, predict, value_of
 from shared_codec.coders.mesh.weights import Weights
-from shared_codec.encoding.mesh_annealing import RIDGE, Annealing, shift_value
+from shared_codec.encoding.mesh_equations import RIDGE, Fit, shift_value
 from shared_codec.encoding.mesh_lattice import LatticeMesh
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
-from shared_codec.jit import kernel
+from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, silent
 
 
@@ -56,12 +56,12 @@ class Rounding:
         progressive: bool,
         report: Report = silent,
     ) -> None:
-        self._annealing, self._shape = fitted.annealing, shape
+        self._fit, self._shape = fitted.fit, shape
         self._error = fitted.squared_error()
-        mesh, vertices = fitted.annealing.mesh, fitted.vertices()
+        mesh, vertices = fitted.fit.mesh, fitted.vertices()
         x, y = mesh.x[vertices], mesh.y[vertices]
         inside = (y < fitted.shape[0]) & (x < fitted.shape[1])
-        codes = np.rint(fitted.annealing.values[vertices]).astype(np.int32)
+        codes = np.rint(fitted.fit.values[vertices]).astype(np.int32)
         points = Points(-(-x // fitted.pitch), -(-y // fitted.pitch), codes).take(inside)
         samples = len(points.x)
         layers = writing.layer_count(samples) if progressive else 1
@@ -80,26 +80,29 @@ class Rounding:
         """Return the mesh coded so that a bit is worth `bit_price` of squared error."""
         header = self._header._replace(coarseness=coarseness)
         goal = self._copy()
+        # A constant channel, such as an opaque alpha, gets its nearest value at any price.
+        prices = np.where(np.ptp(self._points.codes, axis=0), bit_price, 0.0)
         if header.rotated:
+            prices[:COLOUR_CHANNELS] = bit_price
             goal.values[:] = colour.rotate(goal.values, header.limits)
             goal.residuals[:] = colour.rotate(goal.residuals, (0, 0))
-        choose = functools.partial(_choose_values, goal, self._vertices, float(bit_price))
+        choose = functools.partial(_choose_values, goal, self._vertices, prices)
         encoder = writing.encoder_for(self._points)
         stream = Stream(encoder, header, self._shape, self._points, report, weights, choose)
         pieces, points = writing.write(stream), stream.result()
         added = _added_error(self._copy(), self._vertices, points.codes)
         return Rounded(pieces, points, max(self._error + added, 0.0))
 
-    def _copy(self) -> Annealing:
-        source = self._annealing
+    def _copy(self) -> Fit:
+        source = self._fit
         return source._replace(values=source.values.copy(), residuals=source.residuals.copy())
 
 
 @kernel
 def _choose_values(
-    goal: Annealing,
+    goal: Fit,
     vertices: NDArray[np.int32],
-    bit_price: float,
+    prices: NDArray[np.float64],
     coder: RangeCoder,
     model: ValueModel,
     _: NDArray[np.int32],
@@ -114,23 +117,29 @@ def _choose_values(
         for channel in range(goal.values.shape[1]):
             predict(model, sample, channel, surroundings[row], neighbours[row])
             best = goal.values[vertex, channel] + goal.residuals[vertex, channel] / weight
-            nearest = bin_of(model, clamp(round(best), model.state.lowest, model.state.highest))
-            expected = bin_of(model, model.state.expected)
-            chosen, least = nearest, np.inf
-            for option in (nearest, nearest - 1, nearest + 1, expected):
-                bin_ = clamp(option, 0, model.mixture.state.bins - 1)
-                counts = counts_below(model.mixture, bin_ + 1) - counts_below(model.mixture, bin_)
-                cost = weight * (value_of(model, bin_) - best) ** 2 - bit_price * np.log2(counts)
-                if cost < least:
-                    chosen, least = bin_, cost
+            chosen = _cheapest_bin(model, best, prices[channel] / weight)
             code_value(coder, model, sample, channel, chosen)
             change = model.values[sample, channel] - goal.values[vertex, channel]
             shift_value(goal, vertex, channel, change)
     return start + len(surroundings)
 
 
+@inline
+def _cheapest_bin(model: ValueModel, best: float, bit_price: float) -> int:
+    state, mixture = model.state, model.mixture
+    nearest = bin_of(model, clamp(round(best), state.lowest, state.highest))
+    chosen, least = nearest, np.inf
+    for option in (nearest, nearest - 1, nearest + 1, bin_of(model, state.expected)):
+        bin_ = clamp(option, 0, mixture.state.bins - 1)
+        counts = counts_below(mixture, bin_ + 1) - counts_below(mixture, bin_)
+        cost = (value_of(model, bin_) - best) ** 2 - bit_price * np.log2(counts)
+        if cost < least:
+            chosen, least = bin_, cost
+    return chosen
+
+
 @kernel
-def _added_error(goal: Annealing, vertices: NDArray[np.int32], codes: NDArray[np.int32]) -> float:
+def _added_error(goal: Fit, vertices: NDArray[np.int32], codes: NDArray[np.int32]) -> float:
     """Give vertices their codes, and return by how much the squared error grows."""
     added = 0.0
     for sample in range(len(vertices)):

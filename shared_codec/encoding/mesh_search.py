@@ -13,18 +13,36 @@ from shared_codec.coders.mesh.header import (
     MAX_COARSENESS,
     Header,
 )
-from shared_codec.encoding.mesh_annealing import CORNERS
-from shared_codec.encoding.mesh_lattice import LatticeMesh, P
+from shared_codec.encoding.mesh_equations import CORNERS
+from shared_codec.encoding.mesh_lattice import LatticeMesh
 from shared_codec.encoding.mesh_rounding import Rounding
 from shared_codec.encoding.mesh_seeding import shrink
 from shared_codec.geometry.points import Points
+from shared_codec.geometry.work import stages
 from shared_codec.progress import Report, portion, silent
 
 _LAYER_BYTES = 7
 #: Layers cost about a twentieth of a payload, and one with fewer vertices arrives at once anyway.
 _MIN_PROGRESSIVE_COUNT = 8192
-_WORKING_PITCH = 4  # A picture is shrunk until the lattice has about this pitch in it.
-_MIN_ROTATED_STEP = 3  # Below it, the rounding in the rotation of colours costs more than it saves.
+
+# The spacing is the usual distance between vertices.
+_WORKING_SPACING = 16  # A picture is shrunk as long as the spacing stays this many pixels.
+_PITCHES_PER_SPACING = 5.2  # Of the coarsest lattice that is tried.
+_SIZE_EXPONENT = 0.55  # Meshes are equally good if error times size to this power is equal.
+
+_SKETCH_SURPLUS, _SKETCH_SWEEPS, _SKETCH_SHARE, _MAX_SKETCHES = 1.3, 4, 0.06, 12
+_SURPLUS = 2  # Annealing starts with this many times the vertices,
+_THINNING_SHARE = 0.3  # and loses the surplus in this share of its sweeps.
+_FIRST_HEAT = 0.07
+_CHECKS = 8
+_SWEEPS_PER_VERTEX = 4  # More than this gains nothing in the smallest meshes.
+
+#: Once its neighbours have adapted, a vertex is missed by this share of what it saves.
+_MARGINAL_SHARE = 0.1
+#: Times the root of the price of a bit over a vertex's weight. In theory, sqrt(6 / ln 2).
+_STEP_FACTOR = 3.0
+_MIN_ROTATED_STEP = 3  # Below it, rounding in the rotation of colours costs more than it saves.
+_FIRST_STRIDE, _STRIDE_GROWTH, _MAX_STRIDE = 1 / 12, 2.5, 4  # In octaves of the step.
 
 
 class _Effort(NamedTuple):
@@ -33,18 +51,14 @@ class _Effort(NamedTuple):
     trials: int  # Of coarseness, at the end.
 
 
-_EFFORTS = {1: _Effort(20_000, 6, 6), 2: _Effort(150_000, 30, 10), 3: _Effort(800_000, 120, 14)}
-_MAX_SWEEPS_PER_VERTEX = 4
-_SKETCH_SWEEPS = 4
-_MAX_SKETCHES = 12
-_CHECKS = 8
+_EFFORTS = {1: _Effort(15_000, 8, 7), 2: _Effort(90_000, 22, 9), 3: _Effort(600_000, 100, 12)}
 
 
 class Trial(NamedTuple):
     """A payload as a goal sees it. The best trial is the least."""
 
     missed: bool
-    cost: float
+    cost: float  # Negative if nothing can be better.
     pieces: list[bytes]
     growth: float  # By about what factor the number of vertices should change.
     too_fine: bool  # Whether the next trial should have coarser values.
@@ -54,7 +68,7 @@ class Goal(Protocol):
     """What a search is for."""
 
     def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
-        """Rate a payload, given its samples and an estimate of its sum of squared errors."""
+        """Rate a payload, given its samples and a number that orders payloads by their error."""
 
 
 def stored_size(pieces: list[bytes]) -> int:
@@ -63,7 +77,7 @@ def stored_size(pieces: list[bytes]) -> int:
 
 
 class Search:
-    """One search; the arguments are those of `mesh_budget.within_bytes`."""
+    """One search; the arguments are as in `mesh_budget`."""
 
     def __init__(
         self,
@@ -73,138 +87,169 @@ class Search:
         effort: int,
         progressive: bool,
     ) -> None:
-        self.picture, self.valid, self.goal = picture, valid, goal
-        self.effort, self.progressive = _EFFORTS[effort], progressive
-        self.area = int(valid.sum())
-        self.bits_per_vertex = 10.0
-        self.fitted: LatticeMesh
-        self.shrinkage = 1
-        planes = [
-            plane[valid] if self.area else np.zeros(1) for plane in np.moveaxis(picture, 2, 0)
-        ]
-        self.means = np.array([[round(plane.mean()) for plane in planes]], np.int32)
-        self.limits = mesh.limits_of(int(min(map(np.min, planes))), int(max(map(np.max, planes))))
+        self._picture, self._valid, self._goal = picture, valid, goal
+        self._effort, self._progressive = _EFFORTS[effort], progressive
+        self._area = int(valid.sum())
+        planes = (plane[valid] if self._area else [0] for plane in np.moveaxis(picture, 2, 0))
+        summary = np.array([(np.min(codes), np.mean(codes), np.max(codes)) for codes in planes])
+        self._means = np.rint(summary[:, 1]).astype(np.int32)
+        self._limits = mesh.limits_of(int(summary.min()), int(summary.max()))
+        self._is_flat = np.array_equal(summary[:, 0], summary[:, 2])
+        self._shrinkage, self._working = 1, (picture, valid)
+        self._bits_per_vertex, self._layered = 10.0, False
+        self._fitted: LatticeMesh
 
     def run(self, count: float, report: Report = silent) -> Trial:
-        """Return the best trial, given a first guess at the number of vertices."""
-        flat = self._flat()
-        if flat.too_fine or self.limits[0] == self.limits[1]:
+        """Return the best of one sample, all pixels, and a mesh of about `count` vertices."""
+        flat = self._flat(math.inf)
+        if flat.too_fine or self._is_flat:
             return flat
-        self.fit(count, portion(report, 0, 0.85))
-        trials = [flat, *self._settle(portion(report, 0.85, 0.95))]
-        if self.fitted.count > self.area / 2 or min(trials).missed:
-            trials.append(self._exact(portion(report, 0.95, 1)))
-        return min(trials)
+        count, trials = self._rough_count(count, portion(report, 0, 0.1)), []
+        if count > self._area / 2:
+            trials.append(self.exact(portion(report, 0.1, 0.15)))
+            if trials[0].cost < 0:
+                return trials[0]
+        self._fit(count, portion(report, 0.15, 0.9))
+        picture, valid = self._working
+        flat = self._flat(float(np.square(picture[valid] - self._means, dtype=float).sum()))
+        best = min(flat, *trials, *self._settle(portion(report, 0.9, 1)))
+        return self.exact(portion(report, 1, 1)) if best.missed else best
 
-    def fit(self, count: float, report: Report = silent) -> None:
-        """Fit a mesh that about meets the goal, given a first guess at its number of vertices."""
-        self._anneal(self._sketch(count, portion(report, 0, 0.1)), portion(report, 0.1, 1))
+    def exact(self, report: Report = silent) -> Trial:
+        """Return the trial of all valid pixels, without loss."""
+        if self._is_flat:
+            return self._flat(-1.0)
+        y, x = np.nonzero(self._valid)
+        points = Points(x.astype(np.int32), y.astype(np.int32), self._picture[y, x])
+        layered = self._progressive and self._area >= _MIN_PROGRESSIVE_COUNT
+        pieces = mesh.encode(points, self._valid.shape, progressive=layered, report=report)
+        return self._goal.judge(pieces, points, -1.0)
 
-    def _flat(self) -> Trial:
-        points = Points(np.zeros(1, np.int32), np.zeros(1, np.int32), self.means)
-        return self.goal.judge(mesh.encode(points, self.valid.shape), points, math.inf)
+    def fitted_mesh(self, count: float) -> tuple[Rounding, int, float]:
+        """Return a mesh that about meets the goal, with its coarseness and the price of a bit."""
+        self._fit(self._rough_count(count, silent), silent)
+        return self._rounding(silent), *self._settings(0)
 
-    def _exact(self, report: Report) -> Trial:
-        y, x = np.nonzero(self.valid)
-        points = Points(x.astype(np.int32), y.astype(np.int32), self.picture[y, x])
-        progressive = self.progressive and self.area >= _MIN_PROGRESSIVE_COUNT
-        pieces = mesh.encode(points, self.valid.shape, progressive=progressive, report=report)
-        return self.goal.judge(pieces, points, -1.0)
+    def _flat(self, estimate: float) -> Trial:
+        points = Points(np.zeros(1, np.int32), np.zeros(1, np.int32), self._means[None])
+        return self._goal.judge(mesh.encode(points, self._valid.shape), points, estimate)
 
     def _bounded(self, count: float) -> float:
-        return min(max(count, CORNERS), max(self.area, CORNERS))
+        return max(min(count, self._area), CORNERS)
 
-    def _sketch(self, count: float, report: Report) -> float:
+    def _rough_count(self, count: float, report: Report) -> float:
         """Return about the right number of vertices, from quick meshes."""
         count = self._bounded(count)
-        for attempt in range(_MAX_SKETCHES):
-            hold = portion(report, *[attempt / _MAX_SKETCHES] * 2)
-            self._start(count, 1.3, hold)
-            for _ in range(_SKETCH_SWEEPS):
-                self.fitted.sweep(count, 0, hold)
-            growth = self._check(hold).growth * self.fitted.count / count
-            before, count = count, self._bounded(count * min(max(growth, 1 / 4), 4))
-            if 2 / 3 < count / before < 3 / 2:
+        for step in stages(_MAX_SKETCHES, report):
+            growth = self._sketch(count, self._prepare(count), _SKETCH_SWEEPS, step).growth
+            before, count = count, self._bounded(count * np.clip(growth, 1 / 4, 4))
+            if 1 / 2 < count / before < 3 / 2:
                 break
         return count
 
-    def _start(self, count: float, surplus: float, report: Report) -> None:
-        pitch = max(round(math.sqrt(self.area / count) / P["k"]), 1)
-        pitch = P.get("pitch", pitch)
-        self.shrinkage = max(pitch // _WORKING_PITCH, 1)
-        picture, valid = shrink(self.picture, self.valid, self.shrinkage)
-        pitch, seeds = round(pitch / self.shrinkage), round(surplus * count)
-        self.fitted = LatticeMesh(picture, valid, self.limits, pitch, seeds, report)
+    def _prepare(self, count: float) -> int:
+        """Shrink the picture to what `count` vertices need; return the coarsest pitch for them."""
+        # Triangles also span the invalid pixels, and are long in a narrow picture.
+        area = max(self._area, self._valid.size / 8)
+        spacing = max(math.sqrt(area / count), max(self._valid.shape) / count / 4)
+        shrinkage = max(int(spacing / _WORKING_SPACING), 1)
+        if shrinkage != self._shrinkage:
+            self._working = shrink(self._picture, self._valid, shrinkage)
+            self._shrinkage = shrinkage
+        return max(round(spacing / shrinkage / _PITCHES_PER_SPACING), 1)
 
-    def _anneal(self, count: float, report: Report) -> None:
+    def _sketch(self, count: float, pitch: int, sweeps: int, report: Report) -> Trial:
+        steps, seeds = stages(sweeps + 2, report), round(_SKETCH_SURPLUS * count)
+        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds, next(steps))
+        for _ in range(sweeps):
+            self._fitted.sweep(count, 0, next(steps))
+        return self._check(next(steps))
+
+    def _fit(self, count: float, report: Report) -> None:
+        self._layered = self._progressive and count >= _MIN_PROGRESSIVE_COUNT
+        pitch, count = self._best_pitch(count, portion(report, 0, 0.2))
+        self._anneal(count, pitch, portion(report, 0.2, 1))
+
+    def _best_pitch(self, count: float, report: Report) -> tuple[int, float]:
+        """Return the pitch that suits the picture, and the number of vertices that goes with it.
+
+        A coarse lattice makes positions cheap, but blurs sharp edges.
+        """
+        coarsest = self._prepare(count)
+        if coarsest == 1:
+            return coarsest, count
+        sweeps = max(round(_SKETCH_SHARE * self._sweeps(count)), 2 * _SKETCH_SWEEPS)
+        best = math.inf, coarsest, count
+        for pitch, step in zip(range(coarsest, 0, -1), stages(coarsest, report), strict=True):
+            trial = self._sketch(count, pitch, sweeps, step)
+            cost = self._fitted.squared_error() * stored_size(trial.pieces) ** _SIZE_EXPONENT
+            if cost > best[0]:
+                break
+            best = cost, pitch, self._bounded(count * np.clip(trial.growth, 1 / 2, 2))
+        return best[1:]
+
+    def _sweeps(self, count: float) -> int:
+        visits = self._effort.visits / max(self._picture.shape[2] / 4, 1)
+        sweeps = max(self._effort.sweeps, min(visits / count, _SWEEPS_PER_VERTEX * count))
+        # Where most pixels are vertices, there is little to choose.
+        return max(round(sweeps * (1 - count / self._area)), _CHECKS)
+
+    def _anneal(self, count: float, pitch: int, report: Report) -> None:
         """Fit a mesh, and correct its number of vertices now and then by coding it."""
-        self._start(count, P["over"], portion(report, 0, 0))
-        sweeps = max(
-            self.effort.sweeps, min(self.effort.visits / count, _MAX_SWEEPS_PER_VERTEX * count)
-        )
-        sweeps = round(sweeps * P["work"])
-        thinning = math.ceil(P["thin"] * sweeps)
-        checks = set(np.linspace(thinning - 1, sweeps - 2, _CHECKS).round().tolist())
-        for sweep in range(sweeps):
-            step = portion(report, sweep / sweeps, (sweep + 1) / sweeps)
-            surplus = P["over"] ** max(1 - (sweep + 1) / thinning, 0)
-            heat = P["heat"] * max(1 - (sweep + 1) / (0.97 * sweeps), 0) ** P["cool"]
-            self.fitted.sweep(count * surplus, heat, step)
+        seeds, sweeps = round(_SURPLUS * count), self._sweeps(count)
+        steps = stages(sweeps + 1, report)
+        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds, next(steps))
+        thinning = math.ceil(_THINNING_SHARE * sweeps)
+        checks = np.linspace(thinning, sweeps - 1, _CHECKS).round()
+        for sweep, step in enumerate(steps, 1):
+            surplus = _SURPLUS ** max(1 - sweep / thinning, 0)
+            self._fitted.sweep(count * surplus, _FIRST_HEAT * (1 - sweep / sweeps), step)
             if sweep in checks:
-                growth = self._check(portion(step, 1, 1)).growth
-                count = self._bounded(count * min(max(growth, 0.7), 1.4) ** 0.8)
+                growth = np.clip(self._check(portion(step, 1, 1)).growth, 2 / 3, 3 / 2)
+                # Halfway between what was asked for and what the mesh has reached.
+                count = self._bounded(math.sqrt(count * self._fitted.count) * growth)
 
-    def rounding(self, report: Report = silent) -> Rounding:
-        """Return the mesh as it is now, ready to be coded."""
-        self.fitted.relax(3)
-        rotated = self.picture.shape[2] >= COLOUR_CHANNELS and self._step() >= _MIN_ROTATED_STEP
-        header = Header(
-            0, 0, self.limits, pitch=self.fitted.pitch * self.shrinkage, rotated=rotated
-        )
-        progressive = (
-            self.progressive
-            and len(self.fitted.annealing.values) >= P["over"] * _MIN_PROGRESSIVE_COUNT
-        )
-        return Rounding(self.fitted, self.valid.shape, header, progressive, report)
+    def _rounding(self, report: Report) -> Rounding:
+        self._fitted.relax(3, portion(report, 0, 0.1))
+        rotated = self._picture.shape[2] >= COLOUR_CHANNELS and self._step() >= _MIN_ROTATED_STEP
+        pitch = self._fitted.pitch * self._shrinkage
+        header = Header(0, 0, self._limits, pitch=pitch, rotated=rotated)
+        shape, report = self._valid.shape, portion(report, 0.1, 1)
+        return Rounding(self._fitted, shape, header, self._layered, report)
 
     def _bit_price(self) -> float:
-        return P["bp"] * self.fitted.saving / self.bits_per_vertex
+        return _MARGINAL_SHARE * self._fitted.saving / self._bits_per_vertex
 
     def _step(self) -> float:
-        """Return the usual width of a bin at which finer ones would just not be worth their bits."""
-        weight = self.valid.size / self.shrinkage**2 / self.fitted.count / 2
-        return P["step"] * math.sqrt(self._bit_price() / weight)
+        """Return the usual width of a bin at which finer ones would not be worth their bits."""
+        weight = self._working[1].size / self._fitted.count / 2
+        return _STEP_FACTOR * math.sqrt(self._bit_price() / weight)
 
-    def settings(self, octaves: float = 0) -> tuple[int, float]:
-        """Return the coarseness and price of a bit, for bins that much wider than is natural."""
+    def _settings(self, octaves: float) -> tuple[int, float]:
+        """Return the coarseness and the price of a bit, for bins that much wider than `_step`."""
         coarseness = round(COARSENESS_PER_OCTAVE * (math.log2(self._step()) + octaves))
-        return min(max(coarseness, 0), MAX_COARSENESS), P["rdo"] * self._bit_price() * 4**octaves
-
-    def _try(self, rounding: Rounding, octaves: float, report: Report) -> Trial:
-        return self.goal.judge(*rounding.code(*self.settings(octaves), report))
+        return min(max(coarseness, 0), MAX_COARSENESS), self._bit_price() * 4**octaves
 
     def _check(self, report: Report) -> Trial:
-        trial = self._try(self.rounding(report), 0, report)
-        self.bits_per_vertex = 8 * stored_size(trial.pieces) / self.fitted.count
+        rounding = self._rounding(portion(report, 0, 0.5))
+        trial = self._goal.judge(*rounding.code(*self._settings(0), portion(report, 0.5, 1)))
+        self._bits_per_vertex = 8 * stored_size(trial.pieces) / self._fitted.count
         return trial
 
     def _settle(self, report: Report) -> list[Trial]:
-        """Find the coarseness that just meets the goal, by widening steps and then by bisection."""
-        rounding, trials = self.rounding(portion(report, 0, 0)), []
-        finest, coarsest, octaves, stride = -math.inf, math.inf, 0.0, 1 / 8
-        for attempt in range(self.effort.trials):
-            step = portion(report, attempt / self.effort.trials, (attempt + 1) / self.effort.trials)
-            trials.append(self._try(rounding, octaves, step))
+        """Find the coarseness that just meets the goal, by growing strides and then bisection."""
+        steps = stages(self._effort.trials + 1, report)
+        rounding, trials = self._rounding(next(steps)), []
+        too_fine, too_coarse, octaves, stride = -math.inf, math.inf, 0.0, _FIRST_STRIDE
+        for step in steps:
+            trials.append(self._goal.judge(*rounding.code(*self._settings(octaves), step)))
             if trials[-1].too_fine:
-                finest = octaves
+                too_fine = octaves
             else:
-                coarsest = octaves
-            if math.isfinite(coarsest - finest):
-                octaves = (finest + coarsest) / 2
+                too_coarse = octaves
+            if math.isfinite(too_coarse - too_fine):
+                octaves = (too_fine + too_coarse) / 2
             else:
-                octaves, stride = (
-                    octaves + (stride if trials[-1].too_fine else -stride),
-                    2.5 * stride,
-                )
-        self.octaves = octaves
+                octaves += stride if trials[-1].too_fine else -stride
+                stride = min(_STRIDE_GROWTH * stride, _MAX_STRIDE)
         return trials

@@ -14,7 +14,7 @@ GROWTH = 4
 MAX_LAYERS = 16
 MAX_SAMPLES = 1 << 28
 #: `Header.coarseness` counts in this part of an octave.
-COARSENESS_PER_OCTAVE = 8
+COARSENESS_PER_OCTAVE = 16
 MAX_COARSENESS = 21 * COARSENESS_PER_OCTAVE
 #: The range of codes that costs no bytes.
 BYTE_RANGE = (0, 255)

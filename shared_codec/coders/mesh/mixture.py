@@ -66,12 +66,21 @@ def new_mixture(bumps: int, tables: int, weights: NDArray[Any], rate: int) -> Mi
 
 @inline
 def shape_bump(
-    mixture: Mixture, place: int, centre: int, log_width: int, entries: tuple[int, ...]
+    mixture: Mixture,
+    place: int,
+    centre: int,
+    log_width: int,
+    classes: tuple[int, ...],
+    start: int,
+    stride: int,
 ) -> None:
-    """Set a bump from its centre, a first guess at its width, and its entry in each table."""
+    """Set a bump from its centre, a first guess at its width, and its class in each table.
+
+    The tables begin at `start` in the weights, `stride` apart.
+    """
     gate = width = 0
-    for table in range(len(entries)):
-        entry = np.uint64(entries[table])
+    for table in range(len(classes)):
+        entry = np.uint64(start + table * stride + classes[table])
         mixture.entries[np.uint64(place), table] = entry
         gate += mixture.weights[entry].gate
         width += mixture.weights[entry].width

@@ -27,7 +27,7 @@ from shared_codec.geometry.delaunay import (
 from shared_codec.geometry.predicates import cross, squared_distance
 from shared_codec.jit import inline, kernel
 
-MAX_NEIGHBOURS = 6
+MAX_NEIGHBOURS = 4
 #: The weights of a sample's neighbours add up to ``2**WEIGHT_BITS``.
 WEIGHT_BITS = 12
 

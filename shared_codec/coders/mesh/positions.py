@@ -22,8 +22,8 @@ _COUNT_BITS = 8
 _COUNT_MASK = (1 << _COUNT_BITS) - 1
 _MAX_COUNT = 28
 
-_EMPTY, _ROOT = 0, 1
 _QUADRANTS = 4
+_EMPTY, _ROOT = 0, _QUADRANTS  # A node is four cells, and named by the first.
 _AROUND, _CENTRE = 9, 4  # A cell and its neighbours, in raster order.
 
 _TURNS = 8  # A quadrant, and whether an earlier one is taken.
@@ -49,27 +49,17 @@ _CELL = np.dtype([("node", np.int32), ("counts", np.int32)], align=True)
 _STATE = np.dtype(
     [
         (name, np.int64)
-        for name in ("height", "width", "depth", "nodes", "first", "end", "area_left")
+        for name in ("height", "width", "depth", "cells", "first", "end", "area_left")
     ],
     align=True,
 )
-
-
-def _neighbour_table() -> NDArray[np.int64]:
-    """For each quadrant and neighbour: the parent's neighbour that holds it, and its quadrant."""
-    quadrant, neighbour = np.ogrid[:_QUADRANTS, :_AROUND]
-    column, row = quadrant % 2 + neighbour % 3 + 1, quadrant // 2 + neighbour // 3 + 1
-    return np.stack([row // 2 * 3 + column // 2, row % 2 * 2 + column % 2], axis=-1)
-
-
-_NEIGHBOURS = _neighbour_table()
 
 
 class Quadtree(NamedTuple):
     """The samples known so far, and where the walk stands. Cells of level n are 2**n a side."""
 
     state: Any  # A record of dtype _STATE; this layer's samples are those from first to end.
-    cells: NDArray[Any]  # (nodes, quadrants); node 0 stays empty.
+    cells: NDArray[Any]  # Those of _EMPTY stay empty.
     path: NDArray[np.int64]  # For each level, the nodes of the walk's cell and its neighbours.
     crowds: NDArray[np.int64]  # For each level, their summed counts when the walk entered it.
 
@@ -78,22 +68,20 @@ def new_quadtree(shape: tuple[int, int], capacity: int) -> Quadtree:
     """Return an empty tree for up to `capacity` samples on a lattice of this height and width."""
     height, width = shape
     depth = max((max(shape) - 1).bit_length(), 1)
-    nodes = _ROOT + sum(
+    nodes = 1 + sum(
         min(capacity + 1, ((height - 1 >> level) + 1) * ((width - 1 >> level) + 1))
         for level in range(1, depth + 1)
     )
-    path = np.full((depth + 1, _AROUND), _EMPTY, np.int64)
-    path[depth, _CENTRE] = _ROOT
-    state = np.array([(height, width, depth, _ROOT + 1, 0, 0, 0)], _STATE)[0]
-    return Quadtree(
-        state, np.zeros((nodes, _QUADRANTS), _CELL), path, np.zeros(depth + 2, np.int64)
-    )
+    path = np.full((depth + 1) * _AROUND, _EMPTY, np.int64)
+    path[depth * _AROUND + _CENTRE] = _ROOT
+    state = np.array([(height, width, depth, _ROOT + _QUADRANTS, 0, 0, 0)], _STATE)[0]
+    return Quadtree(state, np.zeros(nodes * _QUADRANTS, _CELL), path, np.zeros(depth + 2, np.int64))
 
 
 def start_layer(tree: Quadtree, end: int) -> None:
     """Start a new walk, which brings the number of samples to `end`."""
     state = tree.state
-    counts = tree.cells["counts"][: state["nodes"]]
+    counts = tree.cells["counts"][: state["cells"]]
     total = (counts >> _COUNT_BITS) + (counts & _COUNT_MASK)
     counts[:] = np.minimum(total, _MAX_COUNT) << _COUNT_BITS
     state["first"], state["end"] = state["end"], end
@@ -181,19 +169,20 @@ def _quadrant(column: int, row: int) -> int:
 @inline
 def _cell(tree: Quadtree, level: int, quadrant: int, neighbour: int) -> Any:
     """Return a cell around a quadrant of the walk's cell of the level above."""
-    holder = np.uint64(_NEIGHBOURS[np.uint64(quadrant), neighbour, 0])
-    inner = np.uint64(_NEIGHBOURS[np.uint64(quadrant), neighbour, 1])
-    return tree.cells[np.uint64(tree.path[np.uint64(level + 1), holder]), inner]
+    column, row = (quadrant & 1) + neighbour % 3 + 1, (quadrant >> 1) + neighbour // 3 + 1
+    holder = (level + 1) * _AROUND + (row >> 1) * 3 + (column >> 1)
+    return tree.cells[np.uint64(tree.path[np.uint64(holder)] + _quadrant(column, row))]
 
 
 @inline
 def _enter(tree: Quadtree, level: int, quadrant: int, crowd: int) -> None:
     cell = _cell(tree, level, quadrant, _CENTRE)
     if cell.node == _EMPTY:
-        cell.node = tree.state.nodes
-        tree.state.nodes += 1
+        cell.node = tree.state.cells
+        tree.state.cells += _QUADRANTS
     for neighbour in range(_AROUND):
-        tree.path[np.uint64(level), neighbour] = _cell(tree, level, quadrant, neighbour).node
+        node = _cell(tree, level, quadrant, neighbour).node
+        tree.path[np.uint64(level * _AROUND + neighbour)] = node
     tree.crowds[level] = crowd
 
 
@@ -202,8 +191,7 @@ def _count_sample(tree: Quadtree, x: int, y: int) -> int:
     """Add the sample that the walk has reached; return the counts of its own position."""
     counts = 0
     for level in range(tree.state.depth - 1, -1, -1):
-        node = np.uint64(tree.path[np.uint64(level + 1), _CENTRE])
-        cell = tree.cells[node, np.uint64(_quadrant(x >> level, y >> level))]
+        cell = _cell(tree, level, _quadrant(x >> level, y >> level), _CENTRE)
         counts = cell.counts + ((cell.counts & _COUNT_MASK) < _MAX_COUNT)
         cell.counts = counts
     return counts
@@ -227,12 +215,11 @@ def _contexts(
     quadrant = _quadrant(column, row)
     own = np.int64(_cell(tree, level, quadrant, _CENTRE).counts)
     sides = corners = pattern = 0
-    for neighbour in (1, 3, 5, 7):
-        counts = _cell(tree, level, quadrant, neighbour).counts
-        sides, pattern = sides + counts, 2 * pattern + (counts > 0)
-    for neighbour in (0, 2, 6, 8):
-        counts = _cell(tree, level, quadrant, neighbour).counts
-        corners, pattern = corners + counts, 2 * pattern + (counts > 0)
+    for pair in range(_AROUND // 2):
+        side = _cell(tree, level, quadrant, 2 * pair + 1).counts
+        corner = _cell(tree, level, quadrant, 2 * (pair + pair // 2)).counts
+        sides, corners = sides + side, corners + corner
+        pattern = 4 * pattern + 2 * (corner > 0) + (side > 0)
     crowd = own + sides + corners
     parent, grandparent = tree.crowds[np.uint64(level + 1)], tree.crowds[np.uint64(level + 2)]
 

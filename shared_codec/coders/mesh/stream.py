@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shared_codec.coders.mesh import colour, positions, values
 from shared_codec.coders.mesh.header import (
     COARSENESS_PER_OCTAVE,
+    COLOUR_CHANNELS,
     Header,
     lattice_shape,
     to_canvas,
@@ -29,11 +30,13 @@ from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, silent
+from shared_codec.geometry.work import slices
+from shared_codec.progress import Report, portion, silent
 
-_BATCHES = 16
-_MIN_BATCH = 256
+_BATCHES = 24
+_MIN_BATCH = 160
 _VALUES_PER_CALL = 1 << 14
+_REMAINDERS_PER_CALL = 1 << 20
 
 #: Takes the place of `values.code_values`, to choose values while it codes them.
 ValueCoder = Callable[
@@ -87,16 +90,17 @@ class Stream:
         )
 
     def _new_value_model(self) -> values.ValueModel:
-        header, (samples, channels) = self.header, self.points.codes.shape
-        fitted = header.coarseness is not None
+        header, (samples, count) = self.header, self.points.codes.shape
+        channels = np.zeros(count, values.CHANNEL)
+        channels["lowest"], channels["highest"] = header.limits
+        channels["step"] = header.steps or int(header.coarseness is None)
+        if header.rotated:
+            colours = channels[:COLOUR_CHANNELS]
+            colours["lowest"], colours["highest"] = colour.rotated_limits(header.limits)
+        log_step = (header.coarseness or 0) * OCTAVE // COARSENESS_PER_OCTAVE
+        weights = self.weights
         return values.new_value_model(
-            (samples, channels),
-            colour.rotated_limits(header.limits) if header.rotated else header.limits,
-            np.array(header.steps or [1] * channels, np.int64),
-            header.coarseness * OCTAVE // COARSENESS_PER_OCTAVE if fitted else -1,
-            int(not header.rotated),
-            self.weights.values,
-            self.weights.rate,
+            samples, channels, log_step, not header.rotated, weights.values, weights.rate
         )
 
     def _code_layer(self, end: int) -> bool:
@@ -110,40 +114,33 @@ class Stream:
         )
 
     def _code_batch(self, start: int, stop: int) -> bool:
-        x, y, exact = self.points
+        x, y, _ = self.points
         if stop > len(x):
             return False
 
-        def stage(before: float, share: float) -> Report:
-            return lambda done: self.report(
-                (start + (stop - start) * (before + share * done)) / self.header.samples
-            )
-
-        for first, last in _slices(start, stop, 1, stage(0, 0.3)):
-            model = self.weights.positions
-            if not positions.code_positions(self.coder, model, self.tree, x, y, first, last):
+        report = portion(self.report, start / self.header.samples, stop / self.header.samples)
+        for first, last in slices(stop - start, _VALUES_PER_CALL, portion(report, 0, 0.3)):
+            model, span = self.weights.positions, (start + first, start + last)
+            if not positions.code_positions(self.coder, model, self.tree, x, y, *span):
                 return False
         order = insertion_order(x[start:stop], y[start:stop]) + start
-        delaunay.insert_all(self.mesh, order, stage(0.3, 0.2))
-        for first, last in _slices(start, stop, exact.shape[1], stage(0.5, 0.5)):
+        delaunay.insert_all(self.mesh, order, portion(report, 0.3, 0.5))
+        return self._code_values(stop - start, portion(report, 0.5, 1))
+
+    def _code_values(self, count: int, report: Report) -> bool:
+        exact = self.points.codes
+        for first, last in slices(count, _VALUES_PER_CALL // exact.shape[1], report):
             around = np.empty(last - first, SURROUNDINGS)
             found = np.empty((last - first, MAX_NEIGHBOURS), NEIGHBOUR)
-            find_neighbours(self.mesh, first, around, found)
-            self.known = self.code_values(self.coder, self.model, exact, first, around, found)
-            if self.known < last:
+            start = self.known
+            find_neighbours(self.mesh, start, around, found)
+            self.known = self.code_values(self.coder, self.model, exact, start, around, found)
+            if self.known < start + len(around):
                 return False
         return True
 
     def _code_remainders(self) -> bool:
-        exact = self.points.codes
-        for first, last in _slices(0, self.known, exact.shape[1], lambda _: self.report(1)):
+        exact, report = self.points.codes, portion(self.report, 1, 1)
+        for first, last in slices(self.known, _REMAINDERS_PER_CALL // exact.shape[1], report):
             values.code_remainders(self.coder, self.model, exact, first, last)
         return not is_exhausted(self.coder)
-
-
-def _slices(start: int, stop: int, channels: int, report: Report) -> Iterator[tuple[int, int]]:
-    """Cut a range of samples into pieces that are short enough for one call of a kernel."""
-    size = max(_VALUES_PER_CALL // channels, 1)
-    for first in range(start, stop, size):
-        report((first - start) / (stop - start))
-        yield first, min(first + size, stop)

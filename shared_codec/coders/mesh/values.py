@@ -34,34 +34,41 @@ _TABLE_SIZE = _KINDS * _CLASSES
 SET_SIZE = _TABLES * _TABLE_SIZE
 #: Channels from the last set on share it.
 SETS = 4
-LEARNING_RATE = 8
+LEARNING_RATE = 6
 
 _SLOPE_BITS = 8
 _RECENT_BITS = 4  # A running error forgets a sixteenth with each sample.
 _TREND_BITS = 8
-_PRODUCT_BITS = 8
+_MAX_SLOPE = 2 << _SLOPE_BITS
 _MAX_STEP_CHANGE = 2 * OCTAVE
 
-_CHANNEL = np.dtype(
-    [(name, np.int64) for name in ("step", "recent_error", "covariance", "variance")], align=True
+#: The caller sets the first three fields. A step of 0 is chosen for each sample, by its area.
+CHANNEL = np.dtype(
+    [
+        ("lowest", np.int64),
+        ("highest", np.int64),
+        ("step", np.int64),
+        ("recent_error", np.int64),
+        ("covariance", np.int64),  # Running sums, for the slope against the channel before.
+        ("variance", np.int64),
+    ],
+    align=True,
 )
 _STATE = np.dtype(
     [
-        (name, np.int64)
-        for name in (
-            "lowest",
-            "highest",
-            "log_step",  # Of a sample with the usual area; -1 if the channels have fixed steps.
-            "usual_area",  # Of twice the triangles round a sample, after this layer.
-            "usual_slope",
-            "mean",  # The neighbours' mean for the value being coded, before any correction.
-            "expected",  # The mixture's mean, rounded to a whole value.
-            "step",
-            "first",  # The centre of the first bin.
-            "log_width",
-            "last_departure",  # Of the channel before, from its neighbours' mean.
-            "last_surprise",
-        )
+        ("log_step", np.int64),  # Of a sample with the usual area.
+        ("usual_area", np.int64),  # Of twice the triangles round a sample, after this layer.
+        # Of the value being coded:
+        ("lowest", np.int64),
+        ("highest", np.int64),
+        ("step", np.int64),
+        ("first", np.int64),  # The centre of the first bin.
+        ("mean", np.int64),  # Of the neighbours, before any correction.
+        ("expected", np.int64),  # The mean of the mixture.
+        ("log_width", np.int64),
+        # Of the value before:
+        ("last_departure", np.int64),  # From its neighbours' mean.
+        ("last_surprise", np.int64),
     ],
     align=True,
 )
@@ -80,22 +87,21 @@ class ValueModel(NamedTuple):
 
 
 def new_value_model(
-    size: tuple[int, int],
-    limits: tuple[int, int],
-    steps: NDArray[np.int64],
+    samples: int,
+    channels: NDArray[Any],
     log_step: int,
-    usual_slope: int,
+    correlated: bool,
     weights: NDArray[Any],
     rate: int,
 ) -> ValueModel:
-    """Return a model for `size` (samples, channels) values within `limits`."""
+    """Return a model for `channels` of dtype `CHANNEL`, presumed `correlated` or not at first."""
     state = np.zeros(1, _STATE)[0]
-    state["lowest"], state["highest"] = limits
-    state["log_step"], state["usual_slope"] = log_step, usual_slope << _SLOPE_BITS
-    channels = np.zeros(size[1], _CHANNEL)
-    channels["step"] = steps
-    channels["recent_error"] = limits[1] - limits[0] << FRACTION_BITS >> 3
-    values, errors = np.zeros((2, *size), np.int32)
+    state["log_step"] = log_step
+    spans = channels["highest"] - channels["lowest"]
+    channels["recent_error"] = spans << FRACTION_BITS >> 3
+    channels["variance"] = (spans >> 2) ** 2 + 1
+    channels["covariance"] = correlated * channels["variance"]
+    values, errors = np.zeros((2, samples, len(channels)), np.int32)
     centres, mismatches = np.zeros((2, MAX_NEIGHBOURS), np.int64)
     mixture = new_mixture(_JOINED + MAX_NEIGHBOURS, _TABLES, weights, rate)
     return ValueModel(state, values, errors, channels, centres, mismatches, mixture)
@@ -132,10 +138,10 @@ def code_remainders(
     """Code where in its bin each value lies; return the number of samples that are then exact."""
     for sample in range(start, stop):
         for channel in range(model.values.shape[1]):
-            step = model.channels[channel].step
-            first = model.values[sample, channel] - (step >> 1)
-            low = max(first, model.state.lowest)
-            count = min(first + step - 1, model.state.highest) - low + 1
+            own = model.channels[channel]
+            first = model.values[sample, channel] - (own.step >> 1)
+            low = max(first, own.lowest)
+            count = min(first + own.step - 1, own.highest) - low + 1
             remainder = 0 if coder.state.decoding else exact[sample, channel] - low
             remainder = code_uniform(coder, count, remainder)
             if exhausted(coder):
@@ -160,9 +166,9 @@ def value_of(model: ValueModel, bin_: int) -> int:
 @kernel
 def predict(model: ValueModel, sample: int, channel: int, around: Any, found: NDArray[Any]) -> None:
     """Set up the mixture and the bins for one value."""
-    state = model.state
-    step = model.channels[channel].step
-    if state.log_step >= 0:
+    state, own = model.state, model.channels[channel]
+    state.lowest, state.highest, step = own.lowest, own.highest, own.step
+    if step == 0:
         # An error costs by the area that it spreads over.
         change = log2(state.usual_area) - around.log_area >> 1
         change = clamp(change, -_MAX_STEP_CHANGE, _MAX_STEP_CHANGE)
@@ -183,9 +189,7 @@ def _suggest(model: ValueModel, sample: int, channel: int, count: int, found: ND
     state, trend, values = model.state, model.channels[channel], model.values
     slope = 0
     if channel:
-        doubt = (trend.variance >> 4) + (1 << _PRODUCT_BITS)
-        slope = (trend.covariance << _SLOPE_BITS) + state.usual_slope * doubt
-        slope = clamp(slope // (trend.variance + doubt), -2 << _SLOPE_BITS, 2 << _SLOPE_BITS)
+        slope = clamp((trend.covariance << _SLOPE_BITS) // trend.variance, -_MAX_SLOPE, _MAX_SLOPE)
     mean = 0
     for place in range(count):
         other = np.uint64(found[place].sample)
@@ -207,71 +211,102 @@ def _class(log_ratio: int, bits: int, even: int) -> int:
     return clamp((log_ratio >> LOG_BITS - bits) + even, 0, _CLASSES - 1)
 
 
+class _Summary(NamedTuple):
+    """What the neighbours say together. Values are in Q4."""
+
+    mean: int
+    plane: int
+    joined: int  # How many are joined to the sample by an edge.
+    grain: int  # Added to a distance before taking its logarithm.
+    log_spread: int
+    log_mismatch: int
+
+
 @inline
-def _shape_bumps(model: ValueModel, channel: int, around: Any, found: NDArray[Any]) -> None:
-    state, count, recent = model.state, around.count, model.channels[channel].recent_error
-    mean = error = mismatch = joined = 0
+def _summarise(model: ValueModel, channel: int, count: int, found: NDArray[Any]) -> _Summary:
+    """Also set the first guess at the width of the bumps."""
+    state = model.state
+    lowest, highest = state.lowest << FRACTION_BITS, state.highest << FRACTION_BITS
+    mean = error = mismatch = joined = spread = tilt = 0
     for place in range(count):
         neighbour = found[place]
         mean += neighbour.weight * model.centres[place]
         error += neighbour.weight * model.errors[np.uint64(neighbour.sample), np.uint64(channel)]
         mismatch += neighbour.weight * model.mismatches[place]
         joined += neighbour.joined
-    mean = mean >> WEIGHT_BITS if count else state.lowest + state.highest + 1 >> 1 << FRACTION_BITS
-    spread = tilt = 0
+    mean = mean >> WEIGHT_BITS if count else lowest + highest >> 1
     for place in range(count):
         spread += found[place].weight * abs(model.centres[place] - mean)
         tilt += found[place].lean * (model.centres[place] - mean)
-    spread, tilt = spread >> WEIGHT_BITS, tilt >> WEIGHT_BITS
-    plane = clamp(mean + tilt, state.lowest << FRACTION_BITS, state.highest << FRACTION_BITS)
+    grain, recent = state.step << FRACTION_BITS >> 3, model.channels[channel].recent_error
+    state.log_width = log2((3 * (error >> WEIGHT_BITS - FRACTION_BITS) + recent >> 2) + grain)
+    return _Summary(
+        mean,
+        clamp(mean + (tilt >> WEIGHT_BITS), lowest, highest),
+        joined,
+        grain,
+        log2((spread >> WEIGHT_BITS) + grain),
+        log2((mismatch >> WEIGHT_BITS - FRACTION_BITS) + grain),
+    )
 
-    grain = state.step << FRACTION_BITS >> 3
-    error >>= WEIGHT_BITS - FRACTION_BITS
-    log_width = state.log_width = log2((3 * error + recent >> 2) + grain)
-    log_mismatch = log2((mismatch >> WEIGHT_BITS - FRACTION_BITS) + grain)
-    by_spread = _class(log2(spread + grain) - log_width, 1, 8)
-    by_recent = _class(log2(recent + grain) - log_width, 1, 10)
-    by_grain = _class(log_width - log2(grain), 1, 0)
-    by_area = _class(around.log_area - log2(state.usual_area), 1, 9)
-    by_last = state.last_surprise if channel else _class(around.log_area, 0, 0)
 
+@inline
+def _shape_bumps(model: ValueModel, channel: int, around: Any, found: NDArray[Any]) -> None:
+    state, summary = model.state, _summarise(model, channel, around.count, found)
+    recent = model.channels[channel].recent_error
+    shared = (
+        _class(summary.log_spread - state.log_width, 1, 8),
+        _class(log2(recent + summary.grain) - state.log_width, 1, 10),
+        _class(state.log_width - log2(summary.grain), 1, 0),
+        _class(around.log_area - log2(state.usual_area), 1, 9),
+        state.last_surprise if channel else _class(around.log_area, 0, 0),
+    )
+    of_blends = _blend_classes(model, channel, around, found, summary)
     first = min(channel, SETS - 1) * SET_SIZE
-    for place in range(_JOINED + count):
+    for place in range(_JOINED + around.count):
         if place < _JOINED:
-            kind, centre = place, mean if place == _MEAN else plane
-            by_rank, by_distance = 2 * joined + (count > joined), _class(around.log_leverage, 0, -6)
-            by_offset = _class(log2(abs(plane - mean) + grain) - log_width, 1, 10)
-            by_match = (
-                _class(log_mismatch - log_width, 1, 6)
-                if channel
-                else _class(found[0].log_distance - around.log_area, 1, 12)
-                if count
-                else 0
-            )
+            kind, centre, own = place, summary.plane if place == _PLANE else summary.mean, of_blends
         else:
-            neighbour, centre = found[place - _JOINED], model.centres[place - _JOINED]
-            kind = _BEYOND - neighbour.joined
-            by_rank = min(place - _JOINED, 3) * 4 + min(joined >> 1, 3)
-            by_distance = _class(neighbour.log_distance - around.log_area, 1, 10)
-            by_offset = _class(log2(abs(centre - mean) + grain) - log_width, 1, 8)
-            if channel:
-                own = model.mismatches[place - _JOINED] << FRACTION_BITS
-                by_match = _class(log2(own + grain) - log_mismatch, 1, 10)
-            else:
-                by_match = _class(neighbour.log_distance, 0, 0)
-        table = first + kind * _CLASSES
-        entries = (
-            table + by_spread,
-            table + _TABLE_SIZE + by_recent,
-            table + 2 * _TABLE_SIZE + by_grain,
-            table + 3 * _TABLE_SIZE + by_area,
-            table + 4 * _TABLE_SIZE + by_last,
-            table + 5 * _TABLE_SIZE + by_rank,
-            table + 6 * _TABLE_SIZE + by_distance,
-            table + 7 * _TABLE_SIZE + by_offset,
-            table + 8 * _TABLE_SIZE + by_match,
-        )
-        shape_bump(model.mixture, place, centre, log_width - OCTAVE, entries)
+            rank = place - _JOINED
+            kind, centre = _BEYOND - found[rank].joined, model.centres[rank]
+            own = _neighbour_classes(model, channel, around, found[rank], rank, summary)
+        log_width, start = state.log_width - OCTAVE, first + kind * _CLASSES
+        shape_bump(model.mixture, place, centre, log_width, shared + own, start, _TABLE_SIZE)
+
+
+@inline
+def _blend_classes(
+    model: ValueModel, channel: int, around: Any, found: NDArray[Any], summary: _Summary
+) -> tuple[int, int, int, int]:
+    """Return the classes of the bumps on the mean and on the plane."""
+    log_width, match = model.state.log_width, 0
+    if channel:
+        match = _class(summary.log_mismatch - log_width, 1, 6)
+    elif around.count:
+        match = _class(found[0].log_distance - around.log_area, 1, 12)
+    return (
+        2 * summary.joined + (around.count > summary.joined),
+        _class(around.log_leverage, 0, -6),
+        _class(log2(abs(summary.plane - summary.mean) + summary.grain) - log_width, 1, 10),
+        match,
+    )
+
+
+@inline
+def _neighbour_classes(
+    model: ValueModel, channel: int, around: Any, neighbour: Any, rank: int, summary: _Summary
+) -> tuple[int, int, int, int]:
+    match = _class(neighbour.log_distance, 0, 0)
+    if channel:
+        mismatch = (model.mismatches[rank] << FRACTION_BITS) + summary.grain
+        match = _class(log2(mismatch) - summary.log_mismatch, 1, 10)
+    offset = abs(model.centres[rank] - summary.mean) + summary.grain
+    return (
+        rank * MAX_NEIGHBOURS + max(summary.joined - 1, 0),
+        _class(neighbour.log_distance - around.log_area, 1, 10),
+        _class(log2(offset) - model.state.log_width, 1, 8),
+        match,
+    )
 
 
 @kernel

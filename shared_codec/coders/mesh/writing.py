@@ -19,6 +19,7 @@ _MIN_FIRST_LAYER = 64
 _WORST_POSITION_BYTES = 160  # Four bits at each of 20 levels, each as unlikely as can be.
 _WORST_VALUE_BYTES = 7
 _TRIAL_RUNS, _TRIAL_RUN_LENGTH = 8, 1024
+_NOISE_QUANTILE = 0.35
 _MIN_BINS = 24
 
 
@@ -71,7 +72,7 @@ def preview_steps(
     patches = points.take(order)
     trial = Stream(encoder_for(patches), Header(len(order), 1, limits), shape, patches)
     write(trial)
-    noise = np.quantile(trial.model.errors, 0.25, axis=0, method="lower")
+    noise = np.quantile(trial.model.errors, _NOISE_QUANTILE, axis=0, method="lower")
     noisy = noise > 1
     if not noisy.any():
         return None
