@@ -66,6 +66,8 @@ class Writer:
 
     def _hold(self, item: Any, is_batch: bool, keywords: Mapping[str, Any]) -> bytes | None:
         self._options, self._metadata = saving.split_options(_without_fps(keywords))
+        for described in ("method", "n_frames"):  # What immeta adds to the stored metadata.
+            self._metadata.pop(described, None)
         self._first_is_batch = is_batch
         if isinstance(item, adit.Samples):
             self._first = item

@@ -87,6 +87,12 @@ class AditImageFile(ImageFile.ImageFile):
         self.configure(reduce=factor)
         return self.mode, (0, 0, width / factor, height / factor)
 
+    def resize(
+        self, size: Any, resample: Any = None, box: Any = None, reducing_gap: float | None = None
+    ) -> Image.Image:
+        """Resize as any image does. Pillow's shortcut for thumbnails fails on 16 bits."""
+        return super().resize(size, resample, box, None if ";16" in self.mode else reducing_gap)
+
     def load(self) -> Any:
         """Decode the current frame, unless that is done, and return its pixel access."""
         if self._im is None:

@@ -14,6 +14,10 @@ from pillow_adit import modes
 REDUCTIONS = (8, 4, 2, 1)
 
 
+class NoSuchFrameError(ValueError, IndexError):
+    """An index is out of range: imageio v3 expects a ValueError, and v2 an IndexError."""
+
+
 class FrameReader:
     """Decodes the frames of one file. Reading them in order decodes each only once."""
 
@@ -69,7 +73,7 @@ def decoded_sides(description: adit.Description, options: Mapping[str, Any]) -> 
 def frame_number(index: int, count: int) -> int:
     """Return the frame that an index means, counting from the end if it is negative."""
     if not -count <= operator.index(index) < count:
-        raise ValueError(f"there is no frame {index}; the file has {count}")
+        raise NoSuchFrameError(f"there is no frame {index}; the file has {count}")
     return index % count
 
 

@@ -281,6 +281,7 @@ def test_info_truncate_verify_and_compare(run):
         ("decode photo.png b.png", 1, "not an ADIT file"),
         ("info photo.png", 1, "not an ADIT file"),
         ("compare photo.png missing.adit", 1, "missing.adit"),
+        ("encode photo.png a.adit --max-bytes 1", 1, "--max-bytes"),
         ("squeeze", 2, "squeeze"),
     ],
 )

@@ -166,6 +166,11 @@ def test_properties_and_metadata_need_only_the_header():
     assert iio.immeta(header, index=2).items() >= {"dpi": (3, 4), "duration": 2, "loop": 2}.items()
 
 
+def test_metadata_can_be_passed_on():
+    blob = iio.imwrite("<bytes>", PHOTO, extension=".adit", xmp=b"<a/>")
+    assert iio.imwrite("<bytes>", PHOTO, extension=".adit", metadata=iio.immeta(blob)) == blob
+
+
 def test_channels_first():
     planes = np.moveaxis(DEEP, -1, 0)
     blob = iio.imwrite("<bytes>", planes, extension=".adit", channel_axis=0)
@@ -198,6 +203,8 @@ def test_v2_functions_for_stacks(path):
         assert_identical(reader.get_data(3), narrow[3])
         assert_identical(reader.get_next_data(), narrow[4])
         assert [frame.meta["duration"] for frame in reader] == [40] * 6
+        with pytest.raises(IndexError, match="frame 6"):
+            reader.get_data(6)
 
 
 def test_get_writer_takes_a_reused_buffer(path):

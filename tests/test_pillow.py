@@ -355,6 +355,12 @@ def test_thumbnail():
     assert error_between(image, expected).mean() < 10
 
 
+def test_thumbnail_of_16_bits():
+    image = opened(saved(Image.new("I;16", (120, 96), 1000)))
+    image.thumbnail((2, 2))
+    assert image.getpixel((0, 0)) == 1000
+
+
 def test_configure_takes_the_options_of_decode():
     blob = saved(PHOTO)
     image = opened(blob).configure(max_bytes=500, reduce=2)

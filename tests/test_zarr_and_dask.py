@@ -62,6 +62,19 @@ def test_a_bound_and_holes_survive_the_metadata(tmp_path):
     assert np.nanmax(np.abs(array[...] - values)) > 0.1
 
 
+@pytest.mark.parametrize("dtype", ["u1", "i1", "i2", "u8", "i8", "f2", "f8"])
+@pytest.mark.parametrize("bound", [0.3, 2, 1000])
+def test_the_bound_holds_however_often_a_chunk_is_rewritten(dtype, bound):
+    limits = np.finfo(dtype) if dtype[0] == "f" else np.iinfo(dtype)
+    values = (VOLUME[0, :6] // 19).astype(dtype)
+    values[0, :6] = limits.min, limits.max, limits.min + 1, limits.max - 1, 5, 6
+    array = new_array({}, values, values.shape, max_error=bound, nodata=5)
+    for row in range(len(values)):
+        array[row] = values[row]
+    assert np.abs(array[...].astype(object) - values.astype(object)).max() <= bound
+    np.testing.assert_array_equal(array[...] == 5, values == 5)
+
+
 def test_shards():
     array = zarr.create_array(
         {}, data=VOLUME, chunks=(4, 15, 20), shards=(8, 30, 40), serializer=AditCodec()

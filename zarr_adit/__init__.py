@@ -110,9 +110,39 @@ class AditCodec(ArrayBytesCodec):
             has_channels = self.channel_axis == -1 and chunk.ndim >= 2
         frame_shape = (1, 1, *chunk.shape)[-2 - has_channels :]
         frames = chunk.reshape(-1, *frame_shape)
-        options = {**dataclasses.asdict(self), "channel_axis": -1 if has_channels else None}
-        # Zarr and Dask already work on several chunks at once.
-        return adit.encode(frames if len(frames) > 1 else frames[0], threads=1, **options)
+        if self.max_error and chunk.dtype != bool:
+            frames = _rounded(frames, self.max_error, self.nodata)
+        return adit.encode(
+            frames if len(frames) > 1 else frames[0],
+            nodata=self.nodata,
+            effort=self.effort,
+            progressive=self.progressive,
+            channel_axis=-1 if has_channels else None,
+            threads=1,  # Zarr and Dask already work on several chunks at once.
+        )
+
+
+def _rounded(values: NDArray[Any], bound: float, nodata: float | None) -> NDArray[Any]:
+    """Return the values on a fixed grid, each moved by at most `bound`.
+
+    To write part of a chunk, Zarr decodes it and encodes it again. The errors of the encoder's own
+    ``max_error`` would add up then, whereas a value that is on the grid stays where it is.
+    """
+    if values.dtype.kind == "f":
+        step = 2.0 ** math.floor(math.log2(2 * bound))  # Its multiples are exact in any float.
+        with np.errstate(all="ignore"):
+            rounded = (np.rint(values.astype(np.float64) / step) * step + 0.0).astype(values.dtype)
+        rounded = np.where(np.isfinite(rounded), rounded, values)
+    else:
+        limits = np.iinfo(values.dtype)
+        reach = min(int(bound), (limits.max - 1) // 2)
+        above = values % (2 * reach + 1)
+        down, up = values - above, values + (2 * reach + 1 - above)
+        down[down > values], up[up < values] = limits.min, limits.max  # These wrapped around.
+        rounded = np.where(above > reach, up, down)
+    if nodata is None:
+        return rounded
+    return np.where((values == nodata) | (rounded == nodata), values, rounded)
 
 
 def _decode(blob: bytes, spec: ArraySpec) -> NDArray[Any]:

@@ -5,6 +5,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import click
 
@@ -12,11 +13,16 @@ import shared_codec as adit
 
 _STEPS = 1000
 _CLEAR_LINE = "\r\033[K"
-# The library names its options as Python spells them.
-_PYTHON_OPTION = re.compile(
-    rf"\b({'|'.join((*adit.ENCODE_OPTIONS, *adit.DECODE_OPTIONS))})=(True\b|(?=[\s.,;)]|$))"
+_OPTIONS = "|".join((*adit.ENCODE_OPTIONS, *adit.DECODE_OPTIONS))
+#: The library's errors speak Python; these patterns turn them into the command's words.
+_TRANSLATIONS: tuple[tuple[str, Any], ...] = (
+    (r" \(\w+= in Python\)| or set [\w.]*LOAD_TRUNCATED_IMAGES", ""),
+    (r"shape=\(h, w\), use decode_samples", "--width or --shape, write a .csv"),
+    (rf"\b({_OPTIONS})=True\b", r"--\1"),
+    (rf"\b({_OPTIONS})=", r"--\1 "),
+    (rf"(?<![\w/-])(?=[a-z]+_)({_OPTIONS})\b(?![./]\w)", r"--\1"),
+    (r"--\w+", lambda match: match[0].replace("_", "-")),
 )
-_PYTHON_ONLY = re.compile(r" \(\w+= in Python\)| or set [\w.]*LOAD_TRUNCATED_IMAGES")
 
 
 def say(message: str) -> None:
@@ -32,8 +38,10 @@ def describe_error(error: BaseException, subject: object = None) -> str:
         return error.strerror if is_named else f"{error.filename}: {error.strerror}"
     if not isinstance(error, OSError | ValueError | ImportError):
         return f"{type(error).__name__}: {error}"
-    message = _PYTHON_ONLY.sub("", str(error))
-    return _PYTHON_OPTION.sub(lambda match: "--" + match[1].replace("_", "-"), message)
+    message = str(error)
+    for pattern, replacement in _TRANSLATIONS:
+        message = re.sub(pattern, replacement, message)
+    return message
 
 
 @contextlib.contextmanager

@@ -180,6 +180,8 @@ def _with_pillow(images: list[Image.Image], name: str, warn: Warn) -> bytes:
         raise ValueError(f"{error}; {'write .png or .tif' if displayable else _WAY_OUT}") from error
     if name in Image.OPEN and name != "EPS":  # Reading EPS needs Ghostscript.
         _check_written(images, stream, name, warn)
+    else:
+        warn(f"{name} cannot be read back, and may not keep the exact pixels")
     return stream.getvalue()
 
 

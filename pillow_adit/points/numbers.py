@@ -12,6 +12,7 @@ _OTHER_SPELLINGS = str.maketrans(
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 )
 _DOUBLE_DIGITS = 15
+_SHORT_AND_PLAIN = re.compile(rf"(?=.{{1,{_DOUBLE_DIGITS}}}$)-?\d+(\.\d+)?")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -80,6 +81,8 @@ def _mark_in(cell: str) -> str:
 def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, mark: str) -> list[Decimal]:
     """Return the exact numbers of a column, or raise a ValueError that names the line."""
     pattern, to_python = _PATTERNS[mark], _TO_PYTHON[mark]
+    if mark == "." and all(map(_SHORT_AND_PLAIN.fullmatch, cells)):  # Many times faster.
+        return list(map(Decimal, cells))
     numbers = []
     for line, cell in zip(lines, cells, strict=True):
         text = cell.translate(_OTHER_SPELLINGS)
