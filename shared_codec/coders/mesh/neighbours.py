@@ -31,9 +31,9 @@ MAX_NEIGHBOURS = 4
 #: The weights of a sample's neighbours add up to ``2**WEIGHT_BITS``.
 WEIGHT_BITS = 12
 
-_OFFSET_BITS = 10
-_SLOPE_BITS = 14
-_RIDGE_BITS = 7
+_OFFSET_BITS = 12
+_SLOPE_BITS = 24
+_RIDGE_BITS = 10
 
 #: ``weight`` makes the neighbours' mean, and ``lean`` tilts that to their plane.
 NEIGHBOUR = np.dtype(

@@ -286,7 +286,7 @@ def _blend_classes(
         match = _class(found[0].log_distance - around.log_area, 1, 12)
     return (
         2 * summary.joined + (around.count > summary.joined),
-        _class(around.log_leverage, 0, -6),
+        _class(around.log_leverage, 0, -17),
         _class(log2(abs(summary.plane - summary.mean) + summary.grain) - log_width, 1, 10),
         match,
     )

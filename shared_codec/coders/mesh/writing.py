@@ -20,7 +20,7 @@ _WORST_POSITION_BYTES = 160  # Four bits at each of 20 levels, each as unlikely 
 _WORST_VALUE_BYTES = 7
 _TRIAL_RUNS, _TRIAL_RUN_LENGTH = 8, 1024
 _NOISE_QUANTILE = 0.35
-_MIN_BINS = 24
+_MIN_BINS = 20
 
 
 def layer_count(samples: int) -> int:
