@@ -52,6 +52,7 @@ def each_frame(images: Iterable[Image.Image]) -> Iterator[Image.Image]:
                 image.seek(index)
                 frame = image.copy()
                 frame.info["exif"] = _current_exif(image)
+                frame.encoderinfo = getattr(image, "encoderinfo", {})
                 yield frame
         finally:
             image.seek(position)
@@ -67,40 +68,39 @@ def prepare(
     frames : list of PIL.Image.Image
         Images of one size and any modes. Several make a stack.
     keywords : mapping
-        The codec's options and `METADATA_OPTIONS`, which win over the images' ``info``.
+        The codec's options and `METADATA_OPTIONS`. These win over a frame's ``info``, and its
+        ``encoderinfo`` wins over them.
     """
     _check_sizes(frames)
-    options, overrides = split_options(keywords)
-    if "transparency" in overrides:
-        transparency = overrides.pop("transparency")
-        frames = [_with_transparency(frame, transparency) for frame in frames]
+    options, given = split_options(keywords)
+    overrides = [_overrides(frame, given, index, len(frames)) for index, frame in enumerate(frames)]
+    frames = [_with_transparency(*pair) for pair in zip(frames, overrides, strict=True)]
     if adit.asks_for_loss(options):
         frames = [_without_exact_values(frame) for frame in frames]
         if frames[0].mode.startswith("I;16") and "transparency" in frames[0].info:
             options.setdefault("nodata", frames[0].info["transparency"])
 
-    properties = [_properties(frame, animated=len(frames) > 1) for frame in frames]
-    metadata = _merge(properties)
+    animated = len(frames) > 1
+    properties = [_properties(*pair, animated) for pair in zip(frames, overrides, strict=True)]
     stack, common_mode = _stack(frames, properties)
+    metadata = _merge(properties)
     if "mode" not in metadata:
         metadata["mode"] = common_mode
     elif metadata["mode"] == modes.implied_mode(stack.dtype, stack.shape[-1]):
         del metadata["mode"]
+    if animated:
+        metadata["loop"] = frames[0].info.get("loop")
+    metadata.update({key: value for key, value in given.items() if key not in FRAME_PROPERTIES})
     if common_mode is None and any(frame.mode in modes.PALETTE_MODES for frame in frames):
         # Approximate indices are noise, so previews of them are not worth their bytes.
         options.setdefault("progressive", "method" in options)
-    if len(frames) > 1 and "loop" in frames[0].info:
-        metadata["loop"] = frames[0].info["loop"]
-    _override(metadata, overrides, len(frames))
 
-    has_channels = stack.shape[-1] > 1
-    array = stack if has_channels else stack[..., 0]
-    array = array if len(frames) > 1 else array[0]
-    if options.get("channel_axis", "auto") not in (
-        ("auto", -1, array.ndim - 1) if has_channels else ("auto", None)
-    ):
+    array = stack if animated else stack[0]
+    axes = (-1, array.ndim - 1) if array.shape[-1] > 1 else (None,)
+    if options.get("channel_axis", "auto") not in ("auto", *axes):
         raise ValueError("channel_axis is set by the image's mode; leave it out, or use imageio")
-    return array, {**options, "metadata": metadata, "channel_axis": -1 if has_channels else None}
+    array = array[..., 0] if axes[0] is None else array
+    return array, {**options, "metadata": metadata, "channel_axis": axes[0]}
 
 
 def _check_sizes(frames: list[Image.Image]) -> None:
@@ -115,12 +115,34 @@ def _check_sizes(frames: list[Image.Image]) -> None:
             )
 
 
-def _with_transparency(frame: Image.Image, transparency: Any) -> Image.Image:
-    frame = frame.copy()
-    frame.info.pop("transparency", None)
+def _overrides(
+    frame: Image.Image, given: Mapping[str, Any], index: int, count: int
+) -> dict[str, Any]:
+    """Return the `FRAME_PROPERTIES` that options set for one frame."""
+    chosen = {**given, **getattr(frame, "encoderinfo", {})}
+    chosen = {key: value for key, value in chosen.items() if key in FRAME_PROPERTIES}
+    check_durations(chosen, count)
+    if np.ndim(chosen.get("duration")):
+        chosen["duration"] = chosen["duration"][index]
+    if isinstance(chosen.get("exif"), Image.Exif):
+        chosen["exif"] = chosen["exif"].tobytes()
+    return {key: _comparable(value) for key, value in chosen.items()}
+
+
+def _comparable(value: Any) -> Any:
+    return tuple(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else value
+
+
+def _with_transparency(frame: Image.Image, overrides: dict[str, Any]) -> Image.Image:
+    """Move the transparency from the overrides into the frame, whose look depends on it."""
+    if "transparency" not in overrides:
+        return frame
+    changed, transparency = frame.copy(), overrides.pop("transparency")
+    changed.info["exif"] = _current_exif(frame)
+    changed.info.pop("transparency", None)
     if transparency is not None:
-        frame.info["transparency"] = transparency
-    return frame
+        changed.info["transparency"] = transparency
+    return changed
 
 
 def _without_exact_values(frame: Image.Image) -> Image.Image:
@@ -142,7 +164,7 @@ def as_shown(frame: Image.Image, mode: str) -> Image.Image:
     return shown
 
 
-def _properties(frame: Image.Image, *, animated: bool) -> dict[str, Any]:
+def _properties(frame: Image.Image, overrides: Mapping[str, Any], animated: bool) -> dict[str, Any]:
     """Return what a frame says about itself, in the form of the file's metadata."""
     found = {key: frame.info.get(key) for key in FRAME_PROPERTIES}
     found.update(mode=frame.mode, exif=_current_exif(frame))
@@ -154,7 +176,7 @@ def _properties(frame: Image.Image, *, animated: bool) -> dict[str, Any]:
         found["dpi"] = dpi if all(0 <= value < math.inf for value in dpi) else None
     if frame.mode in modes.PALETTE_MODES and (colours := frame.getpalette(None)):
         found["palette"] = frame.im.getpalettemode(), bytes(colours)
-    return {key: value for key, value in found.items() if value not in (None, b"")}
+    return {key: value for key, value in {**found, **overrides}.items() if value not in (None, b"")}
 
 
 def _current_exif(image: Image.Image) -> bytes | Image.Exif | None:
@@ -183,14 +205,6 @@ def _merge(properties: list[dict[str, Any]]) -> dict[str, Any]:
         else:
             (metadata if key == "duration" else metadata["per_frame"])[key] = column
     return metadata
-
-
-def _override(metadata: dict[str, Any], overrides: Mapping[str, Any], frame_count: int) -> None:
-    check_durations(overrides, frame_count)
-    for key, value in overrides.items():
-        metadata[key] = None if isinstance(value, bytes) and not value else value
-        if key != "per_frame":
-            metadata["per_frame"].pop(key, None)
 
 
 def check_durations(metadata: Mapping[str, Any], frame_count: int) -> None:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from skimage_adit.files import Source, file_bytes, imread
+from skimage_adit.sampling import ChannelAxis, find_channel_axis
 
 _SSIM_WINDOW = 7
-_MOST_IMPLIED_CHANNELS = 4
 _SMALLEST_PREVIEW = 100
 
 
@@ -39,7 +39,7 @@ def compare(
     image: NDArray[Any],
     *,
     data_range: float | None = None,
-    channel_axis: int | str | None = "auto",
+    channel_axis: ChannelAxis = "auto",
 ) -> Comparison:
     """Measure an image against its original with `skimage.metrics`.
 
@@ -84,14 +84,13 @@ def _peak(lowest: float, highest: float, dtype: np.dtype[Any]) -> float:
 
 
 def _mean_ssim(
-    true: NDArray[Any], test: NDArray[Any], data_range: float, channel_axis: int | str | None
+    true: NDArray[Any], test: NDArray[Any], data_range: float, channel_axis: ChannelAxis
 ) -> float:
     from skimage.metrics import structural_similarity
 
-    if channel_axis == "auto":
-        channel_axis = -1 if true.ndim > 2 and true.shape[-1] <= _MOST_IMPLIED_CHANNELS else None
-    if channel_axis is not None:
-        true, test = (np.moveaxis(array, int(channel_axis), 0) for array in (true, test))
+    axis = find_channel_axis(true, channel_axis)
+    if axis is not None:
+        true, test = (np.moveaxis(array, axis, 0) for array in (true, test))
     if true.ndim < 2 or min(true.shape[-2:]) < _SSIM_WINDOW:
         return math.nan
     planes = zip(*(array.reshape(-1, *true.shape[-2:]) for array in (true, test)), strict=True)

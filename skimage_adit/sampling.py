@@ -142,16 +142,23 @@ def to_samples(
     return source if isinstance(source, adit.Samples) else adit.decode_samples(file_bytes(source))
 
 
+def find_channel_axis(image: NDArray[Any], channel_axis: ChannelAxis) -> int | None:
+    """Return the axis of the channels, settling "auto" as the encoder does."""
+    if not isinstance(channel_axis, str):
+        return channel_axis
+    if channel_axis != "auto":
+        raise ValueError(f'channel_axis takes an axis, None or "auto", not {channel_axis!r}')
+    return -1 if image.ndim > 2 and image.shape[-1] <= _MOST_IMPLIED_CHANNELS else None
+
+
 def _known_pixels(
     image: NDArray[Any], mask: NDArray[Any] | None, channel_axis: ChannelAxis
 ) -> adit.Samples:
-    if channel_axis == "auto":
-        has_channels = image.ndim == 3 and image.shape[-1] <= _MOST_IMPLIED_CHANNELS
-        channel_axis = -1 if has_channels else None
-    if image.ndim != (2 if channel_axis is None else 3):
-        raise ValueError(f"shape {image.shape} with channel_axis={channel_axis} is not one image")
-    if channel_axis is not None:
-        image = np.moveaxis(image, int(channel_axis), -1)
+    axis = find_channel_axis(image, channel_axis)
+    if image.ndim != (2 if axis is None else 3):
+        raise ValueError(f"shape {image.shape} with channel_axis={axis} is not one image")
+    if axis is not None:
+        image = np.moveaxis(image, axis, -1)
 
     pixels = np.ma.getdata(image)
     unknown = np.atleast_3d(np.ma.getmaskarray(image) | np.isnan(pixels)).any(axis=-1)

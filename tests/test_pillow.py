@@ -393,6 +393,16 @@ class TestFrames:
             with pytest.raises(EOFError, match=f"frame {index}"):
                 image.seek(index)
 
+    def test_the_encoderinfo_of_a_frame_wins(self):
+        second = self.FRAMES[1].copy()
+        second.encoderinfo = {"duration": 99, "dpi": (1, 1)}
+        blob = saved(self.FRAMES[0], append_images=[second, self.FRAMES[2]], duration=10)
+        assert [frame.info for frame in ImageSequence.all_frames(opened(blob))] == [
+            {"duration": 10},
+            {"duration": 99, "dpi": (1, 1)},
+            {"duration": 10},
+        ]
+
     def test_saving_leaves_the_source_at_its_frame(self):
         image = opened(saved(self.FRAMES[0], append_images=self.FRAMES[1:]))
         image.seek(2)
@@ -416,6 +426,8 @@ class TestFrames:
         ],
     )
     def test_other_formats_convert_without_loss(self, format, modes):
+        if "P" in modes and format != "GIF" and int(Image.__version__.split(".")[0]) < 13:
+            pytest.skip("older Pillow mixes up the palettes of such files as it reads them")
         frames = [noise(mode, seed=seed) for seed, mode in enumerate(modes)]
         frames = [noise("L").convert("F") if each.mode == "F" else each for each in frames]
         timing = {} if format == "TIFF" else {"duration": [30, 50, 70], "loop": 3}
