@@ -32,13 +32,13 @@ assert np.array_equal(surface[y, x], elevation[y, x])
 print(f"{terrain_file}: {terrain_file.stat().st_size:,} bytes for {len(x):,} samples, exact")
 
 # Any beginning of a file is a preview.
-figure, (top, bottom) = plt.subplots(2, 5, figsize=(11, 4.7), layout="constrained")
+figure, (top, bottom) = plt.subplots(2, 5, figsize=(11, 4.5), layout="constrained")
 whole = photo.nbytes
 skimage_adit.plot_progression(
     photo_file, [200, 1000, 4000, 20_000, whole], original=photo, axes=top
 )
 skimage_adit.plot_progression(
-    terrain_file, [250, 600, 1500, 5000, whole], axes=bottom, cmap="terrain"
+    terrain_file, [350, 800, 2000, 6000, whole], axes=bottom, cmap="terrain"
 )
 figure.savefig(output / "previews.png", dpi=90)
 print(f"{output / 'previews.png'}: what the first bytes of each file show")
