@@ -122,7 +122,7 @@ def _overrides(
     chosen = {**given, **getattr(frame, "encoderinfo", {})}
     chosen = {key: value for key, value in chosen.items() if key in FRAME_PROPERTIES}
     check_durations(chosen, count)
-    if np.ndim(chosen.get("duration")):
+    if np.ndim(chosen.get("duration", 0)):
         chosen["duration"] = chosen["duration"][index]
     if isinstance(chosen.get("exif"), Image.Exif):
         chosen["exif"] = chosen["exif"].tobytes()
