@@ -81,6 +81,12 @@ def test_the_two_goals_agree_and_repeat():
     assert 430 < stored_size(within_error(CAT, error_of(pieces, CAT), effort=1)) < 570
 
 
+def test_a_small_error_takes_fewer_bytes_than_none():
+    patch = np.ascontiguousarray(CAT[:48, :48, 1:2])
+    sizes = [stored_size(within_error(patch, error, effort=1)) for error in (0, 1, 4, 16)]
+    assert np.all(np.divide(sizes[1:], sizes[:-1]) < 0.85)
+
+
 def test_invalid_pixels_have_no_say():
     valid = np.indices(CAT.shape[:2]).sum(axis=0) % 40 < 25
     noise = np.random.default_rng(0).integers(0, MAX_CODE, CAT.shape, np.int32)

@@ -252,7 +252,7 @@ def _try_fan(fit: Fit, scratch: Scratch, point: Position, sides: int) -> float:
     for side in range(sides):
         edge = int(np.int64(scratch.rim[side]))
         b, c = np.uint64(origin(mesh, edge)), np.uint64(target(mesh, edge))
-        start, end = position_of(mesh, b), position_of(mesh, c)
+        start, end = position_of(mesh, origin(mesh, edge)), position_of(mesh, target(mesh, edge))
         if not cross(point, start, end):
             continue  # The point lies on this edge of the hull.
         gram = triangle_system(fit.picture, point, start, end)

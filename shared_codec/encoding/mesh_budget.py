@@ -17,8 +17,8 @@ from shared_codec.progress import Report, silent
 
 _FIRST_COUNT = 64
 _BITS_PER_VERTEX, _BITS_PER_FURTHER_CHANNEL = 9.5, 1.5
-#: The error falls about as this power of the number of vertices.
-_ERROR_EXPONENT = 0.7
+#: After annealing, this share of a quick mesh's vertices has the same error.
+_ANNEALED_SHARE = 0.72
 
 
 def within_bytes(
@@ -36,7 +36,7 @@ def within_bytes(
     """
     bits = _BITS_PER_VERTEX + _BITS_PER_FURTHER_CHANNEL * (picture.shape[2] - 1)
     valid = np.ones(picture.shape[:2], bool) if valid is None else valid
-    search = Search(picture, valid, ByteGoal(max_bytes), effort, progressive)
+    search = Search(picture, valid, ByteGoal(max(max_bytes, 1)), effort, progressive)
     return search.run(8 * max_bytes / bits, report).pieces
 
 
@@ -65,7 +65,11 @@ class ByteGoal(NamedTuple):
         """Rate a payload by the `estimate` of its error."""
         size = stored_size(pieces)
         met = size <= self.max_bytes
-        return Trial(not met, estimate if met else size, pieces, self.max_bytes / size, not met)
+        return Trial(not met, estimate if met else size, pieces, size / self.max_bytes, not met)
+
+    def growth(self, excess: float, elasticity: float, roughness: float) -> float:
+        """Take the size to be in proportion to the vertices."""
+        return 1 / excess
 
 
 class ErrorGoal(NamedTuple):
@@ -83,5 +87,9 @@ class ErrorGoal(NamedTuple):
         difference[~self.valid] = 0
         error = float(np.einsum("ijk,ijk", difference, difference, dtype=float))
         met = error <= self.squared_error
-        growth = ((error + 1) / (self.squared_error + 1)) ** (1 / _ERROR_EXPONENT)
-        return Trial(not met, stored_size(pieces) if met else error, pieces, growth, met)
+        excess = (error + 1) / (self.squared_error + 1)
+        return Trial(not met, stored_size(pieces) if met else error, pieces, excess, met)
+
+    def growth(self, excess: float, elasticity: float, roughness: float) -> float:
+        """Count on the annealing to lower the error further."""
+        return excess ** (1 / elasticity) * _ANNEALED_SHARE**roughness

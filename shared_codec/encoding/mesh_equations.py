@@ -116,10 +116,10 @@ def enter_triangle(fit: Fit, edge: int) -> None:
     )
     pairs = (gram.aa, gram.ab), (gram.bb, gram.bc), (gram.cc, gram.ac)
     for corner in range(3):
-        side = np.uint64(edges[corner])
-        terms[side, WEIGHT], terms[side, COUPLING] = pairs[corner]
+        row = np.uint64(edges[corner])
+        terms[row, WEIGHT], terms[row, COUPLING] = pairs[corner]
         for channel in range(len(loads)):
-            terms[side, LOADS + channel] = loads[channel, corner]
+            terms[row, LOADS + channel] = loads[channel, corner]
     count_triangle(fit, edge, 1.0)
 
 

@@ -60,7 +60,7 @@ class Rounding:
         self._error = fitted.squared_error()
         mesh, vertices = fitted.fit.mesh, fitted.vertices()
         x, y = mesh.x[vertices], mesh.y[vertices]
-        inside = (y < fitted.shape[0]) & (x < fitted.shape[1])
+        inside = np.flatnonzero((y < fitted.shape[0]) & (x < fitted.shape[1]))
         codes = np.rint(fitted.fit.values[vertices]).astype(np.int32)
         points = Points(-(-x // fitted.pitch), -(-y // fitted.pitch), codes).take(inside)
         samples = len(points.x)

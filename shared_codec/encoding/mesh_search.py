@@ -34,11 +34,12 @@ _SKETCH_SURPLUS, _SKETCH_SWEEPS, _SKETCH_SHARE, _MAX_SKETCHES = 1.3, 4, 0.06, 12
 _SURPLUS = 2  # Annealing starts with this many times the vertices,
 _THINNING_SHARE = 0.3  # and loses the surplus in this share of its sweeps.
 _FIRST_HEAT = 0.07
-_CHECKS = 8
+_CHECKS, _CORRECTIONS = 8, (0.8, 1.25)  # Of the number of vertices, while annealing.
 _SWEEPS_PER_VERTEX = 4  # More than this gains nothing in the smallest meshes.
 
 #: Once its neighbours have adapted, a vertex is missed by this share of what it saves.
 _MARGINAL_SHARE = 0.1
+_ELASTICITIES = (0.3, 2)
 #: Times the root of the price of a bit over a vertex's weight. In theory, sqrt(6 / ln 2).
 _STEP_FACTOR = 3.0
 _MIN_ROTATED_STEP = 3  # Below it, rounding in the rotation of colours costs more than it saves.
@@ -60,12 +61,19 @@ class Trial(NamedTuple):
     missed: bool
     cost: float  # Negative if nothing can be better.
     pieces: list[bytes]
-    growth: float  # By about what factor the number of vertices should change.
+    excess: float  # Its size or error over the goal's limit.
     too_fine: bool  # Whether the next trial should have coarser values.
 
 
 class Goal(Protocol):
     """What a search is for."""
+
+    def growth(self, excess: float, elasticity: float, roughness: float) -> float:
+        """Return by about what factor to change the number of vertices, after a trial.
+
+        The error falls as the power `elasticity` of that number. `roughness` is the share of the
+        annealing that is still to come.
+        """
 
     def judge(self, pieces: list[bytes], points: Points, estimate: float) -> Trial:
         """Rate a payload, given its samples and a number that orders payloads by their error."""
@@ -113,7 +121,11 @@ class Search:
         picture, valid = self._working
         flat = self._flat(float(np.square(picture[valid] - self._means, dtype=float).sum()))
         best = min(flat, *trials, *self._settle(portion(report, 0.9, 1)))
-        return self.exact(portion(report, 1, 1)) if best.missed else best
+        late = portion(report, 1, 1)
+        if best.missed and not trials:  # Too few vertices for the error, however fine their values.
+            self._fit(self._bounded(_SURPLUS * self._fitted.count), late)
+            best = min(self._settle(late))
+        return self.exact(late) if best.missed else best
 
     def exact(self, report: Report = silent) -> Trial:
         """Return the trial of all valid pixels, without loss."""
@@ -139,11 +151,14 @@ class Search:
 
     def _rough_count(self, count: float, report: Report) -> float:
         """Return about the right number of vertices, from quick meshes."""
-        count = self._bounded(count)
+        count, too_few, too_many = self._bounded(count), 0.0, math.inf
         for step in stages(_MAX_SKETCHES, report):
-            growth = self._sketch(count, self._prepare(count), _SKETCH_SWEEPS, step).growth
+            growth = self._growth(self._sketch(count, self._prepare(count), _SKETCH_SWEEPS, step))
+            too_few, too_many = (count, too_many) if growth > 1 else (too_few, count)
             before, count = count, self._bounded(count * np.clip(growth, 1 / 4, 4))
-            if 1 / 2 < count / before < 3 / 2:
+            if too_few and too_many < math.inf and not 1 / 2 < growth < 2:
+                count = math.sqrt(too_few * too_many)
+            if 2 / 3 < count / before < 3 / 2:
                 break
         return count
 
@@ -151,7 +166,7 @@ class Search:
         """Shrink the picture to what `count` vertices need; return the coarsest pitch for them."""
         # Triangles also span the invalid pixels, and are long in a narrow picture.
         area = max(self._area, self._valid.size / 8)
-        spacing = max(math.sqrt(area / count), max(self._valid.shape) / count / 4)
+        spacing = max(math.sqrt(area / count), max(self._valid.shape) / count)
         shrinkage = max(int(spacing / _WORKING_SPACING), 1)
         if shrinkage != self._shrinkage:
             self._working = shrink(self._picture, self._valid, shrinkage)
@@ -179,14 +194,14 @@ class Search:
         if coarsest == 1:
             return coarsest, count
         sweeps = max(round(_SKETCH_SHARE * self._sweeps(count)), 2 * _SKETCH_SWEEPS)
-        best = math.inf, coarsest, count
+        best = math.inf, coarsest, 1.0
         for pitch, step in zip(range(coarsest, 0, -1), stages(coarsest, report), strict=True):
             trial = self._sketch(count, pitch, sweeps, step)
             cost = self._fitted.squared_error() * stored_size(trial.pieces) ** _SIZE_EXPONENT
             if cost > best[0]:
                 break
-            best = cost, pitch, self._bounded(count * np.clip(trial.growth, 1 / 2, 2))
-        return best[1:]
+            best = cost, pitch, self._growth(trial)
+        return best[1], self._bounded(count * np.clip(best[2], 1 / 2, 2))
 
     def _sweeps(self, count: float) -> int:
         visits = self._effort.visits / max(self._picture.shape[2] / 4, 1)
@@ -205,9 +220,11 @@ class Search:
             surplus = _SURPLUS ** max(1 - sweep / thinning, 0)
             self._fitted.sweep(count * surplus, _FIRST_HEAT * (1 - sweep / sweeps), step)
             if sweep in checks:
-                growth = np.clip(self._check(portion(step, 1, 1)).growth, 2 / 3, 3 / 2)
+                growth = self._growth(self._check(portion(step, 1, 1)), 1 - sweep / sweeps)
                 # Halfway between what was asked for and what the mesh has reached.
-                count = self._bounded(math.sqrt(count * self._fitted.count) * growth)
+                count = self._bounded(
+                    math.sqrt(count * self._fitted.count) * np.clip(growth, *_CORRECTIONS)
+                )
 
     def _rounding(self, report: Report) -> Rounding:
         self._fitted.relax(3, portion(report, 0, 0.1))
@@ -235,6 +252,11 @@ class Search:
         trial = self._goal.judge(*rounding.code(*self._settings(0), portion(report, 0.5, 1)))
         self._bits_per_vertex = 8 * stored_size(trial.pieces) / self._fitted.count
         return trial
+
+    def _growth(self, trial: Trial, roughness: float = 1) -> float:
+        fitted = self._fitted
+        elasticity = _MARGINAL_SHARE * fitted.saving * fitted.count / (fitted.squared_error() + 1)
+        return self._goal.growth(trial.excess, np.clip(elasticity, *_ELASTICITIES), roughness)
 
     def _settle(self, report: Report) -> list[Trial]:
         """Find the coarseness that just meets the goal, by growing strides and then bisection."""

@@ -129,7 +129,8 @@ def _walk_to_sample(
     state = tree.state
     level, column, row, taken = state.depth - 1, 0, 0, 0
     if index > state.first:
-        level, column, row, taken = 0, np.int64(x[index - 1]), np.int64(y[index - 1]), 1
+        level, taken = 0, 1
+        column, row = int(np.int64(x[index - 1])), int(np.int64(y[index - 1]))
     passed = taken == 1
     while True:
         if passed:
@@ -213,7 +214,7 @@ def _contexts(
 ) -> tuple[tuple[int, ...], int, bool]:
     """Return a cell's contexts, the counts in and around it, and whether no sibling follows."""
     quadrant = _quadrant(column, row)
-    own = np.int64(_cell(tree, level, quadrant, _CENTRE).counts)
+    own = int(np.int64(_cell(tree, level, quadrant, _CENTRE).counts))
     sides = corners = pattern = 0
     for pair in range(_AROUND // 2):
         side = _cell(tree, level, quadrant, 2 * pair + 1).counts

@@ -193,7 +193,7 @@ def _suggest(model: ValueModel, sample: int, channel: int, count: int, found: ND
     mean = 0
     for place in range(count):
         other = np.uint64(found[place].sample)
-        value = np.int64(values[other, np.uint64(channel)])
+        value = int(np.int64(values[other, np.uint64(channel)]))
         mean += found[place].weight * value
         if channel:
             difference = values[sample, channel - 1] - values[other, channel - 1]

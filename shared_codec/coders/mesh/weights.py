@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.mesh import mixture, positions, values
+from shared_codec.coders.mesh import mixture, positions
+from shared_codec.coders.mesh.values import LEARNING_RATE, SET_SIZE, SETS
 from shared_codec.entropy.context_sum import ContextSum, new_context_sum
 
 #: Little-endian int16 of shape (2, n, 2): for exact and for fitted values, the position weights
@@ -22,14 +23,14 @@ class Weights(NamedTuple):
 
     positions: ContextSum
     values: NDArray[Any]
-    rate: int = values.LEARNING_RATE
+    rate: int = LEARNING_RATE
 
 
 def untrained_weights() -> Weights:
     """Return weights that know nothing."""
     return Weights(
         new_context_sum(positions.TABLES, positions.LEAST_VARIANCE),
-        np.zeros(values.SETS * values.SET_SIZE, mixture.WEIGHT),
+        np.zeros(SETS * SET_SIZE, mixture.WEIGHT),
     )
 
 
