@@ -33,3 +33,17 @@ def _leading_zeros(_: Any, value: Any) -> Any:
 def bit_length(value: int) -> int:
     """Return the number of binary digits of a non-negative integer."""
     return 64 - _leading_zeros(value)  # type: ignore[call-arg]
+
+
+@intrinsic
+def _trailing_zeros(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
+
+    return types.int64(types.int64), generate
+
+
+@inline
+def lowest_set_bit(value: int) -> int:
+    """Return the place of the lowest 1 of a 64-bit integer."""
+    return _trailing_zeros(value)  # type: ignore[call-arg]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from shared_codec.api import decode, encode
 from shared_codec.arrays import header_for
 from shared_codec.container import metadata as metadata_chunks
+from shared_codec.container.assembly import Layer, Singly
 from shared_codec.container.contents import Blob, read_contents
 from shared_codec.container.header import Header
 from shared_codec.container.limits import MAX_FRAMES
@@ -19,7 +20,7 @@ from shared_codec.options import check_options
 from shared_codec.progress import portion, silent, to_user
 
 if TYPE_CHECKING:
-    from shared_codec.encoding.job import Job, Parts
+    from shared_codec.encoding.job import Job
     from shared_codec.encoding.subject import Block
 
 
@@ -86,7 +87,7 @@ class StackEncoder:
         self._first: NDArray[Any] | None = None
         self._header: Header | None = None
         self._waiting: list[NDArray[Any]] = []
-        self._parts: Parts = []
+        self._parts: list[list[Layer] | Singly] = []
         self._kept: list[bytes] = []
 
     def __len__(self) -> int:

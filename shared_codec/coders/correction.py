@@ -40,7 +40,7 @@ class _Model(NamedTuple):
 def encode(
     values: Values, current: Values, max_error: float, report: Report
 ) -> tuple[bytes, Values]:
-    """Return a payload that takes flat `current` to within `max_error` of `values`, and the result."""
+    """Return a payload that takes flat `current` within `max_error` of `values`; and the result."""
     wanted, present = to_ordinals(values).astype(np.uint64), to_ordinals(current).astype(np.uint64)
     differences = (wanted - present).view(np.int64)
     common = int(np.bitwise_or.reduce(differences.view(np.uint64)))

@@ -13,7 +13,7 @@ FRACTION_BITS = 4
 
 
 class Estimate(NamedTuple):
-    """A picture as far as it is known: codes with `fraction_bits`, which is 0 or `FRACTION_BITS`."""
+    """A picture as far as it is known: codes with no or `FRACTION_BITS` fraction bits."""
 
     planes: Planes
     fraction_bits: int = 0

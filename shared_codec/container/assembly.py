@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from shared_codec.container.chunks import Mark, Piece, interleave
@@ -12,6 +12,7 @@ from shared_codec.container.records import Kind, Record, write_checked, write_he
 #: A layer without marks is interleaved with those of other parts in this many slices, if long.
 _SLICES = 16
 _MIN_SLICE_BYTES = 1024
+_MIN_TILE_SLICE_BYTES = 256
 #: Records that the picture needs go first, then its first coder, then what refines that.
 _STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.MOTION: 0}
 _STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.CORRECTION: 3}
@@ -40,61 +41,120 @@ def payload_bytes(layers: Sequence[Layer]) -> int:
     return sum(len(layer.record.payload) for layer in layers)
 
 
-def assemble(header: Header, metadata: bytes, parts: Sequence[Sequence[Layer]]) -> bytes:
+def framed_size(layers: Sequence[Layer]) -> int:
+    """Return the size of these layers as a part."""
+    return payload_bytes(layers) + sum(len(write_heading(layer.record)) for layer in layers)
+
+
+class Singly(NamedTuple):
+    """A part whose frames are each coded as a part of their own."""
+
+    frames: list[list[Layer]]
+
+
+def assemble(header: Header, metadata: bytes, parts: Sequence[list[Layer] | Singly]) -> bytes:
     """Return the file that holds these parts."""
+    numbered: dict[int, list[Layer]] = {}
+    for number, part in enumerate(parts):
+        if isinstance(part, Singly):
+            numbered.update(zip(header.single_frames_of(number), part.frames, strict=True))
+        else:
+            numbered[number] = part
+    header = header._replace(has_parts=len(numbered) > 1)
     records = [Record(Kind.METADATA, metadata)] if metadata else []
-    if header.part_count == 1:
-        records += [layer.record for layer in parts[0]]
+    if header.has_parts:
+        records += _interleaved(header, numbered)
     else:
-        records += _interleaved(parts)
+        records += [layer.record for layer in numbered[0]]
     return write_checked(write_header(header), records)
 
 
-def _interleaved(parts: Sequence[Sequence[Layer]]) -> list[Record]:
+class _Stop(NamedTuple):
+    """A place where a part's bytes may be interrupted. All parts' stops are sorted together."""
+
+    phase: int  # How many of the file's bounds the part has met before.
+    stage: int
+    lateness: float  # The key, negated.
+    part: int
+    end: int
+
+
+def _interleaved(header: Header, parts: Mapping[int, Sequence[Layer]]) -> list[Record]:
     """Return one record for each bound that all parts reach, and one for what follows the last."""
-    promises = [{layer.record.max_error for layer in layers} - {None} for layers in parts]
-    tightest = max(min(bounds, default=math.inf) for bounds in promises)  # type: ignore[type-var]
-    bounds = sorted((bound for bound in set().union(*promises) if bound >= tightest), reverse=True)
-    streams, order = [], []
-    for number, layers in enumerate(parts):
-        stream, places = _serialise(layers, bounds)
-        streams.append(stream)
-        order += [(rank, number, end) for rank, end in places]
-    pieces = [Piece(-rank[0], number, end) for rank, number, end in sorted(order)]
-    data, marks = interleave(streams, pieces)
-    records, start = [], 0
-    for key, end in marks:
-        # Where a phase has no chunk of its own, the next bound holds at the same byte.
-        later = [-mark.key for mark in marks if mark.key < key]
-        phase = int(min(later)) - 1 if later else max(int(-key), len(bounds) - 1)
-        bound = bounds[phase] if phase < len(bounds) else None
-        records.append(Record(Kind.PARTS, data[start:end], True, bound))
-        start = end
-    return records
+    promises = [
+        [layer.record.max_error for layer in layers if layer.record.max_error is not None]
+        for layers in parts.values()
+    ]
+    tightest = max(min(bounds, default=math.inf) for bounds in promises)
+    bounds = sorted({bound for own in promises for bound in own if bound >= tightest}, reverse=True)
+    streams, stops = {}, []
+    for number, layers in parts.items():
+        streams[number], own = _serialise(number, layers, bounds)
+        if number >= header.part_count:
+            own = _few(own)
+        stops += _many(own) if number < header.part_count and header.tile_count > 1 else own
+    pieces = [Piece(-stop.phase, stop.part, stop.end) for stop in sorted(stops)]
+    data, marks = interleave(streams, header.stream_count, pieces)
+    # Where a phase has no chunk of its own, its bound holds at the same byte as the one before.
+    phases = [int(-mark.key) - 1 for mark in marks[1:]] + [
+        max(int(-marks[-1].key), len(bounds) - 1)
+    ]
+    edges = itertools.pairwise([0, *(mark.end for mark in marks)])
+    return [
+        Record(Kind.PARTS, data[start:end], True, bounds[phase] if phase < len(bounds) else None)
+        for (start, end), phase in zip(edges, phases, strict=True)
+    ]
 
 
 def _serialise(
-    layers: Sequence[Layer], bounds: Sequence[float]
-) -> tuple[bytes, list[tuple[tuple[float, ...], int]]]:
-    """Return a part's bytes, and rising ranks for the places where they may be interrupted."""
-    pieces, places, size, phase = [], [], 0, 0
-    for layer in layers:
-        record = layer.record
+    number: int, layers: Sequence[Layer], bounds: Sequence[float]
+) -> tuple[bytes, list[_Stop]]:
+    """Return a part's bytes and its stops, in rising order."""
+    pieces, ends, size, phase, rank = [], {}, 0, 0, (0, 0, -math.inf)
+    for record, marks in layers:
         pieces += [write_heading(record), record.payload]
         size += len(pieces[-2])
-        stage = _STAGES.get(record.kind, 1)
-        for key, end in [*layer.marks] or _even_marks(len(record.payload)):
-            places.append(((phase, stage, -key), size + end))
-        size += len(record.payload)
-        places.append((places[-1][0], size))
+        for key, end in marks or _even_marks(len(record.payload)):
+            rank = max(rank, (phase, _STAGES.get(record.kind, 1), -key))
+            ends[rank] = size + end
+        size = ends[rank] = size + len(record.payload)
         if record.max_error is not None:
             phase = sum(bound >= record.max_error for bound in bounds)
-    ranks = itertools.accumulate((rank for rank, _ in places), max)
-    return b"".join(pieces), list(
-        {rank: end for rank, (_, end) in zip(ranks, places, strict=True)}.items()
-    )
+    return b"".join(pieces), [_Stop(*rank, number, end) for rank, end in ends.items()]
 
 
 def _even_marks(length: int) -> list[Mark]:
     count = max(1, min(_SLICES, length // _MIN_SLICE_BYTES))
     return [Mark(-step / count, length * (step + 1) // count) for step in range(count)]
+
+
+def _many(stops: list[_Stop]) -> list[_Stop]:
+    """Add stops inside long passes, or one tile would be a whole pass ahead of the next."""
+    result = stops[:1]
+    for before, stop in itertools.pairwise(stops):
+        count = min(
+            (stop.end - before.end) // max(before.end // _SLICES, _MIN_TILE_SLICE_BYTES), _SLICES
+        )
+        for step in range(1, count if before[:2] == stop[:2] else 0):
+            lateness = stop.lateness - min(stop.lateness - before.lateness, 1) * (1 - step / count)
+            end = before.end + (stop.end - before.end) * step // count
+            result.append(stop._replace(lateness=lateness, end=end))
+        result.append(stop)
+    return result
+
+
+def _lateness_of(length: int) -> float:
+    """Return the negated key that a frame of middling size has at this length."""
+    return 8 * (math.log2(max(length, _MIN_SLICE_BYTES)) - 17)
+
+
+def _few(stops: list[_Stop]) -> list[_Stop]:
+    """Return stops at fourfold lengths, which cost a frame less than a file of its own would."""
+    result, start = [], 0
+    for phase, end in {stop.phase: stop.end for stop in stops}.items():
+        lengths = (_MIN_SLICE_BYTES * 4**step for step in itertools.count())
+        inside = [length for length in itertools.takewhile(end.__gt__, lengths) if length > start]
+        for length in [*inside, end]:
+            result.append(_Stop(phase, 1, _lateness_of(length), stops[0].part, length))
+        start = end
+    return result

@@ -4,7 +4,7 @@ The pyramid interleaves its levels and frames this way, and the container its ti
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
@@ -29,20 +29,20 @@ class Piece(NamedTuple):
 
 
 def interleave(
-    streams: Sequence[bytes], pieces: Sequence[Piece], opening: bytes = b""
+    streams: Mapping[int, bytes], count: int, pieces: Sequence[Piece], opening: bytes = b""
 ) -> tuple[bytes, list[Mark]]:
     """Return `opening` and then the pieces in their order, and a mark for each key.
 
-    A stream's first piece starts at its first byte. A single stream needs no chunks.
+    Streams have numbers below `count`; if that is 1, there is no need for chunks.
     """
     size = len(opening)
-    if len(streams) == 1:
+    if count == 1:
         ends = {piece.key: size + piece.end for piece in pieces}
         return opening + streams[0], [Mark(*mark) for mark in ends.items()]
     parts: list[bytes | memoryview] = [opening]
-    ends, sent = {}, [0] * len(streams)
+    ends, sent = {}, dict.fromkeys(streams, 0)
     for key, stream, end in _without_crumbs(pieces):
-        heading = varint((end - sent[stream]) * len(streams) + stream)
+        heading = varint((end - sent[stream]) * count + stream)
         parts += [heading, memoryview(streams[stream])[sent[stream] : end]]
         size += len(heading) + end - sent[stream]
         ends[key], sent[stream] = size, end

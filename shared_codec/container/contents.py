@@ -4,6 +4,7 @@ import bisect
 import functools
 import math
 import operator
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,17 +39,17 @@ class Contents:
         """Whether the file promises that nothing is lost."""
         return bool(self.body) and self.body[-1].max_error == 0
 
-    def present_parts(self, groups: range) -> list[int]:
-        """Return the numbers of those parts of these groups that have any bytes."""
-        if self.header.part_count == 1:
-            return [0]
-        first, end = (group * self.header.tile_count for group in (groups.start, groups.stop))
-        numbers = self._part_numbers
-        return numbers[bisect.bisect_left(numbers, first) : bisect.bisect_left(numbers, end)]
+    def present_parts(self, frames: range) -> list[int]:
+        """Return the numbers of the parts that hold these frames and have any bytes."""
+        header, numbers = self.header, self._part_numbers
+        groups = frames[0] // header.group_length, frames[-1] // header.group_length + 1
+        singles = header.group_count + frames.start, header.group_count + frames.stop
+        edges = [bisect.bisect_left(numbers, row * header.tile_count) for row in groups + singles]
+        return numbers[edges[0] : edges[1]] + numbers[edges[2] : edges[3]]
 
     def records_of(self, part: int) -> list[Record]:
         """Return the records of a part."""
-        if self.header.part_count == 1:
+        if not self.header.has_parts:
             return self.body
         # Past a bound that is not the last, a part may stop anywhere.
         return read_unchecked(b"".join(self._chunks.get(part, [])), self.is_exact)
@@ -58,14 +59,24 @@ class Contents:
         if any(record.kind != Kind.PARTS for record in self.body):
             raise DamagedError("the file is damaged: it has layers outside its parts")
         data = b"".join(record.payload for record in self.body)
-        found = chunks.locate(FieldReader(data), self.header.part_count)
-        if self.body and self.body[-1].complete and len(found) < self.header.part_count:
-            raise DamagedError("the file is damaged: some of its tiles or frames are missing")
+        found = chunks.locate(FieldReader(data), self.header.stream_count)
+        self._check_cover(found)
         return found
+
+    def _check_cover(self, numbers: Collection[int]) -> None:
+        """Refuse parts that overlap, and a finished file that lacks some."""
+        header, covered = self.header, 0
+        for number in numbers:
+            covered += len(header.part(number).frames)
+            if number < header.part_count and header.stream_count > header.part_count:
+                if any(single in numbers for single in header.single_frames_of(number)):
+                    raise DamagedError("the file is damaged: it holds a frame twice")
+        if self.body and self.body[-1].complete and covered < header.frames * header.tile_count:
+            raise DamagedError("the file is damaged: some of its tiles or frames are missing")
 
     @functools.cached_property
     def _part_numbers(self) -> list[int]:
-        return sorted(self._chunks)
+        return sorted(self._chunks) if self.header.has_parts else [0]
 
 
 def as_bytes(blob: Any) -> memoryview:

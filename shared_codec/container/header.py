@@ -62,6 +62,7 @@ class Header(NamedTuple):
     tile_height: int = MAX_SIDE
     tile_width: int = MAX_SIDE
     group_length: int = MAX_GROUP_LENGTH
+    has_parts: bool = False  # Whether the body interleaves parts; it must if there are several.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,15 +94,31 @@ class Header(NamedTuple):
             axis -= 1
         return self._replace(frames=1, is_stack=False, channel_axis=axis)
 
+    @property
+    def stream_count(self) -> int:
+        """How many numbers parts can have."""
+        return self.part_count + self.frames * self.tile_count * (self.is_stack and self.has_parts)
+
     def part(self, number: int) -> Part:
-        """Return a part; they are numbered by group, then by row and column."""
+        """Return a part. They are numbered by group, row and column.
+
+        A part may be replaced by its single frames, whose numbers go on from there in the same way.
+        """
         group, tile = divmod(number, self.tile_count)
         row, column = divmod(tile, -(-self.width // self.tile_width))
+        first, length = group * self.group_length, self.group_length
+        if group >= self.group_count:
+            first, length = group - self.group_count, 1
         return Part(
-            range(self.frames)[group * self.group_length :][: self.group_length],
+            range(self.frames)[first:][:length],
             range(self.height)[row * self.tile_height :][: self.tile_height],
             range(self.width)[column * self.tile_width :][: self.tile_width],
         )
+
+    def single_frames_of(self, number: int) -> list[int]:
+        """Return the numbers of the parts that may replace this one."""
+        first = self.part_count + number % self.tile_count
+        return [first + frame * self.tile_count for frame in self.part(number).frames]
 
     def parts_of(self, group: int) -> range:
         """Return the numbers of a group's parts."""
@@ -115,7 +132,7 @@ def is_adit(first_bytes: bytes) -> bool:
 
 def write_header(header: Header) -> bytes:
     """Return the first bytes of a file."""
-    dtype, has_parts = header.dtype, header.part_count > 1
+    dtype, has_parts = header.dtype, header.has_parts
     is_big_endian = dtype.str[0] == ">"
     kind = (DTYPES.index(dtype.str[1:]), is_big_endian, METHODS.index(header.method), has_parts)
     channels = axes_after = 0
@@ -130,8 +147,8 @@ def write_header(header: Header) -> bytes:
     if header.is_stack:
         data += varint(header.frames - 1)
     if has_parts:
-        tile = header.tile_width // TILE_UNIT, header.tile_height // TILE_UNIT
-        data += varint(*tile, header.group_length)
+        sides = min(header.tile_width, header.width), min(header.tile_height, header.height)
+        data += varint(*(-(-side // TILE_UNIT) for side in sides), header.group_length)
     if header.source in (Source.ARRAY_WITH_NODATA, Source.MASKED_ARRAY):
         data += write_value(header.marker, dtype)
     return data
@@ -179,6 +196,7 @@ def _read_fields(reader: FieldReader) -> Header:
     header = header._replace(source=Source(source), method=METHODS[method])
     if has_parts:
         header = header._replace(
+            has_parts=True,
             tile_width=TILE_UNIT * reader.varint("the tile width", MAX_SIDE // TILE_UNIT, 1),
             tile_height=TILE_UNIT * reader.varint("the tile height", MAX_SIDE // TILE_UNIT, 1),
             group_length=reader.varint("the length of a group", MAX_GROUP_LENGTH, 1),

@@ -1,5 +1,6 @@
 """Whole files to arrays: the parts in their places, reduced or filled as asked."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,6 @@ def paint(
 ) -> None:
     """Decode the parts that hold the canvas's frames into it."""
     header, frames = contents.header, canvas.frames
-    groups = range(frames[0] // header.group_length, frames[-1] // header.group_length + 1)
 
     def paint_part(number: int, share: Report) -> None:
         part = header.part(number)
@@ -69,7 +69,7 @@ def paint(
             if target is not None and source is not None:
                 _copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
 
-    run_all(paint_part, contents.present_parts(groups), threads, report)
+    run_all(paint_part, contents.present_parts(frames), threads, report)
 
 
 def _copy_planes(target: NDArray[Any], source: NDArray[Any]) -> None:
@@ -98,22 +98,22 @@ def _decode_part(
     values = decoder.values(portion(report, 1, 1))
     masked = masks.union([holes for holes in decoder.holes if holes.role == Role.MASKED])
     if reduce == 1:
-        return values, masked, missing_samples(decoder)
+        return values, masked, missing_samples(decoder, values)
     values = reduction.block_means(values, masks.union(decoder.holes), reduce)
     if masked is not None:
         masked = reduction.block_sums(~masked, reduce, np.int64) == 0
     return values, masked, None
 
 
-def missing_samples(decoder: PartDecoder) -> Mask | None:
+def missing_samples(decoder: PartDecoder, values: Values) -> Mask | None:
     """Return where a part has no sample. A number marks that only if all channels have it."""
-    gaps = []
+    gaps = [np.isnan(values)] if values.dtype.kind == "f" else []
     for holes in decoder.holes:
-        is_a_number = holes.role == Role.NO_SAMPLE and holes.value == holes.value
-        if holes.role != Role.SET_ASIDE:
-            mask = holes.mask.all(axis=1, keepdims=True) if is_a_number else holes.mask
-            gaps.append(holes._replace(mask=mask))
-    return masks.union(gaps)
+        if holes.role == Role.MASKED:
+            gaps.append(holes.mask)
+        elif holes.role == Role.NO_SAMPLE:
+            gaps.append(holes.mask.all(axis=1, keepdims=True))
+    return functools.reduce(np.logical_or, gaps) if gaps else None
 
 
 def _filled(canvas: Canvas, values: Values, header: Header, reduce: int, report: Report) -> Values:

@@ -12,11 +12,15 @@ from shared_codec.decoding.part import PartDecoder, joined
 from shared_codec.progress import Report
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
+#: Cubic interpolation, (reduce - 1) / (2 * reduce) of the way to the next pixel.
+_RECENTRING_TAPS = {2: (-2, 27, 8, -1), 4: (-3, 23, 14, -2), 8: (-3, 21, 17, -3)}
+_TAP_BITS = 5
+
 
 def from_coarse_levels(
     decoder: PartDecoder, records: Sequence[Record], reduce: int, report: Report
 ) -> Values | None:
-    """Return a part reduced without decoding its finer levels; None unless it is a pyramid alone."""
+    """Return a part reduced without decoding its finer levels; None unless it is a pyramid."""
     needed = [record for record in joined(records) if record.kind != Kind.CORRECTION]
     if [record.kind for record in needed] not in ([Kind.PYRAMID], [Kind.VALUES, Kind.PYRAMID]):
         return None
@@ -33,11 +37,19 @@ def from_coarse_levels(
 
 def _recentred(estimate: Estimate, reduce: int) -> Planes:
     """Move a picture from the corners of its blocks, where the pyramid has it, to their centres."""
-    planes = estimate.fractional()
+    planes, taps = estimate.fractional(), _RECENTRING_TAPS[reduce]
     for _ in range(2):
-        steps = np.diff(planes, append=planes[..., -1:])
-        planes = (planes + (steps * (reduce - 1) + reduce) // (2 * reduce)).swapaxes(-1, -2)
-    return Estimate(planes, FRACTION_BITS).rounded()
+        padded = np.pad(planes, ((0, 0), (0, 0), (1, 2), (0, 0)), mode="edge")
+        total = sum(
+            tap * padded[:, :, row:][:, :, : planes.shape[2]] for row, tap in enumerate(taps)
+        )
+        planes = np.ascontiguousarray((total + (1 << _TAP_BITS - 1) >> _TAP_BITS).swapaxes(2, 3))
+    codes = Estimate(planes, FRACTION_BITS).rounded()
+    return np.clip(
+        codes,
+        *(end >> estimate.fraction_bits for end in (estimate.planes.min(), estimate.planes.max())),
+        out=codes,
+    )
 
 
 def block_means(values: Values, is_hole: NDArray[np.bool_] | None, reduce: int) -> Values:

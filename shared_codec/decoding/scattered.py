@@ -29,7 +29,7 @@ class Scattered(NamedTuple):
 
 
 def decode_scattered(contents: Contents, request: Request, frame: int, report: Report) -> Scattered:
-    """Return a file's samples: those it was made from, its mesh, or the pixels that are no holes."""
+    """Return the samples that a file was made from, its mesh, or its pixels without the holes."""
     header = contents.header
     if header.source == Source.SAMPLES:
         return _of_sample_set(contents, request.max_pixels, report)
@@ -38,7 +38,8 @@ def decode_scattered(contents: Contents, request: Request, frame: int, report: R
         if decoder.points is not None and decoder.corrected is None:
             points = decoder.points.in_raster_order()
             return Scattered(points.x, points.y, decoder.value_map.values(points.codes))
-        return _of_pixels(decoder.values()[0], missing_samples(decoder))
+        values = decoder.values()
+        return _of_pixels(values[0], missing_samples(decoder, values))
     shape = (1, header.channels, header.height, header.width)
     values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
     paint(

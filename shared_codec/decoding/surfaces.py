@@ -21,7 +21,7 @@ _MAX_REFINEMENT = 1 << 10
 
 def draw_codes(points: Points, shape: Shape, skip: Mask | None, report: Report) -> Planes:
     """Return the planes that a mesh makes at every pixel that is not skipped."""
-    _, channels, height, width = shape
+    height, width = shape[2:]
     planes = np.zeros(shape, np.int32)
     covered = np.zeros((height, width), bool) if skip is None else skip.all(axis=(0, 1))
     covered[points.y, points.x] = True
@@ -84,8 +84,11 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
         lowest, highest = halves.min(axis=0), halves.max(axis=0)
         unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
         counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
-        drawn = render(x, y, counts, columns, rows, report) * unit + lowest
-        return (2 * np.minimum(drawn, highest)).astype(values.dtype)
+        drawn = render(x, y, counts, columns, rows, report)
+        picture = (2 * np.minimum(drawn * unit + lowest, highest)).astype(values.dtype)
+        if values.itemsize * 8 > _WIDE_BITS:
+            _restore_digits(picture, drawn, values, counts)
+        return picture
     ordinals = to_ordinals(values)
     if ordinals.max() <= MAX_CODE:
         drawn = render(x, y, ordinals.astype(np.int32, order="C"), columns, rows, report)
@@ -95,6 +98,15 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
     counts = (ordinals - origin >> shift).astype(np.int64, order="C")
     drawn = render(x, y, counts, columns, rows, report).astype(ordinals.dtype)
     return from_ordinals((drawn << shift) + origin, values.dtype)
+
+
+def _restore_digits(picture: Values, drawn: Values, values: Values, counts: Values) -> None:
+    """Give pixels that have a sample's count that sample's very value, as in flat areas."""
+    for channel in range(values.shape[1]):
+        levels, firsts = np.unique(counts[:, channel], return_index=True)
+        nearest = np.searchsorted(levels[:-1], drawn[..., channel])
+        is_level = levels[nearest] == drawn[..., channel]
+        np.copyto(picture[..., channel], values[firsts, channel][nearest], where=is_level)
 
 
 def fill_holes(plane: Values, is_hole: NDArray[np.bool_], report: Report) -> None:

@@ -1,11 +1,12 @@
 """Arrays to files: the way that each set of options takes."""
 
+import functools
 from typing import Any
 
 from numpy.typing import NDArray
 
 from shared_codec.container import metadata
-from shared_codec.container.assembly import Layer
+from shared_codec.container.assembly import Layer, Singly, framed_size
 from shared_codec.encoding import by_quality, by_size, meshes, rasters
 from shared_codec.encoding.job import Job, Parts, frames_of, plan, whole_block
 from shared_codec.encoding.lossy import LossyParts
@@ -21,6 +22,8 @@ _PART_ENCODERS = {
     "grid": meshes.encode_grid,
 }
 _QUALITY_TARGETS = ("quality", "psnr", "ssim")
+#: A group this much smaller than two of its frames suggest is not compared with all of them.
+_CLEAR_GAIN = 0.95
 
 
 def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
@@ -40,16 +43,12 @@ def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes
     return by_quality.smaller_mesh(parts, len(blob), portion(report, share, 1)) or blob
 
 
-def encode_groups(job: Job, groups: range, report: Report) -> Parts:
+def encode_groups(job: Job, groups: range, report: Report) -> list[list[Layer] | Singly]:
     """Return the parts of some groups of frames, for any options but `max_bytes`."""
     header, options = job.header, job.options
     if options.target not in _QUALITY_TARGETS:
-
-        def encode_part(number: int, share: Report) -> list[Layer]:
-            return _PART_ENCODERS[header.method](job.block(number), options, share)
-
         numbers = range(groups.start * header.tile_count, groups.stop * header.tile_count)
-        return run_all(encode_part, numbers, options.threads, report)
+        return run_all(functools.partial(_encode_part, job), numbers, options.threads, report)
 
     # Threads go to the tiles of a group if it has several, and else to the groups.
     outer, inner = (1, options.threads) if header.tile_count > 1 else (options.threads, 1)
@@ -58,3 +57,23 @@ def encode_groups(job: Job, groups: range, report: Report) -> Parts:
         return by_quality.encode_to_quality(LossyParts(job, header.parts_of(group), inner), share)
 
     return [part for parts in run_all(encode_group, groups, outer, report) for part in parts]
+
+
+def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
+    """Return a part, or its frames singly if they are smaller so."""
+    encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
+    together, count = encoder(block, job.options, report), len(block.values)
+    if count == 1 or job.header.method != "raster":
+        return together
+
+    @functools.cache
+    def alone(frame: int) -> list[Layer]:
+        return encoder(
+            frames_of(block, slice(frame, frame + 1)), job.options, portion(report, 1, 1)
+        )
+
+    smaller_probe = min(framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4))
+    if framed_size(together) < _CLEAR_GAIN * count * smaller_probe:
+        return together
+    singly = Singly([alone(frame) for frame in range(count)])
+    return singly if sum(map(framed_size, singly.frames)) < framed_size(together) else together

@@ -18,6 +18,8 @@ _MIN_CLIFF = 24
 _MIN_BORDER_SAMPLES = 16
 _MIN_SPARSE_LEVELS = 17
 _PROBE_ROWS = 64
+#: Each bit pattern of NaN takes a mask. More than this are data: they stay in an exact picture.
+_MAX_KINDS_OF_NAN = 4
 
 
 def find_holes(
@@ -42,12 +44,14 @@ def find_holes(
         # Even where there is no hole, the decoder must keep lossy samples off this value.
         add(Role.NO_SAMPLE, marker, _same_bits(values, marker), not options.is_lossless)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
-        for value in _not_finite(values[~np.isfinite(values) & ~taken]):
-            add(
-                Role.NO_SAMPLE if np.isnan(value) else Role.SET_ASIDE,
-                value,
-                _same_bits(values, value),
-            )
+        for infinity in values.dtype.type([-np.inf, np.inf]):
+            add(Role.SET_ASIDE, infinity, values == infinity)
+        nans = np.unique(values[np.isnan(values) & ~taken].view(f"u{values.itemsize}"))
+        if len(nans) <= _MAX_KINDS_OF_NAN:
+            for nan in nans.view(values.dtype):
+                add(Role.NO_SAMPLE, nan, _same_bits(values, nan))
+        elif not options.is_lossless:
+            add(Role.NO_SAMPLE, values.dtype.type(np.nan), np.isnan(values))
     if not holes and options.nodata is None and (marker := _evident_marker(values)) is not None:
         add(Role.NO_SAMPLE, marker, _same_bits(values, marker))
     return holes
@@ -60,13 +64,8 @@ def _same_bits(values: Values, value: Any) -> NDArray[np.bool_]:
     return values.view(unsigned) == np.asarray(value, values.dtype).view(unsigned)
 
 
-def _not_finite(values: Values) -> Values:
-    """Return the distinct infinities and NaNs."""
-    return np.unique(values.view(f"u{values.itemsize}")).view(values.dtype)
-
-
 def _evident_marker(values: Values) -> Any:
-    """Return the lowest, highest or zero value of a one-channel picture if it stands for nothing."""
+    """Return zero or an extreme of a one-channel picture, if it plainly stands for nothing."""
     frames, channels, height, _ = values.shape
     if channels > 1 or values.dtype.kind == "b":
         return None

@@ -1,7 +1,7 @@
 """One encoding: how its array is cut into parts, and where their blocks come from."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.arrays import as_planes, header_for, native
-from shared_codec.container.assembly import Layer, assemble
+from shared_codec.container.assembly import Layer, Singly, assemble
 from shared_codec.container.header import TILE_UNIT, Header, Source
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.encoding.measures import WINDOW
@@ -47,7 +47,7 @@ class Job:
             fill_value,
         )
 
-    def assemble(self, parts: Parts) -> bytes:
+    def assemble(self, parts: Sequence[list[Layer] | Singly]) -> bytes:
         """Return the file that holds these parts."""
         return assemble(self.header, self.metadata, parts)
 

@@ -110,5 +110,5 @@ def emphasis_of(frame: Planes, peak: float) -> emphasis.Emphasis:
 
 
 def decibels(mean_error: float) -> float:
-    """Return a mean error on a scale that rises about evenly with the logarithm of a file's size."""
+    """Return a mean error on a scale that rises about evenly with the logarithm of size."""
     return -10 * math.log10(mean_error) if mean_error > 1e-300 else 3000

@@ -62,13 +62,17 @@ def encode_exact(block: Block, options: Options, report: Report) -> list[Layer]:
 def _or_stored(layers: list[Layer], subject: Subject) -> list[Layer]:
     """Return the values as they are if no coder made them smaller."""
     values = subject.block.values
-    holes = [layer for layer in layers if layer.record.kind == Kind.HOLES]
-    extra_framing = _RECORD_FRAMING_BYTES * (len(layers) - len(holes) - 1)
-    size = payload_bytes(holes) + stored.size_of(values.shape, values.dtype)
+    records = [layer.record for layer in layers if layer.record.kind == Kind.HOLES]
+    kept = [  # NaNs and infinities show by themselves.
+        plain(Kind.HOLES, record.payload)
+        for record, holes in zip(records, subject.holes, strict=True)
+        if holes.role == masks.Role.MASKED or np.isfinite(holes.value)
+    ]
+    extra_framing = _RECORD_FRAMING_BYTES * (len(layers) - len(kept) - 1)
+    size = payload_bytes(kept) + stored.size_of(values.shape, values.dtype)
     if payload_bytes(layers) + extra_framing <= size:
         return layers
-    holes = [plain(Kind.HOLES, layer.record.payload) for layer in holes]
-    return [*holes, plain(Kind.STORED, stored.encode(values), 0)]
+    return [*kept, plain(Kind.STORED, stored.encode(values), 0)]
 
 
 def _encode(subject: Subject, style: Style, options: Options, report: Report) -> list[Layer]:

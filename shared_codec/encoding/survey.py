@@ -12,7 +12,7 @@ from shared_codec.encoding.subject import Subject
 #: The pyramid needs this many pixels a side to pay for its header.
 MIN_PYRAMID_SIDE = 24
 #: Giving up the pyramid's previews must save at least this share.
-_MIN_GRAPHIC_SAVING = 0.15
+_MIN_GRAPHIC_SAVING = 0.12
 _PATCH_SIDE = 64
 _PATCHES = 6
 _PROBE_ROWS = 48

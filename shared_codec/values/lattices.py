@@ -13,6 +13,7 @@ from shared_codec.values.ordinals import Values, resolution, to_ordinals
 _PROBE_SIZE = 1 << 14
 #: A lattice is worth having if this share of the values is exactly on it.
 _MIN_EXACT_SHARE = 0.7
+_MIN_GAIN = 1e-6  # In bits a sample; among equals, the simplest form wins.
 _SIGNIFICANT_DIGITS = 5
 
 
@@ -78,19 +79,20 @@ def natural_real_lattice(values: Values) -> RealLattice | None:
     """Return the lattice on which most of these finite floats were made, if there is one."""
     sample = probe(values)
     lowest, highest = float(values.min()), float(values.max())
-    best, best_share = None, _MIN_EXACT_SHARE
+    best, least_bits = None, math.inf
+    # One common value, such as a background, is on any lattice and proves nothing.
+    changes = np.append(True, sample[1:] != sample[:-1])
     for candidate in _candidates(np.unique(sample).astype(np.float64), lowest):
         first = (lowest - candidate.offset) / candidate.step
         if not (abs(first) < MAX_STEP_COUNT and highest - lowest < (MAX_CODE - 1) * candidate.step):
             continue
         lattice = candidate._replace(first=round(first))
         is_exact = lattice.values(places_on(lattice, sample), values.dtype) == sample
-        # One common value, such as a background, is on any lattice and proves nothing.
-        changes = np.append(True, sample[1:] != sample[:-1])
-        if (share := float(is_exact[changes].mean())) > best_share:
-            best, best_share = lattice, share
-        if best_share == 1:
-            break
+        share = float(is_exact[changes].mean())
+        # A finer lattice catches more values, but every value pays for it.
+        bits = (1 - share) * 8 * values.itemsize - math.log2(lattice.step)
+        if share >= _MIN_EXACT_SHARE and bits < least_bits - _MIN_GAIN:
+            best, least_bits = lattice, bits
     return best
 
 

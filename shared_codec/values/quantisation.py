@@ -24,9 +24,9 @@ from shared_codec.values.ordinals import Values, distances, resolution, to_ordin
 #: Floats on no lattice keep this many steps in a small difference of neighbours; the rest is noise.
 _STEPS_IN_NOISE = 8
 _MIN_LEVELS = 1 << 12
-#: The least gain, in bits a sample, for which a table or a logarithmic scale is chosen.
+#: The least gain, in bits a sample, for which a table replaces exact codes, and any map inexact ones.
 _MIN_TABLE_GAIN = 0.03
-_MIN_LOGARITHM_GAIN = 0.5
+_MIN_GAIN_OVER_LINEAR = 0.5
 _MIN_SAMPLES_FOR_STEP = 256
 
 
@@ -43,7 +43,8 @@ class Quantised(NamedTuple):
         """The mean distance between the values of neighbouring codes."""
         top = self.value_map.top
         ends = self.value_map.values(np.array([[0], [top]], np.int32))
-        return float(distances(ends[:1], ends[1:]).max()) / max(top, 1) or 1.0
+        step = float(distances(ends[:1], ends[1:]).max()) / max(top, 1)
+        return step if 0 < step < math.inf else 1.0
 
     def code_bound(self, max_error: float) -> int | None:
         """Return how far a code may be off within `max_error`; None if exact codes miss that."""
@@ -83,7 +84,7 @@ def on_lattice(values: Values, lattice: OrdinalLattice | RealLattice) -> Quantis
 
 
 def linear(values: Values, finest_step: float | None = None, tight: bool = False) -> Quantised:
-    """Quantise finite values so that a code's error is in proportion to the value's.
+    """Quantise values so that a code's error is in proportion to the value's.
 
     Parameters
     ----------
@@ -95,6 +96,11 @@ def linear(values: Values, finest_step: float | None = None, tight: bool = False
     tight : bool
         Map codes to the range of the values alone, even if that takes a record.
     """
+    if (
+        values.dtype.kind == "f" and not np.isfinite(values).all()
+    ):  # Only their ordinals can hold these.
+        quantised = on_lattice(values, lattices.covering_ordinal_lattice(values))
+        return quantised._replace(tolerance=0 if quantised.is_exact else math.inf)
     if values.dtype.kind == "f":
         lattice = lattices.natural_real_lattice(values)
         natural = lattice and on_lattice(values, lattice)
@@ -110,24 +116,20 @@ def linear(values: Values, finest_step: float | None = None, tight: bool = False
 
 
 def compact(values: Values) -> Quantised:
-    """Quantise finite values for the smallest exact file: codes need only keep their order."""
-    ordinal = lattices.exact_ordinal_lattice(values)
-    if values.dtype.kind == "f":
-        quantised = linear(values)
-    elif ordinal.step > 1 and values.size >= _MIN_SAMPLES_FOR_STEP and _spans(ordinal, values):
-        quantised = on_lattice(values, ordinal)
-    else:
-        quantised = linear(values)
+    """Quantise values for the smallest exact file: codes need only keep their order."""
+    is_real = values.dtype.kind == "f"
+    lattice = None if is_real or values.size < _MIN_SAMPLES_FOR_STEP else _stepped_lattice(values)
+    quantised = on_lattice(values, lattice) if lattice else linear(values)
     if quantised.is_exact:
-        lattice = quantised.value_map.lattice
-        return _with_table(quantised.codes, lattice, values.dtype, 0) or quantised
-    waste = _bits_of_correction(quantised, values)
-    packed = _with_table(to_ordinals(values), OrdinalLattice(), values.dtype, waste)
-    if packed is None and values.dtype.kind == "f":
-        logarithmic = on_lattice(values, lattices.covering_ordinal_lattice(values))
-        if _bits(logarithmic, values) < _bits(quantised, values) - _MIN_LOGARITHM_GAIN:
-            return logarithmic
-    return packed or quantised
+        return _without_gaps(quantised) or quantised
+    rivals = [_tabulated(to_ordinals(values), OrdinalLattice(), values.dtype)]
+    if is_real:  # The ordinals of floats are a logarithmic scale.
+        rivals.append(on_lattice(values, lattices.covering_ordinal_lattice(values)))
+    bits = _bits(quantised, values) - _MIN_GAIN_OVER_LINEAR
+    for rival in filter(None, rivals):
+        if (rival_bits := _bits(rival, values)) < bits:
+            quantised, bits = rival, rival_bits
+    return quantised
 
 
 def with_palette(values: Values) -> Quantised | None:
@@ -155,8 +157,13 @@ def with_palette(values: Values) -> Quantised | None:
     return Quantised(ValueMap(values.dtype, len(order) - 1, palette=palette[order]), codes)
 
 
-def _spans(lattice: OrdinalLattice, values: Values) -> bool:
-    return (int(to_ordinals(values).max()) - lattice.origin) // lattice.step <= MAX_CODE
+def _stepped_lattice(values: Values) -> OrdinalLattice | None:
+    """Return the lattice of integers that all differ by multiples of a step, if codes span it."""
+    lattice = lattices.exact_ordinal_lattice(values)
+    if lattice.step == 1:
+        return None
+    top = (int(to_ordinals(values).max()) - lattice.origin) // lattice.step
+    return lattice if top <= MAX_CODE else None
 
 
 def _step_above_noise(values: Values) -> float:
@@ -168,43 +175,46 @@ def _step_above_noise(values: Values) -> float:
     return min(small_gap / _STEPS_IN_NOISE, span)
 
 
-def _bits_of_correction(quantised: Quantised, values: Values) -> float:
-    """Estimate the bits a sample that an exact correction takes."""
-    restored = quantised.value_map.values(probe(quantised.codes))
-    errors = distances(to_ordinals(restored), to_ordinals(probe(values)))
-    return float(np.log2(1 + 2.0 * errors).mean())
-
-
 def _bits(quantised: Quantised, values: Values) -> float:
-    changes = np.abs(np.diff(probe(quantised.codes), prepend=0))
-    return float(np.log2(1 + 2.0 * changes).mean()) + _bits_of_correction(quantised, values)
+    """Estimate the bits a sample that the codes, their map and an exact correction take."""
+    codes = probe(quantised.codes)
+    errors = distances(to_ordinals(quantised.value_map.values(codes)), to_ordinals(probe(values)))
+    common = int(np.bitwise_or.reduce(errors))
+    changes = np.abs(np.diff(codes, prepend=codes[0]))
+    bits = np.log2(1 + 2.0 * changes) + np.log2(1 + 2.0 * errors / (common & -common or 1))
+    return float(bits.mean()) + _bits_of_map(quantised)
 
 
-def _with_table(
-    places: Values, lattice: OrdinalLattice | RealLattice, dtype: np.dtype, sure_gain: float
-) -> Quantised | None:
-    """Return codes that number only the places in use, if that gains more than the table costs."""
-    sample = probe(places)
-    if not sure_gain and _bits_in_gaps(np.unique(sample), sample) < _MIN_TABLE_GAIN:
+def _bits_of_map(quantised: Quantised) -> float:
+    return 8 * len(write_map(quantised.value_map)) / quantised.codes.size
+
+
+def _without_gaps(quantised: Quantised) -> Quantised | None:
+    """Return codes that number only those in use, if that gains more than the table costs."""
+    sample = probe(quantised.codes)
+    if _bits_in_gaps(np.unique(sample), sample) < _MIN_TABLE_GAIN:
         return None
-    is_small = places.max() <= MAX_CODE
-    used = (
-        np.flatnonzero(np.bincount(places.astype(np.intp).ravel()))
-        if is_small
-        else np.unique(places)
-    )
+    packed = _tabulated(quantised.codes, quantised.value_map.lattice, quantised.value_map.dtype)
+    if packed is None or packed.value_map.table is None:
+        return None
+    gain = _bits_in_gaps(packed.value_map.table.astype(np.int64), sample)
+    # A table also bends the slopes that prediction follows, so it must clearly pay.
+    return packed if gain > _MIN_TABLE_GAIN + 2 * _bits_of_map(packed) else None
+
+
+def _tabulated(
+    places: Values, lattice: OrdinalLattice | RealLattice, dtype: np.dtype
+) -> Quantised | None:
+    """Return codes that number the places in use, unless those are too many for a table."""
+    if places.max() <= MAX_CODE:
+        is_used = np.bincount(places.astype(np.intp).ravel()) > 0
+        used, codes = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[places]
+    elif len(used := np.unique(places)) <= MAX_TABLE_ENTRIES:
+        codes = np.searchsorted(used, places)
     if len(used) > MAX_TABLE_ENTRIES:
         return None
     value_map = ValueMap(dtype, len(used) - 1, lattice, used.astype(np.uint64))
-    gain = sure_gain or _bits_in_gaps(used, sample)
-    # A table also bends the slopes that prediction follows, so it must clearly pay.
-    if gain < _MIN_TABLE_GAIN + 2 * 8 * len(write_map(value_map)) / places.size:
-        return None
-    if is_small:
-        codes = np.zeros(used[-1] + 1, np.int32)
-        codes[used] = np.arange(len(used))
-        return Quantised(value_map, np.ascontiguousarray(codes[places]))
-    return Quantised(value_map, np.searchsorted(used, places).astype(np.int32, order="C"))
+    return Quantised(value_map, np.ascontiguousarray(codes, np.int32))
 
 
 def _bits_in_gaps(used: Values, sample: Values) -> float:

@@ -13,6 +13,7 @@ from shared_codec.coders.interval.model import (
     FROM_CENTRE,
     FROM_ZERO,
     GUIDE,
+    HASH_ORDERS,
     MARGIN,
     SCALE_FEATURES,
     START_ERROR,
@@ -191,6 +192,7 @@ def _new_workspace(
         old_errors=zeros if old_errors is None else _padded(old_errors).ravel(),
         outcomes=finished[-1].outcomes if finished else np.zeros(prior.size, np.uint8),
         column_errors=np.full(stride + 2, START_ERROR, np.int32),
+        hashes=np.zeros(HASH_ORDERS, np.uint32),
         features=np.zeros(ends[-1], np.int32),
         scale_features=np.zeros(SCALE_FEATURES, np.int32),
     )

@@ -17,7 +17,8 @@ SCALE_SETS = 4
 START_ERROR = 256
 #: The long-run mean error has this many more fraction bits.
 MEAN_ERROR_BITS = 12
-HASH_BITS = 18
+HASH_BITS = 19
+HASH_ORDERS = 5
 REPEAT_CONTEXTS = 1 << 10
 
 #: Places as (row, column), nearest first.
@@ -91,6 +92,7 @@ class Workspace(NamedTuple):
     old_errors: Flat  # Those of the last layer or frame.
     outcomes: NDArray[np.uint8]  # Whether a repeat was right; the last channel's until overwritten.
     column_errors: Flat
+    hashes: NDArray[np.uint32]  # Of ever larger neighbourhoods of the sample being coded.
     features: Flat
     scale_features: Flat
 

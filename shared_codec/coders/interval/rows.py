@@ -1,5 +1,7 @@
 """The interval coder's loop over the samples of one plane, for encoder and decoder alike."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +16,7 @@ from shared_codec.coders.interval.distribution import (
     find_cell,
     mass_below,
 )
-from shared_codec.coders.interval.forecast import at, causal_mean, learn, predict
+from shared_codec.coders.interval.forecast import Trace, at, causal_mean, learn, predict
 from shared_codec.coders.interval.model import (
     MARGIN,
     MEAN_ERROR_BITS,
@@ -44,6 +46,14 @@ _REPEAT_RATE = 6
 _FLOOR_SHIFT, _HASHED_FLOOR_SHIFT = 12, 5
 
 
+class _Sample(NamedTuple):
+    row: int
+    column: int
+    place: int  # In the working planes.
+    truth: int
+    entering: bool  # Whether its west or north neighbour is skipped.
+
+
 @kernel
 def code_rows(
     coder: RangeCoder,
@@ -69,15 +79,19 @@ def code_rows(
                     _extend(
                         rules, work, start + column - above * rules.stride, 1, start + column - 1
                     )
-            if skip[row, column]:
-                estimate = _pass_over(rules, learner, work, start + column)
-                if rules.bare:  # What follows a bare layer must not depend on what it ignored.
-                    known.estimate[row, column] = estimate
-                continue
-            entering = skip[row, max(column - 1, 0)] or skip[max(row - 1, 0), column]
-            _code_sample(
-                coder, rules, learner, work, known, truth[row, column], row, column, entering
-            )
+            west, north = skip[row, max(column - 1, 0)], skip[max(row - 1, 0), column]
+            place, skipped = start + column, skip[row, column]
+            if skipped and west and north:  # Deep in a hole, a forecast would run wild.
+                change = causal_mean(work.guides[0], place, rules.stride)
+                estimate = at(work.green, place) + at(work.prior, place) + change
+            else:
+                forecast, trace = predict(rules, learner, work, place, column + MARGIN)
+                estimate = forecast.centre
+                if not skipped:
+                    sample = _Sample(row, column, place, truth[row, column], west or north)
+                    _code_sample(coder, rules, learner, work, known, sample, forecast, trace)
+            if skipped:
+                _pass_over(rules, learner, work, known.estimate[row], column, place, estimate)
             if exhausted(coder):
                 return False
         _extend(rules, work, start + rules.width, 1, start + rules.width - 1)
@@ -93,13 +107,22 @@ def _extend(rules: Rules, work: Workspace, place: int, step: int, source: int) -
 
 
 @inline
-def _pass_over(rules: Rules, learner: Learner, work: Workspace, place: int) -> int:
-    """Fill a skipped sample from its neighbours, so that it misleads no later one; return it."""
-    work.guides[0, place] = causal_mean(work.guides[0], place, rules.stride)
+def _pass_over(
+    rules: Rules,
+    learner: Learner,
+    work: Workspace,
+    estimates: Flat,
+    column: int,
+    place: int,
+    estimate: int,
+) -> None:
+    """Let an estimate stand in for a skipped sample, so that it misleads no later one."""
+    estimate = clamp(estimate, rules.lowest << FRACTION_BITS, rules.highest << FRACTION_BITS)
+    work.guides[0, place] = estimate - at(work.green, place) - at(work.prior, place)
     work.codes[place] = work.codes[place - 1]
     work.errors[place] = learner.state.entry_error
-    estimate = at(work.green, place) + at(work.prior, place) + at(work.guides[0], place)
-    return clamp(estimate, rules.lowest << FRACTION_BITS, rules.highest << FRACTION_BITS)
+    if rules.bare:  # What follows a bare layer must not depend on the picture that it ignored.
+        estimates[column] = estimate
 
 
 @inline
@@ -109,13 +132,11 @@ def _code_sample(
     learner: Learner,
     work: Workspace,
     known: Knowledge,
-    truth: int,
-    row: int,
-    column: int,
-    entering: bool,
+    sample: _Sample,
+    forecast: Forecast,
+    trace: Trace,
 ) -> None:
-    place = (row + MARGIN) * rules.stride + MARGIN + column
-    forecast, trace = predict(rules, learner, work, place, column + MARGIN)
+    row, column, place, truth, entering = sample
     lower, upper, old_error, old_size = rules.lowest, rules.highest, 0, forecast.scale
     if rules.nested:
         lower = clamp(known.lower[row, column], lower, upper)
@@ -142,7 +163,7 @@ def _code_sample(
     work.codes[place] = code - at(work.green_codes, place)
     work.outcomes[place] = repeated = repeat.context != NO_REPEAT and code == repeat.code
     if rules.hashed:
-        remember(learner, repeat, code)
+        remember(learner, work, code)
     if rules.hashed and repeated:
         # The forecast is for the samples that no repeat explains.
         size = size + learner.state.miss_error >> 1

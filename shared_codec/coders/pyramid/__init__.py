@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, has_colour
-from shared_codec.coders.pyramid import emphasis, payload
+from shared_codec.coders.pyramid import emphasis, payload, tints
 from shared_codec.coders.pyramid.frame import (
     analyse,
     decode_frame,
@@ -65,6 +65,9 @@ def encode(
         lowest, highest = int(picture.min()), int(picture.max())
         centre = int(picture[:, ::4, ::4].mean())
         frame = analyse(picture - np.int32(centre), geometry)
+        shares = tints.measure(frame, levels) if geometry.has_colour else None
+        if shares is not None:
+            tints.apply(frame, shares, -1)
         weights = emphases[number] if emphases else None
         if weights is not None:
             emphasis.apply(frame, weights)
@@ -72,7 +75,7 @@ def encode(
         key = lowest_key - frame_keys[number]
         coded.append(encode_frame(frame, geometry, key, max_bytes, share))
         counts = frame.bands["planes"].tolist()
-        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, weights))
+        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, shares, weights))
     opening = b"".join(map(payload.write_header, headers))
     data, marks = payload.write(opening, coded, frame_keys)
     return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
@@ -117,6 +120,8 @@ def _decode_frame(
     settle(frame, first_integer_level)
     if header.emphasis is not None:
         emphasis.remove(frame, header.emphasis)
+    if header.tints is not None:
+        tints.apply(frame, header.tints, 1)
     planes = synthesise(frame, header.geometry, first_integer_level, halvings)
     coarsest = max(header.geometry.levels - 1, 0)
     bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0

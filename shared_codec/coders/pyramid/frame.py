@@ -1,14 +1,16 @@
 """One frame of the pyramid: from planes to streams, and from streams to an estimate."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from shared_codec.arithmetic import bit_length
 from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.coders.pyramid import transform
 from shared_codec.coders.pyramid.layout import (
-    LOW,
+    BLOCK_SIDE,
     Geometry,
     band_view,
     lay_out,
@@ -58,24 +60,29 @@ def analyse(planes: Plane, geometry: Geometry) -> Frame:
     if geometry.has_colour:
         transform.to_luma_chroma(planes)
     for channel, picture in enumerate(planes):
-        for level in range(geometry.levels):
-            bands = _level_views(frame, geometry, channel, level)
-            transform.split(picture, bands)
-            picture = interior(bands[LOW], geometry.size_at(level + 1)[1])
         if geometry.levels == 0:
-            interior(band_view(frame.coefficients, frame.bands[channel]), geometry.width)[:] = (
-                picture
-            )
+            interior(_coarsest(frame, geometry, channel), geometry.width)[:] = picture
+        for level in range(geometry.levels):
+            low = transform.with_margins(*geometry.size_at(level + 1))
+            if level == geometry.levels - 1:
+                low = _coarsest(frame, geometry, channel)
+            bands = [low, *_details(frame, geometry, channel, level)]
+            transform.split(picture, geometry.size_at(level)[1], bands)
+            picture = low
     return frame
 
 
-def _level_views(frame: Frame, geometry: Geometry, channel: int, level: int) -> list[Plane]:
-    """Return the four bands of a level. Only the coarsest low band lives in the frame."""
-    if level == geometry.levels - 1:
-        return [band_view(frame.coefficients, band) for band in frame.bands[4 * channel :][:4]]
-    first = geometry.channels * (3 * (geometry.levels - 1 - level) + 1) + 3 * channel
-    details = [band_view(frame.coefficients, band) for band in frame.bands[first : first + 3]]
-    return [transform.with_margins(*geometry.size_at(level + 1)), *details]
+def _details(frame: Frame, geometry: Geometry, channel: int, level: int) -> list[Plane]:
+    """Return the three detail bands of a level. The coarsest has its low bands among them."""
+    first = 4 * channel + 1
+    if level < geometry.levels - 1:
+        first = geometry.channels * (3 * (geometry.levels - 1 - level) + 1) + 3 * channel
+    return [band_view(frame.coefficients, band) for band in frame.bands[first : first + 3]]
+
+
+def _coarsest(frame: Frame, geometry: Geometry, channel: int) -> Plane:
+    """Return the low band that is left when all levels are split."""
+    return band_view(frame.coefficients, frame.bands[channel * (4 if geometry.levels else 1)])
 
 
 def encode_frame(
@@ -124,17 +131,13 @@ def _run(frame: Frame, coders: Sequence[RangeCoder], report: Report) -> Iterator
     # The low planes of the large bands take most of the time.
     work = np.cumsum((bands["height"] * bands["width"])[passes["band"]] / (1 + passes["plane"]))
     keys, streams = passes["key"].tolist(), passes["stream"].tolist()
-    for start, end in zip(edges, edges[1:], strict=False):
+    fractions = (work / work[-1:]).tolist()
+    for start, end in itertools.pairwise(edges):
         stream = streams[start]
         if not code_passes(coders[stream], models[stream], frame, passes[start:end]):
             return
-        report(work[end - 1] / work[-1])
+        report(fractions[end - 1])
         yield keys[start], stream
-
-
-def settle(frame: Frame, finished_levels: int) -> None:
-    """Turn what was decoded into signed coefficients: Q4 below level `finished_levels`."""
-    _unfold_signs(frame, finished_levels)
 
 
 def synthesise(
@@ -147,17 +150,16 @@ def synthesise(
     """
     planes = np.empty((geometry.channels, *geometry.size_at(last_level)), np.int32)
     for channel, result in enumerate(planes):
-        low = frame.bands[channel * (4 if geometry.levels else 1)]
-        picture = interior(band_view(frame.coefficients, low), low["width"])
+        low = _coarsest(frame, geometry, channel)
+        if last_level == geometry.levels:
+            result[:] = interior(low, result.shape[1])
         for level in range(geometry.levels - 1, last_level - 1, -1):
-            bands = _level_views(frame, geometry, channel, level)
-            turns_fractional = level == first_integer_level - 1 < geometry.levels - 1
-            low_band = interior(bands[LOW], picture.shape[1])
-            np.left_shift(picture, FRACTION_BITS * turns_fractional, out=low_band)
-            picture = result if level == last_level else np.empty(geometry.size_at(level), np.int32)
-            transform.join(bands, picture)
-        if picture is not result:
-            result[:] = picture
+            if level == first_integer_level - 1 < geometry.levels - 1:
+                low <<= FRACTION_BITS
+            height, width = geometry.size_at(level)
+            picture = result if level == last_level else transform.with_margins(height, width)
+            transform.join([low, *_details(frame, geometry, channel, level)], picture, width)
+            low = picture
     if geometry.has_colour:
         transform.to_red_green_blue(planes)
     return planes
@@ -165,20 +167,26 @@ def synthesise(
 
 @kernel
 def _fold_signs(frame: Frame) -> None:
-    """Put each coefficient in the form that the passes code, and count the planes of each band."""
+    """Put each coefficient in the form that the passes code, and count the planes of bands and blocks."""
     for band in frame.bands:
-        bits = 0
-        for row in range(band.height):
-            values = frame.coefficients[band.origin + row * band.stride :]
+        merged = frame.scratch.found
+        for top in range(0, band.height, BLOCK_SIDE):
+            merged[:] = 0
+            for row in range(top, min(top + BLOCK_SIDE, band.height)):
+                values = frame.coefficients[band.origin + row * band.stride :]
+                for column in range(band.width):
+                    merged[column] |= abs(values[column])
+                    values[column] = abs(values[column]) << 1 | (values[column] < 0)
+            counts = frame.block_planes[band.block_origin + top // BLOCK_SIDE * band.block_stride :]
             for column in range(band.width):
-                values[column] = abs(values[column]) << 1 | (values[column] < 0)
-                bits |= values[column]
-        while bits >> band.planes + 1:
-            band.planes += 1
+                block = np.uint64(column // BLOCK_SIDE)
+                counts[block] = max(counts[block], bit_length(merged[column]))
+                band.planes = max(band.planes, counts[block])
 
 
 @kernel
-def _unfold_signs(frame: Frame, first_integer_level: int) -> None:
+def settle(frame: Frame, first_integer_level: int) -> None:
+    """Turn what was decoded into signed coefficients: Q4 below `first_integer_level`."""
     for band in frame.bands:
         size, plane = band.height * band.stride, band.plane
         values = frame.coefficients[band.origin : band.origin + size]

@@ -19,6 +19,8 @@ _PROPAGATE_LEAD = 3
 MARGIN = 2
 BLOCK_BITS = 3
 BLOCK_SIDE = 1 << BLOCK_BITS
+#: Rows are scanned this many columns at a time, so up to this far past the last band.
+WORD_COLUMNS = 64
 NO_BAND = -1
 
 #: Larger frames keep their two finest levels in streams of their own, which `reduce` skips.
@@ -45,13 +47,13 @@ BAND = np.dtype(
         ("block_stride", np.int64),
         ("gain", np.int64),
         ("stream", np.int64),
-        ("child", np.int64),  # The same band one level finer.
-        ("relatives", np.int64, 4),  # Two siblings, and this band in the next two channels.
+        ("relatives", np.int64, 5),  # Its child, two siblings, and itself in the next channels.
         ("earlier", np.int64, 2),  # Offsets to this band in the last two channels, or 0.
         ("planes", np.int64),
         ("plane", np.int64),  # The plane being coded; `planes` before the first.
+        ("rate", np.int64),  # Errors are shifted by this many bits before they are learnt.
         ("finished", np.int64),
-        ("bias", np.int32, 3),  # A learnt weight for each kind of pass.
+        ("influences", np.int64, 5),  # What a new coefficient adds to the state of each relative.
     ],
     align=True,
 )
@@ -114,7 +116,8 @@ def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
         stride, block_stride = room_width + 2 * MARGIN, (room_width >> BLOCK_BITS) + 3
         origins.append(coefficients + MARGIN * stride + MARGIN)
         siblings = [other for other in DETAILS if other != orientation]
-        relatives = [(level, channel, other) for other in siblings if orientation != LOW]
+        relatives = [(level - 1, channel, orientation)]
+        relatives += [(level, channel, other) for other in siblings if orientation != LOW]
         relatives += [(level, channel + step, orientation) for step in (1, 2)]
         earlier = [numbers.get((level, channel - step, orientation), -1) for step in (1, 2)]
         rows.append(
@@ -123,15 +126,14 @@ def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
                 *(origins[-1], stride, blocks + block_stride + 1, block_stride),
                 _gain(geometry, level, channel, orientation),
                 max(geometry.streams - 1 - level, 0),
-                numbers.get((level - 1, channel, orientation), NO_BAND),
-                ([numbers.get(name, NO_BAND) for name in relatives] + [NO_BAND] * 2)[:4],
+                ([numbers.get(name, NO_BAND) for name in relatives] + [NO_BAND] * 2)[:5],
                 [origins[number] - origins[-1] for number in earlier],
-                *(0, 0, False, 0),
+                *(0, 0, 0, False, 0),
             )
         )
         coefficients += stride * (room_height + 2 * MARGIN)
         blocks += block_stride * ((room_height >> BLOCK_BITS) + 3)
-    return Bands(np.array(rows, BAND), coefficients, blocks)
+    return Bands(np.array(rows, BAND), coefficients + WORD_COLUMNS, blocks)
 
 
 def _band_size(geometry: Geometry, level: int, orientation: int) -> tuple[int, int]:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.layout import ODD_COLUMN, ODD_ROW, Bands
+from shared_codec.coders.pyramid.layout import WORD_COLUMNS, Bands
+from shared_codec.jit import inline
 
 # One 32-bit word holds a coefficient's state. From the lowest bit:
 COUNTER_BITS = 10
@@ -39,11 +40,16 @@ CLASSES = len(_CLASS_STARTS)
 #: The class of a counter, or of a sum of two.
 CLASS_OF = (np.searchsorted(_CLASS_STARTS, np.arange(2 << COUNTER_BITS), "right") - 1).astype("u1")
 
-SIGNIFICANCE_RATE = 6
-SIGN_RATE = 6
+#: Significance learns 2**-4 of each error, and half as much after each of these many words.
+FIRST_RATE = 4
+RATE_STEPS = (2048, 6144)
+#: A grown stream trades a little size for speed: plain chances, and fewer lessons from signs.
+GROWN_RATE = FIRST_RATE + len(RATE_STEPS)
+SIGNS_PER_LESSON = 4
 BLOCK_RATE = 3
-REFINEMENT_RATE = 8
-SIGN_FEATURES = 8
+#: A chance is a probability with this many more bits, and learns that part of each error.
+CHANCE_RATE = 7
+SIGN_FEATURES = 6
 CHANNEL_KINDS = 3
 REFINEMENT_AGES = 3
 
@@ -61,12 +67,19 @@ def _logarithm(numerator: int, denominator: int) -> int:
     return (((whole - 2 * point) << 16) + bits) * ln_two >> 16
 
 
-_JOINT_START = np.array(
-    [
-        min(40000, _logarithm(23 * (near + far) + 10, 1800))
-        for near in _CLASS_STARTS
-        for far in _CLASS_STARTS
-    ],
+# A coefficient starts with odds of (crowd + 10) to (550 + 0.55 * crowd) of being significant.
+_CROWDS = [13 * near + 10 * far for near in _CLASS_STARTS for far in _CLASS_STARTS]
+_ODDS = [(20 * crowd + 200, 11 * crowd + 11000) for crowd in _CROWDS]
+_JOINT_START = np.array([_logarithm(yes, no) for yes, no in _ODDS], np.int32)
+_CHANCE_START = np.array([(yes << 16) // (yes + no) for yes, no in _ODDS], np.int32)
+#: In 64ths, by orientation: for the signs beside, above, two beside, two above, and other channels.
+_SIGN_START = np.array(
+    [[38, 32, 19, 19, 0, 0], [-26, 6, 0, 22, 0, 0], [6, -26, 22, 0, 0, 0], [6, 6, -6, -6, 0, 0]],
+    np.int32,
+)
+#: The lower half of an interval is likelier: more so for a young and lonely coefficient.
+_REFINEMENT_START = np.array(
+    [32768 - lean * 1024 // (40 + crowd) for lean in (1150, 575, 170) for crowd in _CLASS_STARTS],
     np.int32,
 )
 _BLOCK_START = np.array(
@@ -77,13 +90,23 @@ _BLOCK_START = np.array(
 class Model(NamedTuple):
     """The learnt weights of one stream. "Later" is 0 for the first channel and 1 for the rest."""
 
-    joint: NDArray[np.int32]  # [near class * CLASSES + far class]
-    near: NDArray[np.int32]  # [later, near class]
-    far: NDArray[np.int32]  # [later, far class]
-    pattern: NDArray[np.int32]  # [orientation, pattern]
+    joint: NDArray[np.int32]  # [later, near class * CLASSES + far class]
+    chances: NDArray[np.int32]  # [later, as `joint`], once the stream is grown.
+    pattern: NDArray[np.int32]  # [min(channel, 2), orientation, pattern]
     block: NDArray[np.int32]  # [class of the block's far counters]
     sign: NDArray[np.int32]  # [min(channel, 2), orientation, feature]
-    refinement: NDArray[np.int32]  # [later, age, class of both counters]: probabilities.
+    refinement: NDArray[np.int32]  # [later, age * CLASSES + class of both counters]: chances.
+
+
+class Scratch(NamedTuple):
+    """Room for the work on one row. Sets of columns are bit masks."""
+
+    active_columns: NDArray[np.int64]
+    flags: NDArray[np.uint8]  # For each column, whether it is a candidate.
+    flag_words: NDArray[np.uint64]  # The same memory, a block at a time.
+    candidates: NDArray[np.int64]
+    candidate_bytes: NDArray[np.uint8]  # The same memory, a block at a time.
+    found: NDArray[np.uint32]  # The columns that have just become significant.
 
 
 class Frame(NamedTuple):
@@ -93,36 +116,40 @@ class Frame(NamedTuple):
     coefficients: NDArray[np.int32]  # While coding: twice the magnitude, plus 1 if negative.
     states: NDArray[np.int32]
     active: NDArray[np.uint8]  # For each block, whether the passes scan it.
-    runs: NDArray[np.int32]  # Scratch: where the active stretches of a block row start and end.
-    columns: NDArray[np.uint32]  # Scratch: the coefficients of a row that are being coded.
+    block_planes: NDArray[np.uint8]  # For each block, its bit planes; only the encoder knows.
+    scratch: Scratch
+
+
+@inline
+def both_counters(state: int) -> int:
+    """Return the sum of a state's near and far counters."""
+    return (state & COUNTER_MASK) + (state >> FAR_SHIFT & COUNTER_MASK)
 
 
 def new_model() -> Model:
     """Return the weights that every stream starts with."""
-    sign = np.zeros((CHANNEL_KINDS, 4, SIGN_FEATURES), np.int32)
-    sign[:, ODD_COLUMN, :2] = -16000, 16000
-    sign[:, ODD_ROW, :2] = 16000, -16000
-    refinement = np.empty((2, REFINEMENT_AGES, CLASSES), np.int32)
-    refinement[:] = [[24576], [28672], [32768]]
     return Model(
-        joint=_JOINT_START.copy(),
-        near=np.zeros((2, CLASSES), np.int32),
-        far=np.zeros((2, CLASSES), np.int32),
-        pattern=np.zeros((4, PATTERN_MASK + 1), np.int32),
+        joint=np.tile(_JOINT_START, (2, 1)),
+        chances=np.tile(_CHANCE_START << CHANCE_RATE, (2, 1)),
+        pattern=np.zeros((CHANNEL_KINDS, 4, PATTERN_MASK + 1), np.int32),
         block=_BLOCK_START.copy(),
-        sign=sign,
-        refinement=refinement,
+        sign=np.tile(_SIGN_START << 10, (CHANNEL_KINDS, 1, 1)),
+        refinement=np.tile(_REFINEMENT_START << CHANCE_RATE, (2, 1)),
     )
 
 
 def new_frame(bands: Bands) -> Frame:
     """Return a frame of which nothing is known."""
-    widest = int(bands.table["stride"].max())
-    return Frame(
-        bands=bands.table,
-        coefficients=np.zeros(bands.coefficient_count, np.int32),
-        states=np.zeros(bands.coefficient_count, np.int32),
-        active=np.zeros(bands.block_count, np.uint8),
-        runs=np.zeros((widest, 2), np.int32),
-        columns=np.zeros(widest, np.uint32),
+    words = int(bands.table["width"].max()) // WORD_COLUMNS + 1
+    flags, candidates = np.zeros(words * WORD_COLUMNS, np.uint8), np.zeros(words, "<i8")
+    scratch = Scratch(
+        active_columns=np.zeros(words, np.int64),
+        flags=flags,
+        flag_words=flags.view("<u8"),
+        candidates=candidates,
+        candidate_bytes=candidates.view(np.uint8),
+        found=np.zeros(words * WORD_COLUMNS, np.uint32),
     )
+    coefficients, states = (np.zeros(bands.coefficient_count, np.int32) for _ in range(2))
+    active, block_planes = np.zeros((2, bands.block_count), np.uint8)
+    return Frame(bands.table, coefficients, states, active, block_planes, scratch)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shared_codec.coders.planes import Shape
-from shared_codec.coders.pyramid import emphasis
+from shared_codec.coders.pyramid import emphasis, tints
 from shared_codec.coders.pyramid.frame import CodedFrame
 from shared_codec.coders.pyramid.layout import Geometry, band_count, most_levels
 from shared_codec.container.chunks import Mark, Piece, interleave, separate
@@ -14,7 +14,7 @@ from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_v
 from shared_codec.container.limits import MAX_CODE, MAX_CODE_BITS
 from shared_codec.errors import DamagedError
 
-#: Differences of frames, of colours, the transform's gain and emphasis all add to the depth of the codes.
+#: Differences of frames and of colours, the transform and emphasis all deepen the codes.
 MAX_PLANES = MAX_CODE_BITS + 7
 _HAS_COLOUR, _HAS_EMPHASIS = 1, 2
 
@@ -27,6 +27,7 @@ class FrameHeader(NamedTuple):
     centre: int
     highest: int
     planes: list[int]  # The number of bit planes of each band.
+    tints: tints.Tints | None
     emphasis: emphasis.Emphasis | None
 
 
@@ -42,7 +43,7 @@ def write(
     ]
     pieces.sort(key=lambda piece: -piece.key)
     streams = [stream for frame in frames for stream in frame.streams]
-    return interleave(streams, pieces, opening)
+    return interleave(dict(enumerate(streams)), len(streams), pieces, opening)
 
 
 def read(data: bytes, complete: bool, shape: Shape) -> list[tuple[FrameHeader, list[bytes]]]:
@@ -68,6 +69,8 @@ def write_header(header: FrameHeader) -> bytes:
     data = varint(flags) + signed_varint(header.lowest)
     data += varint(header.centre - header.lowest, header.highest - header.centre)
     data += _write_counts(header.planes)
+    if header.tints is not None:
+        data += header.tints.tobytes()
     if header.emphasis is not None:
         from shared_codec.coders import interval  # Most files never need it compiled.
 
@@ -87,14 +90,17 @@ def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
     centre = lowest + reader.varint("the central code", MAX_CODE - lowest)
     highest = centre + reader.varint("the highest code", MAX_CODE - centre)
     planes = _read_counts(reader, band_count(geometry))
-    weights = None
+    shares = weights = None
+    if geometry.has_colour:
+        data = reader.take(3 * min(levels, tints.TINTED_LEVELS))
+        shares = np.frombuffer(data, np.int8).reshape(-1, 3)
     if flags & _HAS_EMPHASIS:
         from shared_codec.coders import interval
 
         coded = reader.take(reader.varint("the size of the emphasis"))
         weights = interval.decode_table(coded, emphasis.squares(height, width))
         weights = np.clip(weights, 0, emphasis.STEPS - 1)
-    return FrameHeader(geometry, lowest, centre, highest, planes, weights)
+    return FrameHeader(geometry, lowest, centre, highest, planes, shares, weights)
 
 
 def _write_counts(counts: Sequence[int]) -> bytes:

@@ -53,22 +53,36 @@ def interior(band: Plane, width: int) -> Plane:
     return band[:, MARGIN : MARGIN + width]
 
 
-def split(picture: Plane, bands: Sequence[Plane]) -> None:
-    """Transform a picture into four bands, which have margins at their sides."""
-    for band, samples in zip(bands, _phases(picture), strict=True):
-        interior(band, samples.shape[1])[:] = samples
-    _apply(_STEPS, bands, _Level(*picture.shape, 1))
+def split(picture: Plane, width: int, bands: Sequence[Plane]) -> None:
+    """Transform a picture into four bands, which have margins at their sides; the picture may."""
+    _deal(picture, tuple(bands), _Level(len(picture), width, 1))
+    _apply(_STEPS, bands, _Level(len(picture), width, 1))
 
 
-def join(bands: Sequence[Plane], picture: Plane) -> None:
+def join(bands: Sequence[Plane], picture: Plane, width: int) -> None:
     """Undo `split`. This overwrites the bands."""
-    _apply(_STEPS[::-1], bands, _Level(*picture.shape, -1))
-    for band, samples in zip(bands, _phases(picture), strict=True):
-        samples[:] = interior(band, samples.shape[1])
+    _apply(_STEPS[::-1], bands, _Level(len(picture), width, -1))
+    _deal(picture, tuple(bands), _Level(len(picture), width, -1))
 
 
-def _phases(picture: Plane) -> list[Plane]:
-    return [picture[row::2, column::2] for row in (0, 1) for column in (0, 1)]
+@kernel
+def _deal(picture: Plane, bands: tuple[Plane, ...], level: _Level) -> None:
+    """Copy each sample to its band, or back. The picture's margins may be missing."""
+    margin, pairs = (picture.shape[1] != level.width) * MARGIN, level.width >> 1
+    for row in range(level.height):
+        line = picture[row, margin:]
+        even, odd = (
+            bands[2 * (row & 1)][row >> 1, MARGIN:],
+            bands[2 * (row & 1) + 1][row >> 1, MARGIN:],
+        )
+        if level.direction > 0:
+            for column in range(pairs):
+                even[column], odd[column] = line[2 * column], line[2 * column + 1]
+            even[level.width - 1 >> 1] = line[level.width - 1 & ~1]
+        else:
+            for column in range(pairs):
+                line[2 * column], line[2 * column + 1] = even[column], odd[column]
+            line[level.width - 1 & ~1] = even[level.width - 1 >> 1]
 
 
 def _apply(steps: Sequence[_Step], bands: Sequence[Plane], level: _Level) -> None:
