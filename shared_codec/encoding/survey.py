@@ -58,8 +58,12 @@ def _row_steps(codes: Planes, skip: NDArray[np.bool_] | None) -> NDArray[np.int3
 def has_repeats(codes: Planes, skip: NDArray[np.bool_] | None = None) -> bool:
     """Tell whether neighbours are equal far more often than nearly equal, as in no photograph."""
     steps = _row_steps(codes, skip)
-    equal, close = np.count_nonzero(steps == 0), np.count_nonzero(steps == 1)
-    return equal > 1.5 * close and equal > 0.05 * len(steps)
+    equal, close, near, far = np.bincount(np.digitize(steps, (1, 2, 3, 8)), minlength=5)[
+        [0, 1, 2, 4]
+    ]
+    # Indices into a palette also jump far, and often.
+    is_peaked = equal > 1.5 * close or (equal > 3 * near and far > 0.25 * len(steps))
+    return bool(is_peaked and equal > 0.05 * len(steps))
 
 
 def rough_size(subject: Subject, code_bound: int = 0) -> float:

@@ -71,7 +71,7 @@ def encode(
     nested : bool
         Divide the intervals of the last layer.
     hashed, wide : bool
-        Look for repeated neighbourhoods; predict from more neighbours.
+        Look for repeated neighbourhoods; predict from more neighbours, and by their phase.
     skip : ndarray of bool, optional
         Samples to leave as they are; broadcast to the shape of `planes`.
     predictor : callable, optional

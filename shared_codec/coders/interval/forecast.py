@@ -9,6 +9,7 @@ from shared_codec.coders.interval.distribution import RECIPROCAL_BITS, Forecast
 from shared_codec.coders.interval.model import (
     FROM_CAUSAL,
     FROM_CENTRE,
+    MARGIN,
     MEAN_ERROR_BITS,
     SCALE_FEATURES,
     WEIGHT_BITS,
@@ -35,6 +36,7 @@ class Trace(NamedTuple):
 
     energy: int
     scale_set: int
+    phase: int
 
 
 @inline
@@ -51,26 +53,29 @@ def causal_mean(plane: Flat, place: int, stride: int) -> int:
 
 @inline
 def predict(
-    rules: Rules, learner: Learner, work: Workspace, place: int, column: int
+    rules: Rules, learner: Learner, work: Workspace, place: int, row: int, column: int
 ) -> tuple[Forecast, Trace]:
-    """Return the forecast for the sample at `place`; `column` counts from the working margin."""
+    """Return the forecast for the sample at `place`, which is in this row and column."""
     _gather_features(rules, learner, work, place)
     total = energy = 0
     for feature in range(len(work.features)):
         total += learner.weights[feature] * work.features[feature]
         energy += work.features[feature] * work.features[feature]
+    phase = 2 * (row & 1) + (column & 1)
+    for feature in range(len(work.features) * rules.wide):
+        total += learner.phase_weights[phase, feature] * work.features[feature]
     linear = round_shift(total, WEIGHT_BITS)
     centre = at(work.green, place) + at(work.prior, place) + linear
     if rules.bare:
         centre += causal_mean(work.guides[0], place, rules.stride)
     centre = clamp(centre, rules.lowest << FRACTION_BITS, rules.highest << FRACTION_BITS)
 
-    scale_set = _gather_scale_features(rules, learner, work, place, column, linear)
+    scale_set = _gather_scale_features(rules, learner, work, place, column + MARGIN, linear)
     weights, total = learner.scale_weights[scale_set], 0
     for feature in range(SCALE_FEATURES):
         total += weights[feature] * work.scale_features[feature]
     scale = min((total >> 16) + _MIN_SCALE, _MAX_SCALE)
-    return Forecast(centre, scale, (1 << RECIPROCAL_BITS) // scale), Trace(energy, scale_set)
+    return Forecast(centre, scale, (1 << RECIPROCAL_BITS) // scale), Trace(energy, scale_set, phase)
 
 
 @inline
@@ -137,8 +142,21 @@ def _gather_scale_features(
 
 
 @inline
+def _move_weights(weights: Flat, features: Flat, step: int, shift: int) -> None:
+    for feature in range(len(features)):
+        weight = weights[feature] + round_shift(step * features[feature], shift)
+        weights[feature] = clamp(weight, -_MAX_WEIGHT, _MAX_WEIGHT)
+
+
+@inline
 def learn(
-    learner: Learner, work: Workspace, forecast: Forecast, trace: Trace, error: int, excess: int
+    rules: Rules,
+    learner: Learner,
+    work: Workspace,
+    forecast: Forecast,
+    trace: Trace,
+    error: int,
+    excess: int,
 ) -> None:
     """Adapt to a sample that lay `error` (Q4) off, with a size `excess` (Q8) over the expected."""
     scale = forecast.scale
@@ -146,13 +164,13 @@ def learn(
     rate = _LATE_RATE + (_EARLY_RATE >> min(learner.state.samples >> _RATE_HALVING_BITS, 16))
     step = (lesson * rate << 28) // (trace.energy + 1024 + (scale * scale >> 3))
     step = -step if error < 0 else step
-    for feature in range(len(work.features)):
-        weight = learner.weights[feature] + round_shift(step * work.features[feature], WEIGHT_BITS)
-        learner.weights[feature] = clamp(weight, -_MAX_WEIGHT, _MAX_WEIGHT)
+    _move_weights(learner.weights, work.features, step, WEIGHT_BITS)
+    if rules.wide:
+        _move_weights(learner.phase_weights[trace.phase], work.features, step, WEIGHT_BITS + 2)
 
     relative = clamp(excess, -3 * scale, 3 * scale) * forecast.reciprocal >> 28
     step, weights = relative * forecast.reciprocal >> 12, learner.scale_weights[trace.scale_set]
     for feature in range(SCALE_FEATURES):
-        change = round_shift(step * min(work.scale_features[feature], 4 * scale), 33)
+        change = round_shift(step * min(work.scale_features[feature], 4 * scale), 34)
         weights[feature] = clamp(weights[feature] + change, 0, _MAX_WEIGHT)
     learner.state.samples += 1

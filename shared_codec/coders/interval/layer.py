@@ -49,7 +49,7 @@ class Settings(NamedTuple):
     bare: bool
     nested: bool
     hashed: bool
-    wide: bool  # More taps.
+    wide: bool  # More taps, and weights for each phase.
 
 
 class _Finished(NamedTuple):
@@ -83,7 +83,7 @@ def code_layer(
     order = [1, 0, *range(2, channels)] if settings.has_colour else list(range(channels))
     rules = Rules(
         *(width, width + 2 * MARGIN, settings.lowest, settings.highest, settings.bound),
-        *map(int, (settings.bare, settings.nested, settings.hashed)),
+        *map(int, (settings.bare, settings.nested, settings.hashed, settings.wide)),
     )
     learners: dict[tuple[int, int], Learner] = {}
     skipped = np.broadcast_to(False if skip is None else skip, truth.shape)

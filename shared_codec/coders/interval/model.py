@@ -64,6 +64,7 @@ class Rules(NamedTuple):
     bare: int  # There is no earlier picture.
     nested: int  # The cells divide the intervals of an earlier layer.
     hashed: int  # Look for repeats of the neighbourhood.
+    wide: int  # Add weights that depend on the place in a 2 x 2 square.
 
 
 class Learner(NamedTuple):
@@ -71,6 +72,7 @@ class Learner(NamedTuple):
 
     state: Any  # A record of dtype PLANE_STATE.
     weights: Flat  # Q20, one for each feature.
+    phase_weights: Flat  # [2 * (row is odd) + (column is odd), feature]: for upsampled colour.
     scale_weights: Flat  # Q16: [set, feature].
     repeat_chances: Flat  # Q16: by how much a repeat is likelier than the forecast says.
     table: NDArray[np.uint32]  # Hash slots: [slot, (hash, code and run)].
@@ -122,6 +124,7 @@ def new_learner(guides: Sequence[Guide], hashed: bool) -> Learner:
     return Learner(
         state=np.array([state], PLANE_STATE)[0],
         weights=weights,
+        phase_weights=np.zeros((4, len(weights)), np.int32),
         scale_weights=scale_weights,
         repeat_chances=np.zeros(REPEAT_CONTEXTS, np.int32),
         table=np.zeros((hashed << HASH_BITS, 2), np.uint32),

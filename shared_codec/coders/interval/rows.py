@@ -85,7 +85,7 @@ def code_rows(
                 change = causal_mean(work.guides[0], place, rules.stride)
                 estimate = at(work.green, place) + at(work.prior, place) + change
             else:
-                forecast, trace = predict(rules, learner, work, place, column + MARGIN)
+                forecast, trace = predict(rules, learner, work, place, row, column)
                 estimate = forecast.centre
                 if not skipped:
                     sample = _Sample(row, column, place, truth[row, column], west or north)
@@ -169,7 +169,7 @@ def _code_sample(
         size = size + learner.state.miss_error >> 1
     else:
         learner.state.miss_error += size - learner.state.miss_error >> 4
-        learn(learner, work, forecast, trace, error - old_error, size - old_size)
+        learn(rules, learner, work, forecast, trace, error - old_error, size - old_size)
     _note_error(learner, work.errors, work.column_errors, place, column, size, entering)
 
 
