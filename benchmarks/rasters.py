@@ -1,0 +1,267 @@
+"""Ordinary images beside PNG, WebP, JPEG, JPEG-LS, JPEG 2000, JPEG XL and AVIF."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+from skimage import data
+from skimage.metrics import structural_similarity
+
+import shared_codec as adit
+from benchmarks import peers
+from benchmarks.common import argument_parser, best_time, load_images, print_table, psnr, require
+from benchmarks.peers import Array, Codec, ours
+
+Images = dict[str, Array]
+
+PHOTOS = {name: getattr(data, name) for name in ("astronaut", "chelsea", "coffee")}
+OTHERS: dict[str, Callable[[], Array]] = {
+    "logo": data.logo,
+    "page": lambda: data.page() > 120,
+    "disparity": lambda: data.stereo_motorcycle()[2],
+}
+RATES = (0.125, 0.25, 0.5, 1.0)
+
+
+def size(codec: Codec, image: Array, max_error: int = 0) -> int:
+    """Return the size of a file, having checked that it gives the image back."""
+    blob = codec.encode(image)
+    decoded = codec.decode(blob)
+    same = (
+        (decoded == image) | (np.abs(decoded.astype(float) - image) <= max_error)
+        if max_error
+        else np.array_equal(decoded, image, equal_nan=True)
+    )
+    require(np.all(same), f"the image comes back within {max_error}")
+    return len(blob)
+
+
+def bits_per_pixel(byte_count: float, image: Array) -> float:
+    """Return a size as a rate."""
+    return 8 * byte_count / (image.shape[0] * image.shape[1])
+
+
+def lossless(photos: Images, _: Path) -> None:
+    """Print the sizes of exact files."""
+    codecs = {
+        "ADIT": ours(),
+        "ADIT, ladder (8, 2, 0)": ours(max_error=(8, 2, 0)),
+        "ADIT, not progressive": ours(progressive=False),
+        "ADIT, not progressive, effort 3": ours(progressive=False, effort=3),
+        "JPEG XL, effort 7": peers.JPEG_XL,
+        "JPEG 2000": peers.JPEG_2000,
+        "WebP": peers.WEBP,
+        "JPEG-LS": peers.jpeg_ls(),
+        "PNG": peers.PNG,
+    }
+    rates = {
+        name: np.array([bits_per_pixel(size(codec, image), image) for image in photos.values()])
+        for name, codec in codecs.items()
+    }
+    bases = rates["JPEG 2000"], rates["JPEG XL, effort 7"]
+    rows = [
+        (
+            name,
+            f"{own.mean():.3f}",
+            *(f"{own.mean() / base.mean() - 1:+.1%}" for base in bases),
+            f"{(own < bases[1]).sum()} of {len(own)}",
+        )
+        for name, own in rates.items()
+    ]
+    columns = (
+        "Format",
+        "Bits a pixel",
+        "Against JPEG 2000",
+        "Against JPEG XL",
+        "Files under JPEG XL",
+    )
+    print_table("Lossless photographs", columns, rows)
+
+
+def _point(codec: Codec, image: Array) -> tuple[float, float]:
+    blob = codec.encode(image)
+    return bits_per_pixel(len(blob), image), psnr(image, codec.decode(blob))
+
+
+def _at_rates(points: list[tuple[float, float]]) -> Array:
+    rates, scores = np.array(sorted(points)).T
+    return np.interp(np.log(RATES), np.log(rates), scores, left=np.nan, right=np.nan)
+
+
+def rate_distortion(photos: Images, output: Path) -> None:
+    """Print and plot the PSNR of prefixes of the lossless file, beside lossy formats."""
+    families = {
+        "AVIF": [peers.avif(quality) for quality in (0, 15, 30, 45, 60, 75, 90)],
+        "WebP": [peers.through_pillow("WEBP", quality=step) for step in (0, 8, 25, 50, 75, 90, 97)],
+        "JPEG": [peers.through_pillow("JPEG", quality=step) for step in (2, 6, 15, 30, 60, 80, 95)],
+    }
+    scores: dict[str, list[Array]] = {name: [] for name in ("ADIT prefix", "JPEG 2000", *families)}
+    for image in photos.values():
+        blob = adit.encode(image)
+        require(np.array_equal(adit.decode(blob), image), "the image comes back")
+        sizes = [int(rate / bits_per_pixel(1, image)) for rate in RATES]
+        previews = [adit.decode(blob, max_bytes=count) for count in sizes]
+        scores["ADIT prefix"].append(np.array([psnr(image, preview) for preview in previews]))
+        rivals = [_point(peers.lossy_jpeg_2000(image, count), image)[1] for count in sizes]
+        scores["JPEG 2000"].append(np.array(rivals))
+        for name, codecs in families.items():
+            scores[name].append(_at_rates([_point(codec, image) for codec in codecs]))
+    means = {name: np.mean(rows, axis=0) for name, rows in scores.items()}
+    rows = [
+        (name, *("out of range" if np.isnan(score) else float(score) for score in mean))
+        for name, mean in means.items()
+    ]
+    print_table("Mean PSNR in dB, by bits a pixel", ("Format", *map(str, RATES)), rows)
+    axes = Figure(figsize=(6, 4), layout="constrained").subplots()
+    for name, mean in means.items():
+        axes.plot(RATES, mean, marker="o", label=name)
+    axes.set(xlabel="bits a pixel", ylabel="mean PSNR (dB)")
+    axes.legend()
+    output.mkdir(parents=True, exist_ok=True)
+    axes.figure.savefig(output / "rate_distortion.png", dpi=100)
+
+
+def quality(photos: Images, _: Path) -> None:
+    """Print `quality` beside JPEG's, and what `perceptual` and a region do."""
+    rows = []
+    for number in (50, 75, 90):
+        gaps, ratios = [], []
+        for image in photos.values():
+            rate, score = _point(ours(quality=number), image)
+            steps = range(number - 12, min(number + 13, 101), 4)
+            curve = np.array(
+                [_point(peers.through_pillow("JPEG", quality=q), image) for q in steps]
+            )
+            gaps.append(score - curve[3, 1])
+            ratios.append(rate / np.interp(score, curve[:, 1], curve[:, 0]))
+        rows.append(
+            (number, f"{min(gaps):+.2f} to {max(gaps):+.2f}", f"{np.mean(ratios) - 1:+.1%}")
+        )
+    print_table("quality", ("quality", "dB over JPEG's", "Size against JPEG at equal PSNR"), rows)
+    rows = []
+    for rate in RATES[1:]:
+        scores = [_plain_and_perceptual(image, rate) for image in photos.values()]
+        similarity, decibels = np.mean(scores, axis=0).T
+        rows.append(
+            (str(rate), *(f"{value:.4f}" for value in similarity), float(np.diff(decibels)[0]))
+        )
+    print_table("perceptual", ("Bits a pixel", "SSIM", "SSIM, perceptual", "Change of PSNR"), rows)
+    shares = [_share_with_region(image) for image in photos.values()]
+    row = f"{np.mean(shares):.1%}", f"{max(shares):.1%}"
+    print_table("quality=50 with an exact tenth, against lossless", ("Mean", "Largest"), [row])
+
+
+def _plain_and_perceptual(image: Array, rate: float) -> list[tuple[float, float]]:
+    scores = []
+    for flag in (False, True):
+        budget = int(rate / bits_per_pixel(1, image))
+        decoded = adit.decode(
+            adit.encode(image, max_bytes=budget, perceptual=flag, method="raster")
+        )
+        axis = 2 if image.ndim == 3 else None
+        scores.append(
+            (structural_similarity(image, decoded, channel_axis=axis), psnr(image, decoded))
+        )
+    return scores
+
+
+def _share_with_region(image: Array) -> float:
+    rows, columns = np.indices(image.shape[:2])
+    region = np.hypot(rows / rows.max() - 0.5, columns / columns.max() - 0.5) ** 2 < 0.1 / np.pi
+    blob = adit.encode(image, quality=50, roi=region)
+    require(np.array_equal(adit.decode(blob)[region], image[region]), "the region is exact")
+    return len(blob) / len(adit.encode(image))
+
+
+def bounded(photos: Images, _: Path) -> None:
+    """Print the sizes of grey files with a bound, beside JPEG-LS."""
+    greys = [np.asarray(Image.fromarray(image).convert("L")) for image in photos.values()]
+    rows = []
+    for bound in (1, 2, 4):
+        codecs = (
+            ours(max_error=bound),
+            ours(max_error=bound, progressive=False),
+            peers.jpeg_ls(bound),
+        )
+        sizes = np.array([[size(codec, grey, bound) for codec in codecs] for grey in greys])
+        rows.append(
+            (bound, *(f"{ratio - 1:+.1%}" for ratio in (sizes[:, :2] / sizes[:, 2:]).mean(axis=0)))
+        )
+    print_table("Grey, against JPEG-LS", ("max_error", "Default", "Not progressive"), rows)
+
+
+def speed(photos: Images, _: Path) -> None:
+    """Print times on one thread, as ratios to OpenJPEG's."""
+    codecs = {
+        "JPEG 2000": peers.JPEG_2000,
+        "ADIT": ours(),
+        "ADIT, not progressive": ours(progressive=False),
+        "JPEG XL, effort 7": peers.JPEG_XL,
+        "JPEG-LS": peers.jpeg_ls(),
+    }
+    times, reduced = {name: np.zeros(2) for name in codecs}, 0.0
+    for image in list(photos.values())[:4]:
+        for name, codec in codecs.items():
+            size(codec, image)
+            jobs = (
+                functools.partial(codec.encode, image),
+                functools.partial(codec.decode, codec.encode(image)),
+            )
+            times[name] += [
+                best_time(job, 5 if name in ("ADIT", "JPEG 2000") else 1) for job in jobs
+            ]
+        reduced += best_time(functools.partial(adit.decode, adit.encode(image), reduce=4))
+    rows = [(name, *(own / times["JPEG 2000"]).tolist()) for name, own in times.items()]
+    print_table("Time, against OpenJPEG's", ("Format", "Encode", "Decode"), rows)
+    print(f"\nreduce=4 decodes {times['ADIT'][1] / reduced:.1f} times as fast as the full picture.")
+
+
+def other_kinds(images: Images) -> None:
+    """Print the default sizes of depth maps, terrain, graphics and medical slices."""
+    rows = []
+    for name, image in images.items():
+        peer = peers.PNG if image.dtype.kind in "bu" else peers.DEFLATE_TIFF
+        unsigned = image.view(np.uint16) ^ 1 << 15 if image.dtype == np.int16 else image
+        unsigned = unsigned.astype(np.uint8) if image.dtype == bool else unsigned
+        own, usual, best = (
+            size(ours(), image),
+            size(peer, image),
+            len(peers.JPEG_XL.encode(unsigned)),
+        )
+        rows.append(
+            (
+                name,
+                own,
+                f"{bits_per_pixel(own, image):.3f}",
+                f"{own / usual - 1:+.0%}",
+                f"{own / best - 1:+.0%}",
+            )
+        )
+    columns = ("Image", "Bytes", "Bits a pixel", "Against PNG or deflate TIFF", "Against JPEG XL")
+    print_table("Other kinds, lossless", columns, rows)
+
+
+def main() -> None:
+    """Run the benchmark."""
+    sections = {
+        each.__name__: each for each in (lossless, rate_distortion, quality, bounded, speed)
+    }
+    parser = argument_parser(__doc__)
+    parser.add_argument("--only", choices=[*sections, "other_kinds"], help="run one section")
+    arguments = parser.parse_args()
+    photos = load_images(arguments.corpus, "photos", PHOTOS)
+    for name, section in sections.items():
+        if arguments.only in (None, name):
+            section(photos, arguments.output)
+    if arguments.only in (None, "other_kinds"):
+        images: Images = {}
+        for folder in ("depth", "terrain", "graphics", "classic"):
+            images |= load_images(arguments.corpus, folder, OTHERS)
+        other_kinds(images)
+
+
+if __name__ == "__main__":
+    main()
