@@ -70,12 +70,11 @@ def large(photos: list[Array], folder: Path) -> None:
 def start_up(photos: list[Array], folder: Path) -> None:
     """Print the first call with an empty cache, and a warm one beside numba's own start."""
     np.save(folder / "grey.npy", np.atleast_3d(photos[0])[:512, :512, 0])
-    save = "import numpy, PIL.Image, pillow_adit; PIL.Image.fromarray(numpy.load('grey.npy')).save('grey.adit')"
-    load = "import PIL.Image, pillow_adit; PIL.Image.open('grey.adit').load()"
-    first_save, first_load = (
-        run(save, folder, folder / "one")[0],
-        run(load, folder, folder / "two")[0],
-    )
+    opening = "import numpy, pillow_adit; from PIL import Image; "
+    save = opening + "Image.fromarray(numpy.load('grey.npy')).save('grey.adit')"
+    load = opening + "Image.open('grey.adit').load()"
+    first_save, _ = run(save, folder, folder / "one")
+    first_load, _ = run(load, folder, folder / "two")
     trivial, warm = (
         min(run(program, folder, folder / "two")[0] for _ in range(6))
         for program in (_TRIVIAL, load)

@@ -12,7 +12,7 @@ from benchmarks.rasters import size
 
 
 def load_stacks(corpus: Path | None) -> dict[str, Array]:
-    """Return the ``frames`` of each .npz file in ``corpus/stacks``, or else a bundled stereo pair."""
+    """Return the ``frames`` of each .npz file in ``corpus/stacks``, or a bundled stereo pair."""
     if corpus is None:
         return {"motorcycle": np.stack(data.stereo_motorcycle()[:2])}
     folder = corpus / "stacks" if (corpus / "stacks").is_dir() else corpus

@@ -63,7 +63,8 @@ class Options:
 
     def with_ladder(self, ladder: tuple[float, ...]) -> "Options":
         """Return these options with other bounds and no target."""
-        return replace(self, **dict.fromkeys(TARGETS), max_error=ladder)
+        no_targets: dict[str, Any] = dict.fromkeys(TARGETS)
+        return replace(self, **no_targets, max_error=ladder)
 
     def without_loss(self) -> "Options":
         """Return these options with nothing that asks for loss."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, stages
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -31,8 +31,7 @@ def run_all(
     count = len(items)
     threads = min(threads or default_threads(), count)
     if threads <= 1:
-        shares = (portion(report, done / count, (done + 1) / count) for done in range(count))
-        return [job(item, share) for item, share in zip(items, shares, strict=True)]
+        return [job(item, share) for item, share in zip(items, stages(count, report), strict=True)]
     fractions, stopping = [0.0] * count, False
 
     def work(number: int) -> Result:

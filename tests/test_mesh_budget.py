@@ -7,10 +7,9 @@ from skimage import data
 
 from shared_codec.coders import mesh
 from shared_codec.container.limits import MAX_CODE
-from shared_codec.encoding import mesh_search
-from shared_codec.encoding.mesh_budget import within_bytes, within_error
-from shared_codec.encoding.mesh_lattice import LatticeMesh
-from shared_codec.encoding.mesh_search import stored_size
+from shared_codec.encoding.mesh_budget import search, within_bytes, within_error
+from shared_codec.encoding.mesh_budget.lattice import LatticeMesh
+from shared_codec.encoding.mesh_budget.search import stored_size
 from shared_codec.geometry.render import render
 
 CAT = data.chelsea()[::3, ::3].astype(np.int32)
@@ -113,7 +112,7 @@ def test_a_large_picture_is_as_good_as_a_small_one():
 
 
 def test_large_payloads_have_layers(monkeypatch):
-    monkeypatch.setattr(mesh_search, "_MIN_PROGRESSIVE_COUNT", 500)
+    monkeypatch.setattr(search, "_MIN_PROGRESSIVE_COUNT", 500)
     pieces = within_bytes(CAT, 2000, effort=1)
     assert stored_size(pieces) <= 2000
     preview = np.mean(np.square(picture_of(pieces[:-1], CAT.shape, complete=False) - CAT))

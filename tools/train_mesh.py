@@ -23,7 +23,7 @@ from shared_codec.coders.mesh import writing
 from shared_codec.coders.mesh.stream import Stream
 from shared_codec.coders.mesh.weights import DROPPED_BITS, Weights, untrained_weights
 from shared_codec.encoding.mesh_budget import ByteGoal
-from shared_codec.encoding.mesh_search import Search
+from shared_codec.encoding.mesh_budget.search import Search
 from shared_codec.geometry import selection
 from shared_codec.geometry.points import Points
 

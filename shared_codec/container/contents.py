@@ -68,9 +68,9 @@ class Contents:
         header, covered = self.header, 0
         for number in numbers:
             covered += len(header.part(number).frames)
-            if number < header.part_count and header.stream_count > header.part_count:
-                if any(single in numbers for single in header.single_frames_of(number)):
-                    raise DamagedError("the file is damaged: it holds a frame twice")
+            is_group = number < header.part_count < header.stream_count
+            if is_group and any(single in numbers for single in header.single_frames_of(number)):
+                raise DamagedError("the file is damaged: it holds a frame twice")
         if self.body and self.body[-1].complete and covered < header.frames * header.tile_count:
             raise DamagedError("the file is damaged: some of its tiles or frames are missing")
 

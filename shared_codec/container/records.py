@@ -233,7 +233,8 @@ def peek_metadata_size(reader: FieldReader) -> int:
 
 def read_unchecked(data: bytes, complete: bool) -> list[Record]:
     """Return the records of one part, whose bytes may be cut unless they are `complete`."""
-    reader, records = FieldReader(data), []
+    reader = FieldReader(data)
+    records: list[Record] = []
     try:
         while reader.remaining > 0:
             if len(records) == MAX_RECORDS:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shared_codec.coders import masks
+from shared_codec.coders import masks, stored
 from shared_codec.coders.masks import Holes, Mask, Role
 from shared_codec.coders.planes import Estimate, Planes, Shape
 from shared_codec.container.records import Kind, Record
@@ -112,8 +112,15 @@ class PartDecoder:
                 self.points = decode_points(record, self.code_shape, area, report)
             case Kind.PYRAMID | Kind.GRID | Kind.SPARSE | Kind.BILEVEL:
                 self._show(self._decode_picture(record, report))
-            case Kind.INTERVAL | Kind.CORRECTION | Kind.STORED:
-                self._refine(record, report)
+            case Kind.INTERVAL:
+                self._narrow(record, report)
+            case Kind.CORRECTION:
+                self._correct(record, report)
+            case Kind.STORED:
+                self.points = None
+                self.corrected = stored.decode(
+                    record.payload, record.complete, self.shape, self.dtype
+                )
             case _:
                 raise DamagedError(f"the file is damaged: a {record.kind.name} record is misplaced")
 
@@ -177,30 +184,21 @@ class PartDecoder:
         planes = np.moveaxis(pixels.reshape(frames, height, width, channels), -1, 1)
         return Estimate(np.ascontiguousarray(planes))
 
-    def _refine(self, record: Record, report: Report) -> None:
-        payload, complete = record.payload, record.complete
-        if record.kind == Kind.INTERVAL:
-            from shared_codec.coders import interval
+    def _narrow(self, record: Record, report: Report) -> None:
+        from shared_codec.coders import interval
 
-            known = self.knowledge(report)
-            interval.decode(
-                payload, complete, known, skip=self.skip, predictor=self.predictor, report=report
-            )
-        elif record.kind == Kind.CORRECTION:
-            from shared_codec.coders import correction
+        known, skip, predictor = self.knowledge(report), self.skip, self.predictor
+        interval.decode(
+            record.payload, record.complete, known, skip=skip, predictor=predictor, report=report
+        )
 
-            values, chosen = self.samples_to_correct(report)
-            flat = values[chosen].ravel()
-            values[chosen] = correction.decode(payload, complete, flat, report).reshape(
-                values[chosen].shape
-            )
-        else:
-            from shared_codec.coders import stored
+    def _correct(self, record: Record, report: Report) -> None:
+        from shared_codec.coders import correction
 
-            self.points, self.corrected = (
-                None,
-                stored.decode(payload, complete, self.shape, self.dtype),
-            )
+        values, chosen = self.samples_to_correct(report)
+        current = values[chosen]
+        corrected = correction.decode(record.payload, record.complete, current.ravel(), report)
+        values[chosen] = corrected.reshape(current.shape)
 
     def _show(self, estimate: Estimate | None) -> None:
         """Take a new picture, within the intervals of any earlier layers."""
@@ -257,11 +255,10 @@ class PartDecoder:
 
     def values(self, report: Report = silent) -> Values:
         """Return the picture so far in the file's dtype, with its holes."""
-        values = (
-            self.value_map.values(self.codes(report))
-            if self.corrected is None
-            else self.corrected.copy()
-        )
+        if self.corrected is None:
+            values = self.value_map.values(self.codes(report))
+        else:
+            values = self.corrected.copy()
         for holes in self.holes:
             if holes.role == Role.NO_SAMPLE and holes.value == holes.value:
                 _avoid(values, holes.value)

@@ -15,7 +15,7 @@ from shared_codec.decoding import reduction
 from shared_codec.decoding.part import PartDecoder
 from shared_codec.decoding.request import Request
 from shared_codec.parallel import run_all
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, portion, stages
 from shared_codec.values.ordinals import Values
 
 
@@ -95,7 +95,7 @@ def _decode_part(
         if coarse is not None:
             return coarse, None, None
     decoder = new_decoder(contents.header, number).read(records, report)
-    values = decoder.values(portion(report, 1, 1))
+    values = decoder.values(at_end(report))
     masked = masks.union([holes for holes in decoder.holes if holes.role == Role.MASKED])
     if reduce == 1:
         return values, masked, missing_samples(decoder, values)
@@ -112,7 +112,7 @@ def missing_samples(decoder: PartDecoder, values: Values) -> Mask | None:
         if holes.role == Role.MASKED:
             gaps.append(holes.mask)
         elif holes.role == Role.NO_SAMPLE:
-            gaps.append(holes.mask.all(axis=1, keepdims=True))
+            gaps.append(np.asarray(holes.mask.all(axis=1, keepdims=True)))
     return functools.reduce(np.logical_or, gaps) if gaps else None
 
 
@@ -122,14 +122,11 @@ def _filled(canvas: Canvas, values: Values, header: Header, reduce: int, report:
     assert canvas.missing is not None
     planes = canvas.values.astype(native(header.dtype), copy=False)
     places = np.argwhere(canvas.missing.any(axis=(2, 3)))
-    for done, (frame, channel) in enumerate(places):
-        share = portion(report, done / len(places), (done + 1) / len(places))
+    for (frame, channel), share in zip(places, stages(len(places), report), strict=True):
         fill_holes(planes[frame, channel], canvas.missing[frame, channel], share)
     if reduce > 1:
-        values, planes = (
-            _blank(header, reduce, header.dtype),
-            reduction.block_means(planes, None, reduce),
-        )
+        values = _blank(header, reduce, header.dtype)
+        planes = reduction.block_means(planes, None, reduce)
     as_planes(values, header)[:] = planes
     return values
 

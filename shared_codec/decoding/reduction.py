@@ -40,16 +40,13 @@ def _recentred(estimate: Estimate, reduce: int) -> Planes:
     planes, taps = estimate.fractional(), _RECENTRING_TAPS[reduce]
     for _ in range(2):
         padded = np.pad(planes, ((0, 0), (0, 0), (1, 2), (0, 0)), mode="edge")
-        total = sum(
-            tap * padded[:, :, row:][:, :, : planes.shape[2]] for row, tap in enumerate(taps)
-        )
-        planes = np.ascontiguousarray((total + (1 << _TAP_BITS - 1) >> _TAP_BITS).swapaxes(2, 3))
+        total = np.full_like(planes, 1 << _TAP_BITS - 1)
+        for row, tap in enumerate(taps):
+            total += tap * padded[:, :, row : row + planes.shape[2]]
+        planes = np.ascontiguousarray((total >> _TAP_BITS).swapaxes(2, 3))
     codes = Estimate(planes, FRACTION_BITS).rounded()
-    return np.clip(
-        codes,
-        *(end >> estimate.fraction_bits for end in (estimate.planes.min(), estimate.planes.max())),
-        out=codes,
-    )
+    lowest, highest = estimate.planes.min(), estimate.planes.max()
+    return codes.clip(lowest >> estimate.fraction_bits, highest >> estimate.fraction_bits)
 
 
 def block_means(values: Values, is_hole: NDArray[np.bool_] | None, reduce: int) -> Values:
@@ -60,9 +57,8 @@ def block_means(values: Values, is_hole: NDArray[np.bool_] | None, reduce: int) 
     if values.dtype.kind == "f":
         with np.errstate(all="ignore"):
             shares = np.where(is_sample, values, 0).astype(np.float64) / reduce**2
-            means = (block_sums(shares, reduce, np.float64) / divisors * reduce**2).astype(
-                values.dtype
-            )
+            means = block_sums(shares, reduce, np.float64) / divisors * reduce**2
+            means = means.astype(values.dtype)
     else:
         ordinals = to_ordinals(values) * is_sample
         # Sums of 64-bit values would overflow, so their lowest bits are summed apart.
@@ -78,7 +74,7 @@ def block_means(values: Values, is_hole: NDArray[np.bool_] | None, reduce: int) 
 
 def block_sums(array: NDArray[Any], reduce: int, dtype: type) -> NDArray[Any]:
     """Return the sums over square blocks of the last two axes, rows first."""
-    total = array[..., ::reduce, :].astype(dtype)
+    total: NDArray[Any] = array[..., ::reduce, :].astype(dtype)
     for offset in range(1, reduce):
         rows = array[..., offset::reduce, :]
         total[..., : rows.shape[-2], :] += rows

@@ -23,7 +23,9 @@ def draw_codes(points: Points, shape: Shape, skip: Mask | None, report: Report) 
     """Return the planes that a mesh makes at every pixel that is not skipped."""
     height, width = shape[2:]
     planes = np.zeros(shape, np.int32)
-    covered = np.zeros((height, width), bool) if skip is None else skip.all(axis=(0, 1))
+    covered = np.zeros((height, width), bool)
+    if skip is not None:
+        covered |= skip.all(axis=(0, 1))
     covered[points.y, points.x] = True
     if covered.all():  # Every pixel is a point, so there is nothing between them.
         planes[0, :, points.y, points.x] = points.codes
@@ -34,8 +36,8 @@ def draw_codes(points: Points, shape: Shape, skip: Mask | None, report: Report) 
 
 
 def draw_samples(
-    x: Coordinates,
-    y: Coordinates,
+    x: NDArray[np.integer],
+    y: NDArray[np.integer],
     values: Values,
     canvas: tuple[int, int],
     report: Report,

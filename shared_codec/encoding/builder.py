@@ -10,7 +10,7 @@ from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.part import PartDecoder
 from shared_codec.encoding.subject import Subject
 from shared_codec.options import Options
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, at_start, portion
 
 MAX_EFFORT = 3
 
@@ -53,7 +53,7 @@ class Builder:
 
     def continue_pyramid(self, piece: Layer, so_far: Record, report: Report) -> None:
         """Add a piece of the pyramid; `so_far` holds its whole stream up to the piece's end."""
-        self.decoder(portion(report, 0, 0)).read([so_far], report)
+        self.decoder(at_start(report)).read([so_far], report)
         self.layers.append(piece)
         self._nested = False
 
@@ -70,8 +70,8 @@ class Builder:
         if has_region and self.options.roi_max_error < min(bounds, default=np.inf):
             assert region is not None
             region = masks.simplified(region)
-            self.decoder(portion(report, 1, 1)).restrict(region)
-            self.layers.append(plain(Kind.REGION, masks.encode_mask(region, portion(report, 1, 1))))
+            self.decoder(at_end(report)).restrict(region)
+            self.layers.append(plain(Kind.REGION, masks.encode_mask(region, at_end(report))))
             self.narrow(self.options.roi_max_error, code_error, portion(report, 1 - 1 / count, 1))
         return self.layers
 
@@ -86,7 +86,7 @@ class Builder:
             code_error = code_bound or 0
             self._add_interval(code_error, report)
         if code_bound is None:
-            self._add_correction(max_error, portion(report, 1, 1))
+            self._add_correction(max_error, at_end(report))
         return code_error
 
     def _add_interval(self, code_bound: int, report: Report) -> None:

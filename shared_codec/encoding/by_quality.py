@@ -14,7 +14,7 @@ from shared_codec.encoding.lossy import LossyParts
 from shared_codec.encoding.measures import decibels
 from shared_codec.encoding.meshes import Aim
 from shared_codec.encoding.search import Search, first_reaching
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, portion
 
 #: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
 #: seldom above t**2 over the second.
@@ -110,7 +110,7 @@ def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
     drafts = parts.drafts(portion(report, 0, 0.4), key_of(error * math.sqrt(_WORST_NOISE) / margin))
     found = _cut_back(parts, goal, drafts, portion(report, 0.4, 1))
     if found is None and not all(draft.stream.complete for draft in drafts):
-        idle = portion(report, 1, 1)
+        idle = at_end(report)
         return _cut_back(parts, goal, parts.drafts(idle), idle)
     return found
 
@@ -139,4 +139,4 @@ def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
         search = Search(level, level, level + 60, 1, 0.1, 0.1)
     else:
         search = Search(level - 30, level, level + 60, 0.8, goal.slack, 0.02)
-    return _least(parts, goal, make, search, portion(report, 1, 1))
+    return _least(parts, goal, make, search, at_end(report))

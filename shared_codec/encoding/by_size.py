@@ -11,7 +11,7 @@ from shared_codec.encoding.job import Job, Parts
 from shared_codec.encoding.lossy import LossyParts
 from shared_codec.encoding.meshes import Aim
 from shared_codec.encoding.search import Search, first_reaching
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, portion
 
 _MAX_ATTEMPTS = 8
 #: Each try at a file with a region codes that region, so this share of the budget may stay unused.
@@ -36,7 +36,7 @@ def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
         return _smallest(parts, blob, max_bytes, report)
     if not tries_mesh:
         return blob
-    meshed, idle = parts.as_mesh(), portion(report, 1, 1)
+    meshed, idle = parts.as_mesh(), at_end(report)
     mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
     errors = [parts.mean_error(each, measures.squared_error, idle) for each in (mesh, cut)]
     mesh_blob = meshed.job.assemble(mesh)
@@ -98,7 +98,7 @@ def _aimed(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
     for attempt in range(_MAX_ATTEMPTS):
         sizes = shares(total if attempt < _MAX_ATTEMPTS - 1 else 0)
         aimed = parts.aimed([Aim(max_bytes=size) for size in sizes], report)
-        result = parts.finished(aimed, portion(report, 1, 1))
+        result = parts.finished(aimed, at_end(report))
         excess = len(parts.job.assemble(result)) - max_bytes
         if excess <= 0 or not any(sizes):
             break

@@ -12,7 +12,7 @@ from shared_codec.container.assembly import Layer, plain
 from shared_codec.container.chunks import Mark
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.subject import Subject
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end
 
 #: A frame is coded as a difference if that looks this much smaller, so never at a loss.
 _MIN_LINK_SAVING = 0.03
@@ -133,4 +133,4 @@ def pyramid_draft(
         report=report,
     )
     stream = stream._replace(marks=[Mark(key + offset, end) for key, end in stream.marks])
-    return Draft(subject.prelude(portion(report, 1, 1)) + movement.layers, Kind.PYRAMID, stream)
+    return Draft(subject.prelude(at_end(report)) + movement.layers, Kind.PYRAMID, stream)

@@ -13,7 +13,7 @@ from shared_codec.encoding.lossy import LossyParts
 from shared_codec.encoding.subject import Block
 from shared_codec.options import Options
 from shared_codec.parallel import run_all
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, portion
 
 _PART_ENCODERS = {
     "raster": rasters.encode_raster,
@@ -68,9 +68,7 @@ def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
 
     @functools.cache
     def alone(frame: int) -> list[Layer]:
-        return encoder(
-            frames_of(block, slice(frame, frame + 1)), job.options, portion(report, 1, 1)
-        )
+        return encoder(frames_of(block, slice(frame, frame + 1)), job.options, at_end(report))
 
     smaller_probe = min(framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4))
     if framed_size(together) < _CLEAR_GAIN * count * smaller_probe:

@@ -13,6 +13,7 @@ from shared_codec.values.ordinals import Values, distances, to_ordinals
 
 #: An array is mostly empty if at most this share of it holds samples.
 MAX_SPARSE_SHARE = 0.4
+_MAX_SHARE_AMID = 0.6
 #: A marker lies this many typical steps of the picture away from the samples beside it.
 _MIN_CLIFF = 24
 _MIN_BORDER_SAMPLES = 16
@@ -71,7 +72,7 @@ def _evident_marker(values: Values) -> Any:
         return None
     rows = np.ascontiguousarray(values[:: max(1, frames // 2), 0, :: max(1, height // _PROBE_ROWS)])
     ordinals = to_ordinals(rows)
-    extremes = rows.ravel()[[ordinals.argmin(), ordinals.argmax()]] if values.itemsize > 1 else []
+    extremes = rows.ravel()[[ordinals.argmin(), ordinals.argmax()]] if values.itemsize > 1 else ()
     for marker in (values.dtype.type(0), *extremes):
         is_marker = _same_bits(rows, marker)
         if _is_mostly_empty(values, rows, is_marker, marker) or (
@@ -96,13 +97,9 @@ def is_scattered(is_hole: Mask) -> bool:
     """Tell whether there are few samples, and few of them amid others."""
     present = ~is_hole
     count = np.count_nonzero(present)
-    amid = (
-        present[..., 1:, 1:]
-        & present[..., 1:, :-1]
-        & present[..., :-1, 1:]
-        & present[..., :-1, :-1]
-    )
-    return count <= MAX_SPARSE_SHARE * present.size and np.count_nonzero(amid) <= 0.6 * count
+    pairs = present[..., 1:] & present[..., :-1]
+    amid = np.count_nonzero(pairs[..., 1:, :] & pairs[..., :-1, :])
+    return bool(count <= MAX_SPARSE_SHARE * present.size and amid <= _MAX_SHARE_AMID * count)
 
 
 def _stands_apart(rows: Values, is_marker: Mask) -> bool:
@@ -133,13 +130,13 @@ def smoothly_filled(codes: Planes, skip: Mask) -> Planes:
     return np.clip(filled, codes.min(), codes.max(), out=filled)
 
 
-def _bridge(sums: NDArray[np.float32], weights: NDArray[np.float32]) -> NDArray[np.float32]:
+def _bridge(sums: NDArray[np.floating], weights: NDArray[np.floating]) -> NDArray[np.floating]:
     means = sums / np.maximum(weights, 1)
     if weights.all():
         return means
     height, width = sums.shape
 
-    def halved(plane: NDArray[np.float32]) -> NDArray[np.float32]:
+    def halved(plane: NDArray[np.floating]) -> NDArray[np.floating]:
         plane = np.pad(plane, ((0, height % 2), (0, width % 2)))
         return plane[::2, ::2] + plane[1::2, ::2] + plane[::2, 1::2] + plane[1::2, 1::2]
 

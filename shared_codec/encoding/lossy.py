@@ -19,7 +19,7 @@ from shared_codec.encoding.rasters import encode_exact
 from shared_codec.encoding.subject import Subject, for_loss
 from shared_codec.options import Options
 from shared_codec.parallel import run_all
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, at_end, portion, silent
 
 Result = TypeVar("Result")
 
@@ -65,7 +65,7 @@ class LossyParts:
         dtype = self.job.header.dtype
         if self.options.data_range is not None:
             return self.options.data_range
-        ends = [0]
+        ends = [0.0]
         if dtype.itemsize > 1:
             ends = [end for pair in self.each(self._ends) for end in pair] or ends
         return measures.peak_of(min(ends), max(ends), dtype)
@@ -109,7 +109,7 @@ class LossyParts:
         def layers(place: int, share: Report) -> list[Layer]:
             subject = self.at(place)
             picture = meshes.aimed_layers(subject, self.options, aims[place], share)
-            return subject.prelude(portion(share, 1, 1)) + picture
+            return subject.prelude(at_end(share)) + picture
 
         return self.each(layers, report)
 

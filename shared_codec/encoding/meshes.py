@@ -1,5 +1,6 @@
 """Parts held by a tree, a mesh or a grid, which are made for one target and not cut to it."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from shared_codec.encoding.drafts import Draft
 from shared_codec.encoding.subject import Block, Subject, for_loss
 from shared_codec.geometry.points import Points
 from shared_codec.options import Options
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, at_start, portion
 
 #: With bounds alone, a grid is made with a mean error of this share of the span, or of the bound.
 _GRID_ERROR_OF_SPAN, _GRID_ERROR_OF_BOUND = 1 / 32, 1.0
@@ -37,7 +38,10 @@ def point_layers(
         return [plain(Kind.TREE, tree.encode(points, shape, report))]
     from shared_codec.coders import mesh
 
-    return _mesh_layers(mesh.encode(points, shape, progressive=options.progressive, report=report))
+    effort, progressive = options.effort, options.progressive
+    return _mesh_layers(
+        mesh.encode(points, shape, progressive=progressive, effort=effort, report=report)
+    )
 
 
 def _mesh_layers(pieces: list[bytes]) -> list[Layer]:
@@ -48,7 +52,7 @@ def _mesh_layers(pieces: list[bytes]) -> list[Layer]:
 
 def picture_of(subject: Subject) -> tuple[NDArray[np.int32], NDArray[np.bool_] | None]:
     """Return one frame as (h, w, channels), and the pixels that have any sample."""
-    valid = None if subject.skip is None else ~subject.skip.all(axis=(0, 1))
+    valid = None if subject.skip is None else np.asarray(~subject.skip.all(axis=(0, 1)))
     is_ragged = subject.skip is not None and subject.skip.shape[1] > 1
     codes = subject.filled_codes if is_ragged else subject.codes
     return np.ascontiguousarray(np.moveaxis(codes[0], 0, -1)), valid
@@ -78,7 +82,7 @@ def select_points(subject: Subject, density: float, options: Options, report: Re
 def encode_mesh(block: Block, options: Options, report: Report) -> list[Layer]:
     """Return a tree or a mesh that has the options' density or keeps their first bound."""
     subject = for_loss(block, options)
-    layers, code_error = subject.prelude(portion(report, 0, 0)), None
+    layers, code_error = subject.prelude(at_start(report)), None
     if subject.sample_count == 0:
         return Builder(subject, options, layers).finish(report)
     choosing = portion(report, 0, 0.8)
@@ -102,7 +106,7 @@ def tree_draft(subject: Subject, options: Options, report: Report) -> Draft:
         (layer,) = point_layers(_all_pixels(subject), subject.codes.shape[2:], options, report)
         payload = layer.record.payload
     stream = pyramid.Embedded(payload, [Mark(0, len(payload))], bool(payload), 0)
-    return Draft(subject.prelude(portion(report, 1, 1)), Kind.TREE, stream)
+    return Draft(subject.prelude(at_end(report)), Kind.TREE, stream)
 
 
 def encode_grid(block: Block, options: Options, report: Report) -> list[Layer]:
@@ -110,7 +114,7 @@ def encode_grid(block: Block, options: Options, report: Report) -> list[Layer]:
     subject = for_loss(block, options)
     code_bound = subject.quantised.code_bound(options.ladder[0]) or 0
     error = max(_GRID_ERROR_OF_SPAN * np.ptp(subject.codes), _GRID_ERROR_OF_BOUND * code_bound)
-    layers = subject.prelude(portion(report, 0, 0))
+    layers = subject.prelude(at_start(report))
     layers += aimed_layers(
         subject, options, Aim(error=error * subject.quantised.step), portion(report, 0, 0.7)
     )
@@ -133,22 +137,7 @@ def aimed_layers(subject: Subject, options: Options, aim: Aim, report: Report) -
 
     picture, valid = picture_of(subject)
     effort, progressive = options.effort, options.progressive
+    search = functools.partial(mesh_budget.within_error, picture, squared_error)
     if aim.max_bytes is not None:
-        pieces = mesh_budget.within_bytes(
-            picture,
-            aim.max_bytes,
-            valid=valid,
-            effort=effort,
-            progressive=progressive,
-            report=report,
-        )
-    else:
-        pieces = mesh_budget.within_error(
-            picture,
-            squared_error,
-            valid=valid,
-            effort=effort,
-            progressive=progressive,
-            report=report,
-        )
-    return _mesh_layers(pieces)
+        search = functools.partial(mesh_budget.within_bytes, picture, aim.max_bytes)
+    return _mesh_layers(search(valid=valid, effort=effort, progressive=progressive, report=report))

@@ -13,7 +13,7 @@ from shared_codec.encoding.drafts import Draft, Movement, find_movement, pyramid
 from shared_codec.encoding.subject import Block, Subject, for_exact, for_loss
 from shared_codec.encoding.survey import MIN_PYRAMID_SIDE, Style
 from shared_codec.options import Options
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, at_start, portion
 from shared_codec.values.quantisation import with_palette
 
 #: The pyramid pays for holes as for samples, so with more than this share it only previews.
@@ -82,7 +82,7 @@ def _encode(subject: Subject, style: Style, options: Options, report: Report) ->
         layer = plain(
             Kind.BILEVEL, masks.encode_mask(masks.simplified(subject.codes > 0), report), 0
         )
-        return [*subject.prelude(portion(report, 1, 1)), layer]
+        return [*subject.prelude(at_end(report)), layer]
     if style == Style.SPARSE:
         return _sparse(subject, options, report)
     has_previews = options.progressive and min(subject.codes.shape[2:]) >= MIN_PYRAMID_SIDE
@@ -108,7 +108,7 @@ def _sparse(subject: Subject, options: Options, report: Report) -> list[Layer]:
     bound = subject.quantised.code_bound(subject.safe_bound(options.ladder[0])) or 0
     layers = subject.prelude(portion(report, 0, 0.3))
     layers.append(plain(Kind.SPARSE, sparse.encode(pixels, valid, bound, portion(report, 0.3, 1))))
-    return Builder(subject, options, layers).finish(portion(report, 1, 1), bound)
+    return Builder(subject, options, layers).finish(at_end(report), bound)
 
 
 def _embedded(
@@ -118,12 +118,8 @@ def _embedded(
     bounds = options.ladder[:-1]
     share = 1 / (1 + 2 * len(bounds))
     draft = pyramid_draft(subject, portion(report, 0, share), movement=movement)
-    side, start, end, met = (
-        Builder(subject, options, draft.prelude),
-        0,
-        len(draft.stream.payload),
-        0,
-    )
+    side, met = Builder(subject, options, draft.prelude), 0
+    start, end = 0, len(draft.stream.payload)
     for bound in bounds:
         step = portion(report, share * (1 + 2 * met), share * (3 + 2 * met))
         code_bound = subject.quantised.code_bound(subject.safe_bound(bound))
@@ -136,7 +132,7 @@ def _embedded(
         side.layers, start, met = promising(side.layers, bound), length, met + 1
     layers = [*side.layers, draft.piece(start, end)]
     rest = Builder(subject, options.with_ladder(options.ladder[met:]), layers)
-    return rest.finish(portion(report, 1, 1), code_error=0)
+    return rest.finish(at_end(report), code_error=0)
 
 
 def _where_bound_is_cheap(
@@ -149,9 +145,9 @@ def _where_bound_is_cheap(
     while high - low > end / 24:
         middle = (low + high) // 2
         decoder = subject.new_decoder().read(
-            [*motion, draft.piece(0, middle).record], portion(report, 0, 0)
+            [*motion, draft.piece(0, middle).record], at_start(report)
         )
-        outside = max(np.count_nonzero(np.abs(decoder.codes() - subject.codes) > code_bound), 1)
+        outside = int(np.count_nonzero(np.abs(decoder.codes() - subject.codes) > code_bound)) or 1
         size = outside * (math.log2(subject.codes.size / outside) + 1) / 8
         low, high = (low, middle) if size <= allowance else (middle, high)
     return high
@@ -179,7 +175,7 @@ def _bare(
     subject: Subject, style: Style, options: Options, has_previews: bool, report: Report
 ) -> list[Layer]:
     """Return interval layers that predict from their own samples and the frame before."""
-    prelude = subject.prelude(portion(report, 0, 0))
+    prelude = subject.prelude(at_start(report))
     moves = _motion_in_sequence(subject, portion(report, 0, 0.2))
     builder = Builder(subject, options, prelude + moves, bare=True, hashed=style == Style.GRAPHIC)
     layers = builder.finish(portion(report, 0.2, 0.95))[len(prelude) :]

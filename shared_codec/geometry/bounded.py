@@ -27,9 +27,8 @@ from shared_codec.geometry.removal import (
     remove_cheapest,
 )
 from shared_codec.geometry.scanline import outline_of, span
-from shared_codec.geometry.work import slices, stages
 from shared_codec.jit import inline, kernel
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_end, portion, slices, stages
 
 _GROWTH_SHARE = 1 / 4
 _PRUNING_SHARE = 1 / 8
@@ -97,7 +96,7 @@ def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
         worst = np.unique(pixels[np.argpartition(-errors, quota - 1)[:quota]])
         y, x = np.divmod(worst, region.valid.shape[1])
         points = joined(points, region.pixels(x, y))
-    return _new_terrain(region, region.all_pixels(), max_error, portion(report, 1, 1))
+    return _new_terrain(region, region.all_pixels(), max_error, at_end(report))
 
 
 def _prune(terrain: _Terrain, report: Report) -> Points:

@@ -24,8 +24,7 @@ from shared_codec.geometry.surface import (
     score_triangles,
     survey_triangles,
 )
-from shared_codec.geometry.work import slices, stages
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, portion, silent, slices, stages
 
 _ITEMS_PER_CALL = 1 << 16
 _VALUES_PER_CALL = 1 << 23

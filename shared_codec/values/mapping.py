@@ -62,7 +62,7 @@ class RealLattice(NamedTuple):
 
     def values(self, places: NDArray[np.integer], dtype: np.dtype[Any]) -> Values:
         """Return the values at these places."""
-        real = np.float32 if self.in_float32 else np.float64
+        real: Any = np.float32 if self.in_float32 else np.float64
         largest = float(np.finfo(dtype).max)
         with np.errstate(all="ignore"):
             counts = (places.astype(np.int64) + self.first).astype(real)

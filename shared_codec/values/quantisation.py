@@ -24,7 +24,7 @@ from shared_codec.values.ordinals import Values, distances, resolution, to_ordin
 #: Floats on no lattice keep this many steps in a small difference of neighbours; the rest is noise.
 _STEPS_IN_NOISE = 8
 _MIN_LEVELS = 1 << 12
-#: The least gain, in bits a sample, for which a table replaces exact codes, and any map inexact ones.
+#: The least gain in bits a sample: for a table over exact codes, and any map over inexact ones.
 _MIN_TABLE_GAIN = 0.03
 _MIN_GAIN_OVER_LINEAR = 0.5
 _MIN_SAMPLES_FOR_STEP = 256
@@ -67,7 +67,7 @@ class Quantised(NamedTuple):
             rounding = max(rounding, resolution(np.append(ends, lattice.offset).astype(np.float32)))
         step = Fraction(lattice.step)
         is_dyadic = (lattice.offset == 0 and step.numerator == 1) or step.denominator == 1
-        is_even = is_dyadic and lattice.offset == 0 and rounding <= min(step, 1)
+        is_even = is_dyadic and lattice.offset == 0 and rounding <= min(lattice.step, 1)
         return 0 if is_even else 4 * rounding
 
 
@@ -96,9 +96,8 @@ def linear(values: Values, finest_step: float | None = None, tight: bool = False
     tight : bool
         Map codes to the range of the values alone, even if that takes a record.
     """
-    if (
-        values.dtype.kind == "f" and not np.isfinite(values).all()
-    ):  # Only their ordinals can hold these.
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        # Only their ordinals can hold these.
         quantised = on_lattice(values, lattices.covering_ordinal_lattice(values))
         return quantised._replace(tolerance=0 if quantised.is_exact else math.inf)
     if values.dtype.kind == "f":
@@ -146,14 +145,14 @@ def with_palette(values: Values) -> Quantised | None:
 
     if len(np.unique(colour_numbers(values[:1, :, :: max(1, height // 8)]))) > MAX_PALETTE_COLOURS:
         return None
-    colours, firsts, codes = np.unique(colour_numbers(values), True, True)
+    colours, firsts, numbers = np.unique(colour_numbers(values), True, True)
     if len(colours) > MAX_PALETTE_COLOURS:
         return None
     frame, row, column = np.unravel_index(firsts, (frames, height, width))
     palette = values[frame, :, row, column]
     # In order of brightness, neighbouring pixels tend to have neighbouring codes.
     order = np.argsort(palette.astype(np.float64).sum(axis=1), kind="stable")
-    codes = np.argsort(order).astype(np.int32)[codes].reshape(frames, 1, height, width)
+    codes = np.argsort(order).astype(np.int32)[numbers].reshape(frames, 1, height, width)
     return Quantised(ValueMap(values.dtype, len(order) - 1, palette=palette[order]), codes)
 
 
@@ -210,7 +209,7 @@ def _tabulated(
         is_used = np.bincount(places.astype(np.intp).ravel()) > 0
         used, codes = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[places]
     elif len(used := np.unique(places)) <= MAX_TABLE_ENTRIES:
-        codes = np.searchsorted(used, places)
+        codes = np.searchsorted(used, places).astype(np.int32)
     if len(used) > MAX_TABLE_ENTRIES:
         return None
     value_map = ValueMap(dtype, len(used) - 1, lattice, used.astype(np.uint64))

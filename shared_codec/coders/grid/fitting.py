@@ -8,8 +8,7 @@ from shared_codec.coders.grid.descent import descend, exact_corrections, sum_of
 from shared_codec.coders.grid.header import EXACT, TAPERS, Header
 from shared_codec.coders.grid.lattice import Field, moments
 from shared_codec.coders.grid.stream import Grid, empty_grid
-from shared_codec.geometry.work import slices
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, at_start, portion, silent, slices
 
 _VALUES_PER_CALL = 1 << 20
 _STILL_BITS = 0.35  # For each pixel: a block whose change in time costs less counts as still.
@@ -48,7 +47,7 @@ def _fit_channels(
     """Fit some channels of all frames; `steps` has the shape (levels, frames, these channels)."""
     exact = grid.header.step == EXACT
     if not exact:
-        _pull_keys(values, steps[0, -1], portion(report, 0, 0))
+        _pull_keys(values, steps[0, -1], at_start(report))
     known: list[list[Field]] = []  # The corrections of each frame that may become a key.
     for place, moment in enumerate(moments(len(values))):
         stage = portion(report, place / len(values), (place + 1) / len(values))

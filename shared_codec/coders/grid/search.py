@@ -13,7 +13,7 @@ from shared_codec.coders.grid.lattice import moments
 from shared_codec.coders.grid.stream import Grid, code_grid, empty_grid
 from shared_codec.coders.planes import has_colour
 from shared_codec.entropy.range_coder import finish, is_exhausted, new_encoder
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_start, portion
 
 _ONE_CODE = 1 << FRACTION_BITS
 _FINEST_STEP = _ONE_CODE // 2
@@ -34,7 +34,7 @@ _MAX_LEAP = 3.0
 def within_size(volume: NDArray[np.int32], max_bytes: int, report: Report) -> bytes:
     """Return the best payload of at most `max_bytes`, or else the smallest."""
     header = _header_of(volume)
-    best = _write(empty_grid(header, volume.shape), portion(report, 0, 0))
+    best = _write(empty_grid(header, volume.shape), at_start(report))
     if len(best) >= max_bytes or header.lowest == header.highest:
         return best
     least_error = math.inf

@@ -24,8 +24,7 @@ from shared_codec.coders.grid.lattice import (
 )
 from shared_codec.coders.grid.model import Level, code_rows, group_of, new_model
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.geometry.work import slices
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, at_start, portion, slices
 
 #: ``(frames, h, w, channels)``
 Shape = tuple[int, int, int, int]
@@ -107,9 +106,7 @@ def _splits_of(numbers: list[Field], report: Report) -> list[NDArray[np.uint8]]:
     splits, needed = [], np.zeros(numbers[0].shape, bool)
     for level in numbers:
         cells = np.zeros(level[:, ::2, ::2].shape, bool)
-        for start, stop in slices(
-            len(level), _VALUES_PER_CALL // level[0].size, portion(report, 0, 0)
-        ):
+        for start, stop in slices(len(level), _VALUES_PER_CALL // level[0].size, at_start(report)):
             vertices = needed[start:stop] | (level[start:stop] != 0)
             for down, right in np.ndindex(2, 2):
                 corner = vertices[:, down::2, right::2]

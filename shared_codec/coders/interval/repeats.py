@@ -42,7 +42,7 @@ def suggest(rules: Rules, learner: Learner, work: Workspace, place: int) -> Repe
     north_west, north_east = at(codes, place - down - 1), at(codes, place - down + 1)
     pattern = (west == north_west) + 2 * (north == north_west) + 4 * (north == north_east)
     further = (west == at(codes, place - 2)) + 2 * (north == at(codes, place - 2 * down))
-    was_right = np.int64(work.outcomes[np.uint64(place)])
+    was_right = int(np.int64(work.outcomes[np.uint64(place)]))
     code = at(work.green_codes, place) + (north if west == north_west else west)
     flat = Repeat(code, pattern + 8 * further + 32 * was_right if pattern & 3 else NO_REPEAT)
     if not rules.hashed:
@@ -51,7 +51,7 @@ def suggest(rules: Rules, learner: Learner, work: Workspace, place: int) -> Repe
     for order in range(HASH_ORDERS - 1, 0 if flat.context != NO_REPEAT and was_right else -1, -1):
         slot = learner.table[work.hashes[order] >> 32 - HASH_BITS]
         if slot[0] == work.hashes[order] and slot[1]:
-            code, run = np.int64(slot[1] >> _RUN_BITS), np.int64(slot[1] & _MAX_RUN)
+            code, run = int(slot[1] >> _RUN_BITS), int(slot[1] & _MAX_RUN)
             agreement = (1 + (code == flat.code) * (1 + (pattern == _ALL_FLAT))) * (pattern & 3 > 0)
             situation = (order * 4 + agreement) * 2 + was_right
             return Repeat(code, _FLAT_CONTEXTS + (situation << _RUN_BITS) + run)

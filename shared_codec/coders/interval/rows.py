@@ -205,7 +205,7 @@ def _cut(rules: Rules, forecast: Forecast, lower: int, upper: int) -> Cells:
     lower_mass = mass_below(forecast, lower) if lower > rules.lowest else 0
     upper_mass = mass_below(forecast, upper + 1) if upper < rules.highest else 1 << MASS_BITS
     spare = upper_mass - lower_mass >> (_HASHED_FLOOR_SHIFT if rules.hashed else _FLOOR_SHIFT)
-    floor = 1 + np.int64(np.uint32(spare) // np.uint32(total))
+    floor = 1 + int(np.int64(np.uint32(spare) // np.uint32(total)))
     return Cells(lower, upper, origin, width, total, lower_mass, upper_mass, floor)
 
 

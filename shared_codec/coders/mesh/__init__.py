@@ -21,7 +21,12 @@ _SPARE_BYTES = 4
 
 
 def encode(
-    points: Points, shape: tuple[int, int], *, progressive: bool = True, report: Report = silent
+    points: Points,
+    shape: tuple[int, int],
+    *,
+    progressive: bool = True,
+    effort: int = 2,
+    report: Report = silent,
 ) -> list[bytes]:
     """Code samples without loss.
 
@@ -33,6 +38,8 @@ def encode(
         The height and width of the canvas.
     progressive : bool
         Whether to send the most important samples first, and the lowest bits of values last.
+    effort : int
+        1 ranks the samples roughly.
     report : callable
         Takes the finished fraction.
 
@@ -41,13 +48,17 @@ def encode(
     list of bytes
         One payload, cut at the ends of its layers.
     """
-    header, points = plan(points, shape, progressive, portion(report, 0, 0.6))
+    header, points = plan(points, shape, progressive, effort, portion(report, 0, 0.6))
     report = portion(report, 0.6 if header.layers > 1 else 0, 1)
     return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
 
 
 def plan(
-    points: Points, shape: tuple[int, int], progressive: bool, report: Report = silent
+    points: Points,
+    shape: tuple[int, int],
+    progressive: bool,
+    effort: int = 2,
+    report: Report = silent,
 ) -> tuple[Header, Points]:
     """Return the header for `encode`, and the samples in the order of the payload."""
     samples = len(points.x)
@@ -57,7 +68,7 @@ def plan(
     ranking = np.arange(samples)
     if layers > 1:
         points = points.in_raster_order()  # So that ties fall the same way in any input order.
-        ranking = importance_order(points, report)
+        ranking = importance_order(points, report, effort)
         header = header._replace(steps=writing.preview_steps(points, shape, header.limits))
     return header, points.take(writing.stream_order(points, ranking, header))
 

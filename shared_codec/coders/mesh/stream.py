@@ -30,8 +30,7 @@ from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
-from shared_codec.geometry.work import slices
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, portion, silent, slices
 
 _BATCHES = 24
 _MIN_BATCH = 160

@@ -73,7 +73,7 @@ def _cost(
     frame: Plane, reference: Plane, block: _Block, down: int, along: int, scratch: Scratch
 ) -> int:
     top, left = (block.top << QUARTER_BITS) + down, (block.left << QUARTER_BITS) + along
-    interpolate(reference, top, left, np.int64(BLOCK_SIDE), scratch)
+    interpolate(reference, top, left, int(np.int64(BLOCK_SIDE)), scratch)
     error = BLOCK_SIDE
     for row in range(BLOCK_SIDE):
         pixels = frame[block.top + row, block.left :]

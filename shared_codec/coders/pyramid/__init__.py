@@ -19,7 +19,7 @@ from shared_codec.coders.pyramid.layout import KEYS_PER_OCTAVE, Geometry, most_l
 from shared_codec.coders.pyramid.payload import FrameHeader
 from shared_codec.container.chunks import Mark
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, silent, stages
 
 __all__ = ["KEYS_PER_OCTAVE", "Embedded", "decode", "encode", "most_levels", "roughness"]
 
@@ -59,19 +59,18 @@ def encode(
     """
     frame_keys = frame_keys or [0] * len(planes)
     headers, coded = [], []
-    for number, picture in enumerate(planes):
-        levels = most_levels(*picture.shape[1:])
-        geometry = Geometry(*picture.shape, levels, has_colour(picture))
+    for number, share in enumerate(stages(len(planes), report)):
+        picture = planes[number]
+        geometry = _geometry_of(picture)
         lowest, highest = int(picture.min()), int(picture.max())
         centre = int(picture[:, ::4, ::4].mean())
         frame = analyse(picture - np.int32(centre), geometry)
-        shares = tints.measure(frame, levels) if geometry.has_colour else None
+        shares = tints.measure(frame, geometry.levels) if geometry.has_colour else None
         if shares is not None:
             tints.apply(frame, shares, -1)
         weights = emphases[number] if emphases else None
         if weights is not None:
             emphasis.apply(frame, weights)
-        share = portion(report, number / len(planes), (number + 1) / len(planes))
         key = lowest_key - frame_keys[number]
         coded.append(encode_frame(frame, geometry, key, max_bytes, share))
         counts = frame.bands["planes"].tolist()
@@ -81,10 +80,14 @@ def encode(
     return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
 
 
+def _geometry_of(picture: Planes) -> Geometry:
+    channels, height, width = picture.shape
+    return Geometry(channels, height, width, most_levels(height, width), has_colour(picture))
+
+
 def roughness(picture: Planes) -> float:
     """Return a quick estimate of the bits that planes (channels, h, w) take, to compare by."""
-    geometry = Geometry(*picture.shape, most_levels(*picture.shape[1:]), has_colour(picture))
-    coefficients = analyse(picture - np.int32(picture.mean()), geometry).coefficients
+    coefficients = analyse(picture - np.int32(picture.mean()), _geometry_of(picture)).coefficients
     return float(np.log2(np.abs(coefficients, dtype=np.float32) * 2 + 1).sum(dtype=np.float64))
 
 
@@ -98,8 +101,7 @@ def decode(
     """
     frames = payload.read(data, complete, shape)
     estimates = []
-    for number, (header, streams) in enumerate(frames):
-        share = portion(report, number / len(frames), (number + 1) / len(frames))
+    for (header, streams), share in zip(frames, stages(len(frames), report), strict=True):
         estimates.append(_decode_frame(header, streams, complete, halvings, share))
     if len(estimates) <= 1:
         return estimates[0] if estimates else None

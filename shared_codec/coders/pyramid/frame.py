@@ -167,7 +167,7 @@ def synthesise(
 
 @kernel
 def _fold_signs(frame: Frame) -> None:
-    """Put each coefficient in the form that the passes code, and count the planes of bands and blocks."""
+    """Put coefficients in the form that the passes code; count the planes of bands and blocks."""
     for band in frame.bands:
         merged = frame.scratch.found
         for top in range(0, band.height, BLOCK_SIDE):

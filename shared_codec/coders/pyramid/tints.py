@@ -49,7 +49,8 @@ def apply(frame: Frame, tints: Tints, direction: int) -> None:
     """Subtract the tints from the signed coefficients (-1), or add them back (+1)."""
     for level, triple in _triples(frame):
         if tints[level].any():
-            _lift(*(band.reshape(-1) for band in triple), tuple(tints[level].tolist()), direction)
+            luma, red, blue = (band.reshape(-1) for band in triple)
+            _lift(luma, red, blue, tuple(tints[level].tolist()), direction)
 
 
 @kernel

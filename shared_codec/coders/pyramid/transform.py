@@ -143,12 +143,12 @@ def _lift(
 
 def to_luma_chroma(planes: Plane) -> None:
     """Turn the first three of these planes from red, green, blue into Y, R - G, B - G."""
-    _convert_colour(*(plane.reshape(-1) for plane in planes[:3]), True)
+    _convert_colour(planes[0].ravel(), planes[1].ravel(), planes[2].ravel(), True)
 
 
 def to_red_green_blue(planes: Plane) -> None:
     """Undo `to_luma_chroma`."""
-    _convert_colour(*(plane.reshape(-1) for plane in planes[:3]), False)
+    _convert_colour(planes[0].ravel(), planes[1].ravel(), planes[2].ravel(), False)
 
 
 @inline

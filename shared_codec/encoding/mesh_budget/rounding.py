@@ -16,8 +16,8 @@ from shared_codec.coders.mesh.mixture import counts_below
 from shared_codec.coders.mesh.stream import Stream
 from shared_codec.coders.mesh.values import ValueModel, bin_of, code_value, predict, value_of
 from shared_codec.coders.mesh.weights import Weights
-from shared_codec.encoding.mesh_equations import RIDGE, Fit, shift_value
-from shared_codec.encoding.mesh_lattice import LatticeMesh
+from shared_codec.encoding.mesh_budget.equations import RIDGE, Fit, shift_value
+from shared_codec.encoding.mesh_budget.lattice import LatticeMesh
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points

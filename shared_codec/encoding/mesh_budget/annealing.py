@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.arithmetic import clamp
-from shared_codec.encoding.mesh_equations import (
+from shared_codec.encoding.mesh_budget.equations import (
     COUPLING,
     LOADS,
     RIDGE,

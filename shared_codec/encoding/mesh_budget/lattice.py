@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.mesh.header import lattice_shape
-from shared_codec.encoding.mesh_annealing import Scratch, visit_vertices
-from shared_codec.encoding.mesh_equations import (
+from shared_codec.encoding.mesh_budget.annealing import Scratch, visit_vertices
+from shared_codec.encoding.mesh_budget.equations import (
     CORNERS,
     LOADS,
     STATE,
@@ -15,13 +15,12 @@ from shared_codec.encoding.mesh_equations import (
     enter_triangles,
     relax_vertices,
 )
-from shared_codec.encoding.mesh_seeding import seed_positions
+from shared_codec.encoding.mesh_budget.seeding import seed_positions
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.moments import new_target
 from shared_codec.geometry.ordering import curve_order
 from shared_codec.geometry.removal import hull_corners, new_hole
-from shared_codec.geometry.work import slices
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, portion, silent, slices
 
 _TRIALS = 4
 _BIRTHS = 0.5  # Attempts to add a vertex, for each that is there.

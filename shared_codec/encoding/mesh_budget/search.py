@@ -13,13 +13,12 @@ from shared_codec.coders.mesh.header import (
     MAX_COARSENESS,
     Header,
 )
-from shared_codec.encoding.mesh_equations import CORNERS
-from shared_codec.encoding.mesh_lattice import LatticeMesh
-from shared_codec.encoding.mesh_rounding import Rounding
-from shared_codec.encoding.mesh_seeding import shrink
+from shared_codec.encoding.mesh_budget.equations import CORNERS
+from shared_codec.encoding.mesh_budget.lattice import LatticeMesh
+from shared_codec.encoding.mesh_budget.rounding import Rounding
+from shared_codec.encoding.mesh_budget.seeding import shrink
 from shared_codec.geometry.points import Points
-from shared_codec.geometry.work import stages
-from shared_codec.progress import Report, portion, silent
+from shared_codec.progress import Report, at_end, portion, silent, stages
 
 _LAYER_BYTES = 7
 #: Layers cost about a twentieth of a payload, and one with fewer vertices arrives at once anyway.
@@ -121,7 +120,7 @@ class Search:
         picture, valid = self._working
         flat = self._flat(float(np.square(picture[valid] - self._means, dtype=float).sum()))
         best = min(flat, *trials, *self._settle(portion(report, 0.9, 1)))
-        late = portion(report, 1, 1)
+        late = at_end(report)
         if best.missed and not trials:  # Too few vertices for the error, however fine their values.
             self._fit(self._bounded(_SURPLUS * self._fitted.count), late)
             best = min(self._settle(late))
@@ -220,7 +219,7 @@ class Search:
             surplus = _SURPLUS ** max(1 - sweep / thinning, 0)
             self._fitted.sweep(count * surplus, _FIRST_HEAT * (1 - sweep / sweeps), step)
             if sweep in checks:
-                growth = self._growth(self._check(portion(step, 1, 1)), 1 - sweep / sweeps)
+                growth = self._growth(self._check(at_end(step)), 1 - sweep / sweeps)
                 # Halfway between what was asked for and what the mesh has reached.
                 count = self._bounded(
                     math.sqrt(count * self._fitted.count) * np.clip(growth, *_CORRECTIONS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.encoding.mesh_search import Search, Trial, stored_size
+from shared_codec.encoding.mesh_budget.search import Search, Trial, stored_size
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.render import render
 from shared_codec.progress import Report, silent
