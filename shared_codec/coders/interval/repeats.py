@@ -51,7 +51,7 @@ def suggest(rules: Rules, learner: Learner, work: Workspace, place: int) -> Repe
     for order in range(HASH_ORDERS - 1, 0 if flat.context != NO_REPEAT and was_right else -1, -1):
         slot = learner.table[work.hashes[order] >> 32 - HASH_BITS]
         if slot[0] == work.hashes[order] and slot[1]:
-            code, run = int(slot[1] >> _RUN_BITS), int(slot[1] & _MAX_RUN)
+            code, run = divmod(int(np.int64(slot[1])), 1 << _RUN_BITS)
             agreement = (1 + (code == flat.code) * (1 + (pattern == _ALL_FLAT))) * (pattern & 3 > 0)
             situation = (order * 4 + agreement) * 2 + was_right
             return Repeat(code, _FLAT_CONTEXTS + (situation << _RUN_BITS) + run)
