@@ -22,6 +22,22 @@ def clamp(value: int, lowest: int, highest: int) -> int:
 
 
 @intrinsic
+def _select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+@inline
+def select(condition: bool, if_true: int, if_false: int) -> int:
+    """Choose without a branch: the processor cannot predict a well-modelled bit."""
+    return _select(condition, if_true, if_false)  # type: ignore[call-arg]
+
+
+@intrinsic
 def _leading_zeros(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctlz(arguments[0], context.get_constant(types.boolean, False))

@@ -16,6 +16,7 @@ _MIN_GRAPHIC_SAVING = 0.12
 _PATCH_SIDE = 64
 _PATCHES = 6
 _PROBE_ROWS = 48
+_FAR_STEP = 8
 
 
 class Style(enum.Enum):
@@ -58,9 +59,8 @@ def _row_steps(codes: Planes, skip: NDArray[np.bool_] | None) -> NDArray[np.int3
 def has_repeats(codes: Planes, skip: NDArray[np.bool_] | None = None) -> bool:
     """Tell whether neighbours are equal far more often than nearly equal, as in no photograph."""
     steps = _row_steps(codes, skip)
-    equal, close, near, far = np.bincount(np.digitize(steps, (1, 2, 3, 8)), minlength=5)[
-        [0, 1, 2, 4]
-    ]
+    equal, close, near = (np.count_nonzero(steps == size) for size in range(3))
+    far = np.count_nonzero(steps >= _FAR_STEP)
     # Indices into a palette also jump far, and often.
     is_peaked = equal > 1.5 * close or (equal > 3 * near and far > 0.25 * len(steps))
     return bool(is_peaked and equal > 0.05 * len(steps))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length, clamp
+from shared_codec.arithmetic import bit_length, clamp, select
 from shared_codec.jit import inline
 
 PROBABILITY_BITS = 16
@@ -46,6 +46,14 @@ class RangeCoder(NamedTuple):
 
     state: Any  # A record of dtype STATE.
     words: NDArray[np.uint16]
+
+
+class Window(NamedTuple):
+    """The fields of a coder's state that every bit needs."""
+
+    low: int
+    range: int
+    decoding: int
 
 
 def new_encoder(capacity: int) -> RangeCoder:
@@ -106,19 +114,39 @@ def bits_spent(coder: RangeCoder) -> int:
 @inline
 def code_bit(coder: RangeCoder, probability: int, bit: int) -> int:
     """Code 0 or 1, where `probability` of a 1 is from 1 to ``CERTAIN - 1``."""
-    state = coder.state
-    split = (state.range >> PROBABILITY_BITS) * probability
-    # Masks instead of branches: the processor cannot predict a well-modelled bit.
-    if state.decoding:
-        if_zero = np.int64(state.low < split) - 1
-        state.low -= split & if_zero
+    window, bit = code_bit_in(coder, take_window(coder), probability, bit)
+    put_window(coder, window)
+    return bit
+
+
+@inline
+def take_window(coder: RangeCoder) -> Window:
+    """Start a run of `code_bit_in`, which `put_window` must end."""
+    return Window(coder.state.low, coder.state.range, coder.state.decoding)
+
+
+@inline
+def put_window(coder: RangeCoder, window: Window) -> None:
+    """End a run of `code_bit_in`."""
+    coder.state.low, coder.state.range = window.low, window.range
+
+
+@inline
+def code_bit_in(
+    coder: RangeCoder, window: Window, probability: int, bit: int
+) -> tuple[Window, int]:
+    """`code_bit` for hot loops, which keep the window in registers."""
+    low, split = window.low, (window.range >> PROBABILITY_BITS) * probability
+    if window.decoding:
+        is_one = low < split
+        low = select(is_one, low, low - split)
     else:
-        if_zero = np.int64(bit) - 1
-        state.low += split & if_zero
-    state.range = split + ((state.range - 2 * split) & if_zero)
-    if state.range < _MIN_RANGE:
-        _shift_word(coder)
-    return int(if_zero + 1)
+        is_one = bit != 0
+        low = select(is_one, low, low + split)
+    span = select(is_one, split, window.range - split)
+    if span < _MIN_RANGE:
+        low, span = _shift_word(coder, low), span << WORD_BITS
+    return Window(low, span, window.decoding), int(is_one)
 
 
 @inline
@@ -137,7 +165,8 @@ def code_share(coder: RangeCoder, start: int, size: int, total: int) -> None:
     state.range = unit * size if start + size < total else state.range - unit * start
     for _ in range(WINDOW_WORDS - 1):
         if state.range < _MIN_RANGE:
-            _shift_word(coder)
+            state.low = _shift_word(coder, state.low)
+            state.range <<= WORD_BITS
 
 
 @inline
@@ -150,17 +179,15 @@ def code_uniform(coder: RangeCoder, count: int, value: int) -> int:
 
 
 @inline
-def _shift_word(coder: RangeCoder) -> None:
-    state, words = coder.state, coder.words
-    inside = state.position < len(words)
+def _shift_word(coder: RangeCoder, low: int) -> int:
+    """Move the window on by one word, and return its new `low`."""
+    state, words, place = coder.state, coder.words, coder.state.position
+    state.position, inside = place + 1, place < len(words)
     if state.decoding:
-        state.low = state.low << WORD_BITS | (np.int64(words[state.position]) if inside else 0)
-    else:
-        place, carry = state.position, state.low >> _LOWER_BITS if inside else 0
-        while carry and place >= 0:
-            carry += words[place]
-            words[place] = carry & _WORD_MASK
-            place, carry = place - 1, carry >> WORD_BITS
-        state.low = (state.low & (_MIN_RANGE - 1)) << WORD_BITS
-    state.position += 1
-    state.range <<= WORD_BITS
+        return low << WORD_BITS | (int(np.int64(words[np.uint64(place)])) if inside else 0)
+    carry = low >> _LOWER_BITS if inside else 0
+    while carry and place >= 0:
+        carry += words[place]
+        words[place] = carry & _WORD_MASK
+        place, carry = place - 1, carry >> WORD_BITS
+    return (low & (_MIN_RANGE - 1)) << WORD_BITS

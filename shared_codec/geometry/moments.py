@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.predicates import Position, cross
 from shared_codec.geometry.scanline import column_after, column_from, side_between
+from shared_codec.hints import short_loop
 from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, silent
 

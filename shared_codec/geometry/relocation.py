@@ -20,11 +20,11 @@ from shared_codec.geometry.delaunay import (
     triangle_corners,
     twin,
 )
-from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.moments import triangle_system
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.geometry.removal import Hole, plan_removal, remove
 from shared_codec.geometry.surface import Surface, nearest_level, triangle_score
+from shared_codec.hints import short_loop
 from shared_codec.jit import inline, kernel
 
 

@@ -15,11 +15,11 @@ from shared_codec.geometry.delaunay import (
     position_of,
     target,
 )
-from shared_codec.geometry.loops import short_loop
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import raster_order
 from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
 from shared_codec.geometry.scanline import Outline, outline_of, span
+from shared_codec.hints import short_loop
 from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, portion, silent
 

@@ -224,4 +224,5 @@ def _bits_in_gaps(used: Values, sample: Values) -> float:
     below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
     room = np.minimum((below + above) / 2, 2 * np.minimum(below, above))
     changed = sample[1:][sample[1:] != sample[:-1]]
-    return float(np.log2(room)[np.searchsorted(used, changed)].sum()) / len(sample)
+    # In order, the search runs several times as fast.
+    return float(np.log2(room)[np.searchsorted(used, np.sort(changed))].sum()) / len(sample)

@@ -84,9 +84,10 @@ def cell_of(cells: Cells, code: int) -> int:
 def counts_before(cells: Cells, forecast: Forecast, cell: int) -> int:
     """Return the counts of all cells before this one."""
     mass = mass_below(forecast, cells.origin + cell * cells.width)
-    mass = (
-        cells.lower_mass if cell == 0 else cells.upper_mass if cell == cells.total_cells else mass
-    )
+    if cell == 0:
+        mass = cells.lower_mass
+    elif cell == cells.total_cells:
+        mass = cells.upper_mass
     return mass - cells.lower_mass + cell * cells.floor
 
 

@@ -100,11 +100,8 @@ def _activity(rules: Rules, work: Workspace, place: int) -> int:
     down = rules.stride
     if rules.bare:
         plane = work.guides[0]
-        west, north, corner = (
-            at(plane, place - 1),
-            at(plane, place - down),
-            at(plane, place - down - 1),
-        )
+        west, north = at(plane, place - 1), at(plane, place - down)
+        corner = at(plane, place - down - 1)
         return abs(west - corner) + abs(north - corner) + abs(north - at(plane, place - down + 1))
     west, east = at(work.prior, place - 1), at(work.prior, place + 1)
     north, south = at(work.prior, place - down), at(work.prior, place + down)

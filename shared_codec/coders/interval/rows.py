@@ -72,13 +72,11 @@ def code_rows(
     """
     for row in range(first_row, end_row):
         start = (row + MARGIN) * rules.stride + MARGIN
-        _extend(rules, work, start - 1, -1, start - rules.stride)
+        _extend(work, start - 1, -1, start - rules.stride)
         for column in range(rules.width):
             if row == 0:
                 for above in range(1, MARGIN + 1):
-                    _extend(
-                        rules, work, start + column - above * rules.stride, 1, start + column - 1
-                    )
+                    _extend(work, start + column - above * rules.stride, 1, start + column - 1)
             west, north = skip[row, max(column - 1, 0)], skip[max(row - 1, 0), column]
             place, skipped = start + column, skip[row, column]
             if skipped and west and north:  # Deep in a hole, a forecast would run wild.
@@ -94,12 +92,12 @@ def code_rows(
                 _pass_over(rules, learner, work, known.estimate[row], column, place, estimate)
             if exhausted(coder):
                 return False
-        _extend(rules, work, start + rules.width, 1, start + rules.width - 1)
+        _extend(work, start + rules.width, 1, start + rules.width - 1)
     return True
 
 
 @inline
-def _extend(rules: Rules, work: Workspace, place: int, step: int, source: int) -> None:
+def _extend(work: Workspace, place: int, step: int, source: int) -> None:
     """Copy the sample at `source` into a margin."""
     for plane in (work.guides[0], work.errors, work.codes):
         for offset in range(MARGIN):
@@ -146,11 +144,10 @@ def _code_sample(
     repeat = suggest(rules, learner, work, place)
     if upper - lower > 2 * rules.bound:
         cells = _cut(rules, forecast, lower, upper)
-        start = cells.origin + cells.width * _code_cell(
-            coder, learner, cells, forecast, repeat, truth
-        )
+        cell = _code_cell(coder, learner, cells, forecast, repeat, truth)
         if exhausted(coder):
             return
+        start = cells.origin + cells.width * cell
         lower, upper = max(lower, start), min(upper, start + cells.width - 1)
 
     error, size = expected_error(forecast, lower, upper)

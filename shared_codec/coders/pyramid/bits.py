@@ -6,8 +6,8 @@ import numpy as np
 from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import lowest_set_bit
-from shared_codec.coders.pyramid.layout import WORD_COLUMNS
+from shared_codec.arithmetic import lowest_set_bit, select
+from shared_codec.coders.pyramid.layout import NO_BAND, WORD_COLUMNS
 from shared_codec.coders.pyramid.model import (
     CHANCE_RATE,
     CHANNEL_KINDS,
@@ -29,12 +29,22 @@ from shared_codec.coders.pyramid.model import (
     both_counters,
 )
 from shared_codec.entropy.logistic import squash, surprise
-from shared_codec.entropy.range_coder import CERTAIN, RangeCoder, code_bit, exhausted
+from shared_codec.entropy.range_coder import (
+    CERTAIN,
+    RangeCoder,
+    Window,
+    code_bit_in,
+    exhausted,
+    put_window,
+    take_window,
+)
+from shared_codec.hints import prefetch
 from shared_codec.jit import inline
 
 Weights = NDArray[np.int32]
 
-_NOWHERE = 1 << 30
+_NOWHERE = -1
+_CACHE_LINE_COLUMNS = 16
 
 
 @inline
@@ -48,50 +58,88 @@ def code_significance(
     coder: RangeCoder, model: Model, frame: Frame, band: Any, start: int, words: int
 ) -> int:
     """Code which candidates reach this plane; list those, and return how many they are."""
-    states, coefficients = frame.states[start:], frame.coefficients[start:]
+    states = frame.states[start:]
+    # A decoder ignores the bits it is given, so it spares itself the fetch.
+    coefficients = states if coder.state.decoding else frame.coefficients[start:]
     by_joint, chances = model.joint[min(band.channel, 1)], model.chances[min(band.channel, 1)]
     by_pattern = model.pattern[min(band.channel, CHANNEL_KINDS - 1), band.orientation]
     from_west, shift, rate = ROW_NEIGHBOUR[band.orientation], band.plane + 1, band.rate
-    found, east_of_found = 0, _NOWHERE
+    window, count, east_of_found = take_window(coder), 0, _NOWHERE
     for word in range(words):
-        candidates = frame.scratch.candidates[word]
+        candidates, found = frame.scratch.candidates[word], 0
+        if candidates:
+            _fetch_for_signs(frame, band, start + word * WORD_COLUMNS)
         while candidates:
             column = word * WORD_COLUMNS + lowest_set_bit(candidates)
-            candidates &= candidates - 1
             state, bit = states[unsigned(column)], coefficients[unsigned(column)] >> shift & 1
             states[unsigned(column)] = state | CODED
-            # Only if the column is that one; a mask, as the processor could not guess a branch.
-            state += from_west & (column ^ east_of_found) - 1 >> 63
             if rate < GROWN_RATE:
-                bit = _code_by_weights(coder, by_joint, by_pattern, state, rate, bit)
+                state = select(column == east_of_found, state + from_west, state)
+                window, bit = _code_by_weights(
+                    coder, window, by_joint, by_pattern, state, rate, bit
+                )
+                east_of_found = select(bit != 0, column + 1, _NOWHERE)
             else:
-                bit = _code_by_chance(coder, chances, _joint_class(state), bit)
-            frame.scratch.found[unsigned(found)] = column
-            found, east_of_found = found + bit, column + 1 | _NOWHERE & bit - 1
-    return found
+                context = unsigned(_joint_class(state))
+                window, bit = code_bit_in(coder, window, chances[context] >> CHANCE_RATE | 1, bit)
+                chances[context] = _learnt(chances[context], bit)
+            found |= select(bit != 0, candidates & -candidates, 0)
+            candidates &= candidates - 1
+        count = _list_columns(frame.scratch.found, count, word, found)
+    put_window(coder, window)
+    return count
+
+
+@inline
+def _fetch_word(flat: NDArray[np.int32], place: int) -> None:
+    for offset in range(0, WORD_COLUMNS, _CACHE_LINE_COLUMNS):
+        prefetch(flat, place + offset)
+
+
+@inline
+def _fetch_for_signs(frame: Frame, band: Any, place: int) -> None:
+    """Fetch what new coefficients among a word's columns will touch: a frame outgrows the cache."""
+    _fetch_word(frame.coefficients, place)
+    for offset in (3 * band.stride, band.earlier[0], band.earlier[1]):
+        _fetch_word(frame.states, place + offset)
+    for relative in band.relatives[1:]:
+        if relative != NO_BAND:
+            _fetch_word(frame.states, place - band.origin + frame.bands[unsigned(relative)].origin)
+
+
+@inline
+def _list_columns(columns: NDArray[np.uint32], count: int, word: int, mask: int) -> int:
+    while mask:
+        columns[unsigned(count)] = word * WORD_COLUMNS + lowest_set_bit(mask)
+        count, mask = count + 1, mask & mask - 1
+    return count
 
 
 @inline
 def _code_by_weights(
-    coder: RangeCoder, by_joint: Weights, by_pattern: Weights, state: int, rate: int, bit: int
-) -> int:
+    coder: RangeCoder,
+    window: Window,
+    by_joint: Weights,
+    by_pattern: Weights,
+    state: int,
+    rate: int,
+    bit: int,
+) -> tuple[Window, int]:
     """Code a bit by a sum of weights, which learns from few bits."""
     joint, pattern = unsigned(_joint_class(state)), unsigned(state >> PATTERN_SHIFT & PATTERN_MASK)
     probability = squash(by_joint[joint] + by_pattern[pattern])
-    bit = code_bit(coder, probability, bit)
+    window, bit = code_bit_in(coder, window, probability, bit)
     change = surprise(probability, bit) >> rate
     by_joint[joint] += change
     by_pattern[pattern] += change
-    return bit
+    return window, bit
 
 
 @inline
-def _code_by_chance(coder: RangeCoder, chances: Weights, context: int, bit: int) -> int:
-    """Code a bit by its context's own probability, which takes half the time."""
-    chance = chances[unsigned(context)]
-    bit = code_bit(coder, chance >> CHANCE_RATE | 1, bit)
-    chances[unsigned(context)] = chance - (chance >> CHANCE_RATE) + (CERTAIN - 1 & -bit)
-    return bit
+def _learnt(chance: int, bit: int) -> int:
+    """Return a context's own probability after a bit."""
+    faded = chance - (chance >> CHANCE_RATE)
+    return select(bit != 0, faded + CERTAIN - 1, faded)
 
 
 @inline
@@ -109,9 +157,10 @@ def code_signs(
     lesson_mask = 0 if band.rate < GROWN_RATE else SIGNS_PER_LESSON - 1
     last_channel, channel_before = band.earlier[0], band.earlier[1]
     weights = model.sign[min(band.channel, CHANNEL_KINDS - 1), band.orientation]
+    window = take_window(coder)
     for listed in range(count):
         if exhausted(coder):
-            return
+            break
         place = start + frame.scratch.found[listed]
         features = (
             _signs(states, place, 1),
@@ -125,13 +174,14 @@ def code_signs(
         for feature in range(SIGN_FEATURES):
             logit += weights[feature] * features[feature]
         probability, coefficient = squash(logit), frame.coefficients[unsigned(place)]
-        positive = code_bit(coder, probability, ~coefficient & 1)
+        window, positive = code_bit_in(coder, window, probability, ~coefficient & 1)
         change = surprise(probability, positive) >> band.rate + (band.rate < GROWN_RATE)
         if listed & lesson_mask == 0:
             for feature in range(SIGN_FEATURES):
                 weights[feature] += change * features[feature]
         frame.coefficients[unsigned(place)] = coefficient | top_bit | 1 - positive
         states[unsigned(place)] |= 2 * positive - 1 << SIGN_SHIFT
+    put_window(coder, window)
 
 
 @inline
@@ -141,13 +191,20 @@ def code_refinements(
     """Code this plane's bit of the candidates, which are significant already."""
     states, coefficients = frame.states[start:], frame.coefficients[start:]
     chances, shift = model.refinement[min(band.channel, 1)], band.plane + 1
+    window = take_window(coder)
     for word in range(words):
         candidates = frame.scratch.candidates[word]
+        if candidates:
+            _fetch_word(coefficients, word * WORD_COLUMNS + band.stride)
+            _fetch_word(states, word * WORD_COLUMNS + band.stride)
         while candidates and not exhausted(coder):
             column = unsigned(word * WORD_COLUMNS + lowest_set_bit(candidates))
             candidates &= candidates - 1
             state, coefficient = states[column], coefficients[column]
             age = min(coefficient >> shift + 1, REFINEMENT_AGES) - 1
-            context = age * CLASSES + CLASS_OF[unsigned(both_counters(state))]
-            bit = _code_by_chance(coder, chances, context, coefficient >> shift & 1)
+            context = unsigned(age * CLASSES + CLASS_OF[unsigned(both_counters(state))])
+            chance, bit = chances[context], coefficient >> shift & 1
+            window, bit = code_bit_in(coder, window, chance >> CHANCE_RATE | 1, bit)
+            chances[context] = _learnt(chance, bit)
             coefficients[column], states[column] = coefficient | bit << shift, state | CODED
+    put_window(coder, window)

@@ -1,8 +1,8 @@
 """One frame of the pyramid: from planes to streams, and from streams to an estimate."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.coders.pyramid import transform
 from shared_codec.coders.pyramid.layout import (
     BLOCK_SIDE,
+    STREAMS,
     Geometry,
     band_view,
     lay_out,
@@ -35,7 +36,10 @@ _FIRST_GUESS = 6
 _LATER_GUESS = 7
 #: More than noise takes, at any depth.
 _MAX_BYTES_PER_COEFFICIENT = 8
-_MAX_PASSES_PER_CALL = 24
+_COEFFICIENTS_PER_CALL = 1 << 22
+#: A pass takes as long to start as to scan this many coefficients.
+_PASS_OVERHEAD = 256
+_UNLIMITED = 1 << 62
 
 
 class Step(NamedTuple):
@@ -92,15 +96,17 @@ def encode_frame(
     _fold_signs(frame)
     capacity = _MAX_BYTES_PER_COEFFICIENT * len(frame.coefficients)
     coders = [new_encoder(capacity) for _ in range(geometry.streams)]
-    ends, steps, complete = [0] * len(coders), [], True
-    for key, stream in _run(frame, coders, report):
-        ends[stream] = WORD_BYTES * (int(coders[stream].state["position"]) + WINDOW_WORDS)
-        steps.append(Step(key, stream, ends[stream]))
-        if key < lowest_key or sum(ends) > max_bytes:
-            complete = bool(frame.bands["finished"].all())
-            break
-    streams = [finish(coder).ljust(end, b"\0") for coder, end in zip(coders, ends, strict=True)]
-    return CodedFrame(streams, steps, complete)
+    passes = schedule(frame.bands)
+    wanted = np.count_nonzero(passes["key"] >= lowest_key) + 1
+    passes = _run(frame, coders, passes[:wanted], min(max_bytes, capacity), report)
+    ends = WORD_BYTES * (passes["position"] + WINDOW_WORDS)
+    last_ends = dict(zip(passes[["key", "stream"]].tolist(), ends.tolist(), strict=True))
+    steps = [Step(key, stream, end) for (key, stream), end in last_ends.items()]
+    lengths = {step.stream: step.end for step in steps}
+    streams = [
+        finish(coder).ljust(lengths.get(stream, 0), b"\0") for stream, coder in enumerate(coders)
+    ]
+    return CodedFrame(streams, steps, bool(frame.bands["finished"].all()))
 
 
 def decode_frame(
@@ -114,30 +120,32 @@ def decode_frame(
     frame = new_frame(lay_out(geometry, min(skipped_levels, geometry.streams - 1)))
     frame.bands["planes"] = planes[: len(frame.bands)]
     needed = streams[: frame.bands["stream"].max() + 1]
-    for _ in _run(frame, [new_decoder(stream, complete=False) for stream in needed], report):
-        pass
+    coders = [new_decoder(stream, complete=False) for stream in needed]
+    _run(frame, coders, schedule(frame.bands), _UNLIMITED, report)
     return frame
 
 
-def _run(frame: Frame, coders: Sequence[RangeCoder], report: Report) -> Iterator[tuple[int, int]]:
-    """Code pass after pass until a coder runs out, yielding the key and stream of each batch."""
+def _run(
+    frame: Frame, coders: Sequence[RangeCoder], passes: Any, max_bytes: float, report: Report
+) -> Any:
+    """Code passes until a coder runs out or `max_bytes` are passed; return those that are done."""
     bands = frame.bands
     bands["plane"], bands["finished"] = bands["planes"], bands["planes"] == 0
-    passes = schedule(bands)
-    models = [new_model() for _ in coders]
-    starts = np.arange(len(passes)) % _MAX_PASSES_PER_CALL == 0
-    starts[1:] |= (np.diff(passes["key"]) != 0) | (np.diff(passes["stream"]) != 0)
-    edges = [*np.flatnonzero(starts).tolist(), len(passes)]
+    # Tuples of one length, so that the kernel is compiled once.
+    all_coders = (*coders, *[coders[0]] * STREAMS)[:STREAMS]
+    models = tuple(new_model() for _ in range(STREAMS))
+    areas = (bands["height"] * bands["width"] + _PASS_OVERHEAD)[passes["band"]]
+    calls = np.cumsum(areas) // _COEFFICIENTS_PER_CALL
+    edges = [0, *(np.flatnonzero(np.diff(calls)) + 1).tolist(), len(passes)]
     # The low planes of the large bands take most of the time.
-    work = np.cumsum((bands["height"] * bands["width"])[passes["band"]] / (1 + passes["plane"]))
-    keys, streams = passes["key"].tolist(), passes["stream"].tolist()
-    fractions = (work / work[-1:]).tolist()
-    for start, end in itertools.pairwise(edges):
-        stream = streams[start]
-        if not code_passes(coders[stream], models[stream], frame, passes[start:end]):
-            return
-        report(fractions[end - 1])
-        yield keys[start], stream
+    work = np.cumsum(areas / (1 + passes["plane"]))
+    for start, end in itertools.pairwise(edges if len(passes) else []):
+        words = int(max_bytes) // WORD_BYTES - sum(int(coder.state["position"]) for coder in coders)
+        done = code_passes(all_coders, models, frame, passes[start:end], words) if words >= 0 else 0
+        if done < end - start:
+            return passes[: start + done]
+        report(work[end - 1] / work[-1])
+    return passes
 
 
 def synthesise(

@@ -57,7 +57,9 @@ BAND = np.dtype(
     ],
     align=True,
 )
-PASS = np.dtype([(name, np.int64) for name in ("key", "stream", "band", "plane", "kind")])
+PASS = np.dtype(
+    [(name, np.int64) for name in ("key", "stream", "band", "plane", "kind", "position")]
+)
 
 
 class Geometry(NamedTuple):
@@ -163,7 +165,7 @@ def schedule(table: Any) -> Any:
     # The top plane has nothing to refine; at the last, order no longer matters.
     wanted = (plane < planes - (kind != CLEAN_UP)) & ((plane > 0) | (kind != PROPAGATE))
     band, plane, kind = band[wanted], plane[wanted], kind[wanted]
-    passes = np.empty(len(band), PASS)
+    passes = np.zeros(len(band), PASS)
     lag = _PROPAGATE_LEAD * (kind != PROPAGATE)
     passes["key"] = table["gain"][band] + KEYS_PER_OCTAVE * plane - lag
     passes["stream"] = table["stream"][band]

@@ -43,7 +43,8 @@ CLASS_OF = (np.searchsorted(_CLASS_STARTS, np.arange(2 << COUNTER_BITS), "right"
 #: Significance learns 2**-4 of each error, and half as much after each of these many words.
 FIRST_RATE = 4
 RATE_STEPS = (2048, 6144)
-#: A grown stream trades a little size for speed: plain chances, and fewer lessons from signs.
+#: A grown stream trades a little size for speed: plain chances, which do not wait for the bit to
+#: the west, and fewer lessons from signs.
 GROWN_RATE = FIRST_RATE + len(RATE_STEPS)
 SIGNS_PER_LESSON = 4
 BLOCK_RATE = 3

@@ -38,30 +38,48 @@ from shared_codec.coders.pyramid.scanning import (
     mark_candidates,
 )
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
+from shared_codec.hints import short_loop
 from shared_codec.jit import inline, kernel
 
 _KEPT_ACROSS_PLANES = ~(CODED | (1 << PATTERN_SHIFT) - 1)
 
 
 @kernel
-def code_passes(coder: RangeCoder, model: Model, frame: Frame, passes: Any) -> bool:
-    """Code these passes, all of one stream; return False if the coder runs out."""
-    for current in passes:
-        band = frame.bands[current.band]
+def code_passes(
+    coders: tuple[RangeCoder, ...], models: tuple[Model, ...], frame: Frame, passes: Any, words: int
+) -> int:
+    """Code passes until a coder runs out or all have used over `words`; return how many are done.
+
+    There is a coder and a model for each stream. Each pass is told where its stream then stands.
+    """
+    for done, current in enumerate(passes):
+        coder, band = coders[current.stream], frame.bands[current.band]
         if band.plane != current.plane:
             _start_plane(frame, band, current.plane)
-        _weigh_influences(frame, band)
-        for top in range(0, band.height, BLOCK_SIDE):
-            band.rate = _learning_rate(coder)
-            if current.kind == CLEAN_UP:
-                code_block_flags(coder, model, frame, band, top)
-            words = mark_active_columns(frame, band, top)
-            for row in range(top, min(top + BLOCK_SIDE, band.height) if words else top):
-                _code_row(coder, model, frame, band, current.kind, row, words)
-            if exhausted(coder):
-                return False
+        words += coder.state.position
+        _code_pass(coder, models[current.stream], frame, band, current.kind)
+        if exhausted(coder):
+            return done
         band.finished = current.kind == CLEAN_UP and current.plane == 0
-    return True
+        current.position = coder.state.position
+        words -= coder.state.position
+        if words < 0:
+            return done + 1
+    return len(passes)
+
+
+@inline
+def _code_pass(coder: RangeCoder, model: Model, frame: Frame, band: Any, kind: int) -> None:
+    _weigh_influences(frame, band)
+    for top in range(0, band.height, BLOCK_SIDE):
+        band.rate = _learning_rate(coder)
+        if kind == CLEAN_UP:
+            code_block_flags(coder, model, frame, band, top)
+        words = mark_active_columns(frame, band, top)
+        for row in range(top, min(top + BLOCK_SIDE, band.height) if words else top):
+            _code_row(coder, model, frame, band, kind, row, words)
+        if exhausted(coder):
+            return
 
 
 @inline
@@ -94,9 +112,9 @@ def _start_plane(frame: Frame, band: Any, plane: int) -> None:
     states = frame.states[band.origin : band.origin + band.height * band.stride]
     for place in range(len(states)):
         state = states[place]
-        near = min(state & COUNTER_MASK, COUNTER_CAP)
-        far = min(state >> FAR_SHIFT & COUNTER_MASK, COUNTER_CAP)
-        states[place] = state & _KEPT_ACROSS_PLANES | 2 * (near | far << FAR_SHIFT)
+        near = min(np.int32(state & COUNTER_MASK), np.int32(COUNTER_CAP))
+        far = min(np.int32(state & COUNTER_MASK << FAR_SHIFT), np.int32(COUNTER_CAP << FAR_SHIFT))
+        states[place] = state & _KEPT_ACROSS_PLANES | 2 * (near | far)
 
 
 @inline
@@ -108,6 +126,7 @@ def _tell_neighbours(frame: Frame, band: Any, row: int, count: int) -> None:
     upper = band.block_origin + (row - 1 >> BLOCK_BITS) * band.block_stride
     lower = band.block_origin + (row + 1 >> BLOCK_BITS) * band.block_stride
     for listed in range(count):
+        short_loop()
         column = np.int64(frame.scratch.found[listed])
         states[unsigned(start + column - 1)] += in_row
         states[unsigned(start + column + 1)] += in_row
@@ -148,10 +167,12 @@ def _tell_relatives(frame: Frame, band: Any, row: int, count: int) -> None:
         if relative:
             states = frame.states[target.origin + row * target.stride :]
             for listed in range(count):
+                short_loop()
                 states[columns[listed]] += amount
         else:
             states, down = frame.states[target.origin + 2 * row * target.stride :], target.stride
             for listed in range(count):
+                short_loop()
                 corner = 2 * np.int64(columns[listed])
                 for place in (corner, corner + 1, corner + down, corner + down + 1):
                     states[unsigned(place)] += amount

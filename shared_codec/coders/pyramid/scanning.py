@@ -50,10 +50,8 @@ def code_block_flags(coder: RangeCoder, model: Model, frame: Frame, band: Any, t
             for column in range(0, BLOCK_SIDE, 2):
                 state = frame.states[unsigned(corner + row * band.stride + column)]
                 far += state >> FAR_SHIFT & COUNTER_MASK if left + column < band.width else 0
-        context, found = (
-            CLASS_OF[min(far, COUNTER_MASK)],
-            int(frame.block_planes[block] > band.plane),
-        )
+        context = CLASS_OF[min(far, COUNTER_MASK)]
+        found = int(frame.block_planes[block] > band.plane)
         frame.active[block] = code_weighted_bit(coder, model.block, context, BLOCK_RATE, found)
 
 

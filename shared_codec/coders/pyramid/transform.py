@@ -71,10 +71,8 @@ def _deal(picture: Plane, bands: tuple[Plane, ...], level: _Level) -> None:
     margin, pairs = (picture.shape[1] != level.width) * MARGIN, level.width >> 1
     for row in range(level.height):
         line = picture[row, margin:]
-        even, odd = (
-            bands[2 * (row & 1)][row >> 1, MARGIN:],
-            bands[2 * (row & 1) + 1][row >> 1, MARGIN:],
-        )
+        even = bands[2 * (row & 1)][row >> 1, MARGIN:]
+        odd = bands[2 * (row & 1) + 1][row >> 1, MARGIN:]
         if level.direction > 0:
             for column in range(pairs):
                 even[column], odd[column] = line[2 * column], line[2 * column + 1]
