@@ -28,10 +28,7 @@ def load_images(
         return {name: load() for name, load in bundled.items()}
     directory = corpus / folder if (corpus / folder).is_dir() else corpus
     paths = sorted(path for path in directory.glob("*") if path.suffix in (".png", ".tif", ".tiff"))
-    return {
-        path.stem: iio.imread(path, plugin="pillow" if path.suffix != ".png" else None)
-        for path in paths
-    }
+    return {path.stem: iio.imread(path) for path in paths}
 
 
 def best_time(job: Callable[[], object], repeats: int = 5) -> float:

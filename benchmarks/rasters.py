@@ -219,27 +219,25 @@ def speed(photos: Images, _: Path) -> None:
     print(f"\nreduce=4 decodes {times['ADIT'][1] / reduced:.1f} times as fast as the full picture.")
 
 
+def _for_jpeg_xl(image: Array) -> Array:
+    """Return the same picture in a dtype that JPEG XL takes."""
+    if image.dtype.kind not in "bi":
+        return image
+    shifted = image.astype(np.int64) - image.min()
+    return shifted.astype(np.min_scalar_type(shifted.max()))
+
+
 def other_kinds(images: Images) -> None:
     """Print the default sizes of depth maps, terrain, graphics and medical slices."""
     rows = []
     for name, image in images.items():
-        peer = peers.PNG if image.dtype.kind in "bu" else peers.DEFLATE_TIFF
-        unsigned = image.view(np.uint16) ^ 1 << 15 if image.dtype == np.int16 else image
-        unsigned = unsigned.astype(np.uint8) if image.dtype == bool else unsigned
-        own, usual, best = (
+        usual = peers.PNG if image.dtype.kind in "bu" else peers.DEFLATE_TIFF
+        own, rivals = (
             size(ours(), image),
-            size(peer, image),
-            len(peers.JPEG_XL.encode(unsigned)),
+            (size(usual, image), size(peers.JPEG_XL, _for_jpeg_xl(image))),
         )
-        rows.append(
-            (
-                name,
-                own,
-                f"{bits_per_pixel(own, image):.3f}",
-                f"{own / usual - 1:+.0%}",
-                f"{own / best - 1:+.0%}",
-            )
-        )
+        rate = f"{bits_per_pixel(own, image):.3f}"
+        rows.append((name, own, rate, *(f"{own / rival - 1:+.0%}" for rival in rivals)))
     columns = ("Image", "Bytes", "Bits a pixel", "Against PNG or deflate TIFF", "Against JPEG XL")
     print_table("Other kinds, lossless", columns, rows)
 

@@ -29,6 +29,8 @@ _MESH_BYTES = 8000
 _MESH_PIXELS = 1_200_000
 #: An exact file is tried as well once the lossy one has this share of its estimated size.
 _NEARLY_EXACT = 0.5
+#: That estimate knows nothing of repeats.
+_NEARLY_EXACT_DRAWING = 0.01
 
 
 class LossyParts:
@@ -137,7 +139,9 @@ class LossyParts:
         def likely_size(place: int, _: Report) -> float:
             subject = self.at(place)
             is_drawing = survey.has_repeats(subject.codes, subject.skip)
-            return survey.rough_size(subject) * (0.1 if is_drawing else _NEARLY_EXACT)
+            return survey.rough_size(subject) * (
+                _NEARLY_EXACT_DRAWING if is_drawing else _NEARLY_EXACT
+            )
 
         return self.options.method in ("auto", "raster") and size >= sum(self.each(likely_size))
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import uint64 as unsigned
 
 from shared_codec.arithmetic import clamp, round_shift
@@ -9,9 +10,11 @@ from shared_codec.coders.interval.distribution import RECIPROCAL_BITS, Forecast
 from shared_codec.coders.interval.model import (
     FROM_CAUSAL,
     FROM_CENTRE,
+    LEANS,
     MARGIN,
     MEAN_ERROR_BITS,
     SCALE_FEATURES,
+    SLANTS,
     WEIGHT_BITS,
     Flat,
     Learner,
@@ -22,6 +25,8 @@ from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.jit import inline
 
 _MIN_SCALE = 16
+#: Added to the changes in each direction, so that noise shows none.
+_LEAST_CHANGE = 24
 _MAX_SCALE = 1 << 27
 _MAX_WEIGHT = 1 << 24
 _MAX_LESSON = 1 << 24
@@ -36,6 +41,7 @@ class Trace(NamedTuple):
 
     energy: int
     scale_set: int
+    texture: int
     phase: int
 
 
@@ -57,13 +63,13 @@ def predict(
 ) -> tuple[Forecast, Trace]:
     """Return the forecast for the sample at `place`, which is in this row and column."""
     _gather_features(rules, learner, work, place)
+    texture, phase = _texture(rules, learner, work, place), 2 * (row & 1) + (column & 1)
+    by_texture, by_phase = learner.texture_weights[texture], learner.phase_weights[phase]
     total = energy = 0
     for feature in range(len(work.features)):
-        total += learner.weights[feature] * work.features[feature]
+        weight = learner.weights[feature] + by_texture[feature] + by_phase[feature]
+        total += np.int32(weight) * work.features[feature]
         energy += work.features[feature] * work.features[feature]
-    phase = 2 * (row & 1) + (column & 1)
-    for feature in range(len(work.features) * rules.wide):
-        total += learner.phase_weights[phase, feature] * work.features[feature]
     linear = round_shift(total, WEIGHT_BITS)
     centre = at(work.green, place) + at(work.prior, place) + linear
     if rules.bare:
@@ -75,7 +81,33 @@ def predict(
     for feature in range(SCALE_FEATURES):
         total += weights[feature] * work.scale_features[feature]
     scale = min((total >> 16) + _MIN_SCALE, _MAX_SCALE)
-    return Forecast(centre, scale, (1 << RECIPROCAL_BITS) // scale), Trace(energy, scale_set, phase)
+    forecast = Forecast(centre, scale, (1 << RECIPROCAL_BITS) // scale)
+    return forecast, Trace(energy, scale_set, texture, phase)
+
+
+@inline
+def _texture(rules: Rules, learner: Learner, work: Workspace, place: int) -> int:
+    """Return the class of the known neighbours, by the direction and strength of their edges."""
+    plane, down = work.estimates, rules.stride
+    west, north = place - 1, place - down
+    along = _changes(plane, (west, north, north + 1), -1)
+    across = _changes(plane, (west, north, north + 1), -down)
+    rising = _changes(plane, (west, north, west - 1), 1 - down)
+    falling = _changes(plane, (west, north, north + 1), -1 - down)
+    lean = (2 * along > 5 * across) + (2 * along > 3 * across)
+    lean += (3 * along > 2 * across) + (5 * along > 2 * across)
+    slant = (2 * rising > 3 * falling) + (3 * rising > 2 * falling)
+    usual = learner.state.mean_error >> MEAN_ERROR_BITS
+    strength = (3 * (along + across) > usual) + (along + across > usual)
+    return (strength * LEANS + lean) * SLANTS + slant
+
+
+@inline
+def _changes(plane: Flat, places: tuple[int, int, int], step: int) -> int:
+    total = _LEAST_CHANGE
+    for place in places:
+        total += abs(at(plane, place) - at(plane, place + step))
+    return total
 
 
 @inline
@@ -162,6 +194,7 @@ def learn(
     step = (lesson * rate << 28) // (trace.energy + 1024 + (scale * scale >> 3))
     step = -step if error < 0 else step
     _move_weights(learner.weights, work.features, step, WEIGHT_BITS)
+    _move_weights(learner.texture_weights[trace.texture], work.features, step, WEIGHT_BITS + 1)
     if rules.wide:
         _move_weights(learner.phase_weights[trace.phase], work.features, step, WEIGHT_BITS + 2)
 

@@ -185,6 +185,7 @@ def _new_workspace(
         prior=prior.ravel(),
         green=finished[0].estimate.ravel() if is_difference else zeros,
         green_codes=finished[0].codes.ravel() if is_difference else zeros,
+        estimates=np.zeros(prior.size, np.int32),
         codes=np.zeros(prior.size, np.int32),
         earlier_codes=digest,
         errors=np.full(prior.size, START_ERROR, np.int32),
@@ -203,5 +204,4 @@ def _finish(work: Workspace, shape: tuple[int, ...], is_green: bool) -> _Finishe
         return _padded(flat.reshape(shape)[MARGIN:-MARGIN, MARGIN:-MARGIN])
 
     change, errors = with_new_margins(work.guides[0]), with_new_margins(work.errors)
-    estimate = work.guides[0] + work.prior
-    return _Finished(change, estimate, work.codes, errors, work.outcomes, is_green)
+    return _Finished(change, work.estimates, work.codes, errors, work.outcomes, is_green)

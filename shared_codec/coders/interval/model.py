@@ -13,6 +13,8 @@ MARGIN = 3
 WEIGHT_BITS = 20
 SCALE_FEATURES = 10
 SCALE_SETS = 4
+#: Textures differ in these: strength, row against column, and one diagonal against the other.
+STRENGTHS, LEANS, SLANTS = 3, 5, 3
 #: One code's worth of error, in Q8.
 START_ERROR = 256
 #: The long-run mean error has this many more fraction bits.
@@ -72,9 +74,10 @@ class Learner(NamedTuple):
 
     state: Any  # A record of dtype PLANE_STATE.
     weights: Flat  # Q20, one for each feature.
+    texture_weights: Flat  # [texture, feature]: added to those.
     phase_weights: Flat  # [2 * (row is odd) + (column is odd), feature]: for upsampled colour.
     scale_weights: Flat  # Q16: [set, feature].
-    repeat_chances: Flat  # Q16: by how much a repeat is likelier than the forecast says.
+    repeat_chances: Flat  # Q16: how much likelier, or rarer, a repeat is than the forecast says.
     table: NDArray[np.uint32]  # Hash slots: [slot, (hash, code and run)].
 
 
@@ -87,6 +90,7 @@ class Workspace(NamedTuple):
     prior: Flat  # Q4, less green where that comes first.
     green: Flat  # Green's new estimate in Q4, or zeros.
     green_codes: Flat
+    estimates: Flat  # Q4.
     codes: Flat  # The result, less `green_codes`.
     earlier_codes: Flat  # A digest of the results of the last two channels.
     errors: Flat  # Q8.
@@ -124,6 +128,7 @@ def new_learner(guides: Sequence[Guide], hashed: bool) -> Learner:
     return Learner(
         state=np.array([state], PLANE_STATE)[0],
         weights=weights,
+        texture_weights=np.zeros((STRENGTHS * LEANS * SLANTS, len(weights)), np.int32),
         phase_weights=np.zeros((4, len(weights)), np.int32),
         scale_weights=scale_weights,
         repeat_chances=np.zeros(REPEAT_CONTEXTS, np.int32),

@@ -99,7 +99,7 @@ def code_rows(
 @inline
 def _extend(work: Workspace, place: int, step: int, source: int) -> None:
     """Copy the sample at `source` into a margin."""
-    for plane in (work.guides[0], work.errors, work.codes):
+    for plane in (work.guides[0], work.estimates, work.errors, work.codes):
         for offset in range(MARGIN):
             plane[np.uint64(place + step * offset)] = at(plane, source)
 
@@ -117,6 +117,7 @@ def _pass_over(
     """Let an estimate stand in for a skipped sample, so that it misleads no later one."""
     estimate = clamp(estimate, rules.lowest << FRACTION_BITS, rules.highest << FRACTION_BITS)
     work.guides[0, place] = estimate - at(work.green, place) - at(work.prior, place)
+    work.estimates[place] = estimate
     work.codes[place] = work.codes[place - 1]
     work.errors[place] = learner.state.entry_error
     if rules.bare:  # What follows a bare layer must not depend on the picture that it ignored.
@@ -157,6 +158,7 @@ def _code_sample(
     known.lower[row, column], known.upper[row, column] = lower, upper
     known.bound[row, column] = rules.bound
     work.guides[0, place] = estimate - at(work.green, place) - at(work.prior, place)
+    work.estimates[place] = estimate
     work.codes[place] = code - at(work.green_codes, place)
     work.outcomes[place] = repeated = repeat.context != NO_REPEAT and code == repeat.code
     if rules.hashed:
@@ -235,11 +237,12 @@ def _code_cell(
 
 @inline
 def _code_repeat(coder: RangeCoder, chances: Flat, context: int, share: int, repeats: bool) -> int:
-    chance = share + ((CERTAIN - share) * chances[context] >> PROBABILITY_BITS)
+    room = CERTAIN - share if chances[context] > 0 else share
+    chance = share + (room * chances[context] >> PROBABILITY_BITS)
     chance = clamp(chance, _MIN_CHANCE, CERTAIN - _MIN_CHANCE)
     bit = code_bit(coder, chance, int(repeats))
     change = surprise(chance, bit)
     # Rounding away from zero lets a chance climb all the way.
     change = (change >> _REPEAT_RATE) + (change > 0)
-    chances[context] = clamp(chances[context] + change, 0, CERTAIN - 1)
+    chances[context] = clamp(chances[context] + change, -CERTAIN // 2, CERTAIN - 1)
     return bit
