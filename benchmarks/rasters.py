@@ -61,23 +61,12 @@ def lossless(photos: Images, _: Path) -> None:
         name: np.array([bits_per_pixel(size(codec, image), image) for image in photos.values()])
         for name, codec in codecs.items()
     }
-    bases = rates["JPEG 2000"], rates["JPEG XL, effort 7"]
-    rows = [
-        (
-            name,
-            f"{own.mean():.3f}",
-            *(f"{own.mean() / base.mean() - 1:+.1%}" for base in bases),
-            f"{(own < bases[1]).sum()} of {len(own)}",
-        )
-        for name, own in rates.items()
-    ]
-    columns = (
-        "Format",
-        "Bits a pixel",
-        "Against JPEG 2000",
-        "Against JPEG XL",
-        "Files under JPEG XL",
-    )
+    old, new = rates["JPEG 2000"], rates["JPEG XL, effort 7"]
+    rows = []
+    for name, own in rates.items():
+        changes = (f"{own.mean() / base.mean() - 1:+.1%}" for base in (old, new))
+        rows.append((name, f"{own.mean():.3f}", *changes, f"{(own < new).sum()} of {len(own)}"))
+    columns = "Format", "Bits a pixel", "Against JPEG 2000", "Against JPEG XL", "Files under it"
     print_table("Lossless photographs", columns, rows)
 
 
@@ -232,10 +221,8 @@ def other_kinds(images: Images) -> None:
     rows = []
     for name, image in images.items():
         usual = peers.PNG if image.dtype.kind in "bu" else peers.DEFLATE_TIFF
-        own, rivals = (
-            size(ours(), image),
-            (size(usual, image), size(peers.JPEG_XL, _for_jpeg_xl(image))),
-        )
+        own = size(ours(), image)
+        rivals = size(usual, image), size(peers.JPEG_XL, _for_jpeg_xl(image))
         rate = f"{bits_per_pixel(own, image):.3f}"
         rows.append((name, own, rate, *(f"{own / rival - 1:+.0%}" for rival in rivals)))
     columns = ("Image", "Bytes", "Bits a pixel", "Against PNG or deflate TIFF", "Against JPEG XL")

@@ -1,6 +1,6 @@
 """One interval layer: the planes in turn, each guided by those before it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +24,10 @@ from shared_codec.coders.interval.model import (
     Workspace,
     new_learner,
 )
-from shared_codec.coders.interval.rows import code_rows
+from shared_codec.coders.interval.rows import Originals, code_rows
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.progress import Report, portion
+from shared_codec.progress import Report, slices, stages
 
 #: Given the planes known so far and a frame's number, returns its likeness in the frames before.
 Predictor = Callable[[Planes, int], Planes | None]
@@ -79,22 +79,38 @@ def code_layer(
     report: Report,
 ) -> bool:
     """Code all planes and update `known`; return False if the coder runs out."""
-    frames, channels, height, width = truth.shape
-    order = [1, 0, *range(2, channels)] if settings.has_colour else list(range(channels))
+    width = truth.shape[-1]
     rules = Rules(
         *(width, width + 2 * MARGIN, settings.lowest, settings.highest, settings.bound),
         *map(int, (settings.bare, settings.nested, settings.hashed, settings.wide)),
     )
-    learners: dict[tuple[int, int], Learner] = {}
     skipped = np.broadcast_to(False if skip is None else skip, truth.shape)
+    shares = stages(truth.shape[0] * truth.shape[1], report)
+    for place, learner, work in _planes(settings, known, predictor):
+        plane = Knowledge(*(array[place] for array in known))
+        samples = Originals(truth[place], np.array(skipped[place], order="C"))
+        for rows in slices(len(samples.truth), _SAMPLES_PER_CALL // width, next(shares)):
+            if not code_rows(coder, rules, learner, work, plane, samples, rows):
+                return False
+    return True
+
+
+def _planes(
+    settings: Settings, known: Knowledge, predictor: Predictor | None
+) -> Iterator[tuple[tuple[int, int], Learner, Workspace]]:
+    """Yield the frame and channel of each plane, with its model. Code it before the next."""
+    frames, channels, height, width = known.estimate.shape
+    order = [_GREEN, 0, *range(2, channels)] if settings.has_colour else range(channels)
+    learners: dict[tuple[int, int], Learner] = {}
     for frame in range(frames):
         priors = None if settings.bare else known.estimate[frame].copy()
         likeness = predictor(known.estimate, frame) if predictor and frame else None
         finished: list[_Finished] = []
         for turn, channel in enumerate(order):
-            plane = Knowledge(*(array[frame, channel] for array in known))
-            guides, prior = _choose_guides(settings, channel, priors, likeness, finished, plane)
-            old_errors = plane.error if settings.nested else None
+            guides, prior = _choose_guides(
+                settings, channel, priors, likeness, finished, (height, width)
+            )
+            old_errors = known.error[frame, channel] if settings.nested else None
             if likeness is not None:
                 old_errors = known.error[frame - 1, channel]
             is_difference = settings.has_colour and turn in (1, 2)
@@ -102,19 +118,10 @@ def code_layer(
             name = (min(turn, _LAST_OWN_LEARNER), len(work.features))
             if name not in learners:
                 learners[name] = new_learner(guides, settings.hashed)
-            done = frame * channels + turn
-            share = portion(report, done / (frames * channels), (done + 1) / (frames * channels))
-            samples = truth[frame, channel], np.array(skipped[frame, channel], order="C")
-            rows = max(1, _SAMPLES_PER_CALL // width)
-            for first in range(0, height, rows):
-                end = min(first + rows, height)
-                if not code_rows(coder, rules, learners[name], work, plane, *samples, first, end):
-                    return False
-                share(end / height)
+            yield (frame, channel), learners[name], work
             if turn + 1 < channels:
                 is_green = settings.has_colour and channel == _GREEN
                 finished = [*finished[-1:], _finish(work, prior.shape, is_green)]
-    return True
 
 
 def _padded(plane: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -133,10 +140,10 @@ def _choose_guides(
     priors: Planes | None,
     likeness: Planes | None,
     finished: Sequence[_Finished],
-    plane: Knowledge,
+    size: tuple[int, int],
 ) -> tuple[list[Guide], NDArray[np.int32]]:
     """Return the guides of a plane, and its prior."""
-    height, width = plane.estimate.shape
+    height, width = size
     change = np.zeros((height + 2 * MARGIN, width + 2 * MARGIN), np.int32)
     reference = FROM_CAUSAL if settings.bare else FROM_ZERO
     start = (0.3, 0.3, -0.3, 0.1) if settings.bare else (0.2, 0.2) * settings.nested

@@ -46,6 +46,13 @@ _REPEAT_RATE = 6
 _FLOOR_SHIFT, _HASHED_FLOOR_SHIFT = 12, 5
 
 
+class Originals(NamedTuple):
+    """A plane's codes, which a decoder does not read, and which of them are left out."""
+
+    truth: NDArray[np.int32]
+    skip: NDArray[np.bool_]
+
+
 class _Sample(NamedTuple):
     row: int
     column: int
@@ -61,16 +68,12 @@ def code_rows(
     learner: Learner,
     work: Workspace,
     known: Knowledge,
-    truth: NDArray[np.int32],
-    skip: NDArray[np.bool_],
-    first_row: int,
-    end_row: int,
+    samples: Originals,
+    rows: tuple[int, int],
 ) -> bool:
-    """Narrow the samples of these rows of one plane; return False if the coder runs out.
-
-    `known`, `truth` and `skip` have the plane's shape. A decoder does not read `truth`.
-    """
-    for row in range(first_row, end_row):
+    """Narrow the samples of a range of rows of one plane; return False if the coder runs out."""
+    truth, skip = samples
+    for row in range(*rows):
         start = (row + MARGIN) * rules.stride + MARGIN
         _extend(work, start - 1, -1, start - rules.stride)
         for column in range(rules.width):

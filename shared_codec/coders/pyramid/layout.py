@@ -8,7 +8,14 @@ from numpy.typing import NDArray
 MAX_LEVELS = 6
 #: The four bands of a level, numbered ``2 * (row is odd) + (column is odd)``.
 LOW, ODD_COLUMN, ODD_ROW, DIAGONAL = range(4)
+NO_BAND = -1
 DETAILS = (ODD_COLUMN, ODD_ROW, DIAGONAL)
+_SIBLINGS = (
+    (NO_BAND, NO_BAND),
+    (ODD_ROW, DIAGONAL),
+    (ODD_COLUMN, DIAGONAL),
+    (ODD_COLUMN, ODD_ROW),
+)
 PROPAGATE, REFINE, CLEAN_UP = range(3)
 
 #: A key is the logarithm of a pass's threshold, as it weighs on the picture.
@@ -19,9 +26,9 @@ _PROPAGATE_LEAD = 3
 MARGIN = 2
 BLOCK_BITS = 3
 BLOCK_SIDE = 1 << BLOCK_BITS
+_SPARE_BLOCKS = 3  # One that is partly filled, and a margin at each end.
 #: Rows are scanned this many columns at a time, so up to this far past the last band.
 WORD_COLUMNS = 64
-NO_BAND = -1
 
 #: Larger frames keep their two finest levels in streams of their own, which `reduce` skips.
 STREAMS = 3
@@ -109,36 +116,46 @@ def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
         for channel in range(geometry.channels)
         for orientation in (LOW,) * (level == coarsest) + DETAILS * (geometry.levels > 0)
     ]
+    table = np.zeros(len(names), BAND)
+    table["level"], table["channel"], table["orientation"] = np.transpose(names)
+    table["height"], table["width"] = np.transpose([_band_size(geometry, *name) for name in names])
+    table["gain"] = [_gain(geometry, *name) for name in names]
+    table["stream"] = np.maximum(geometry.streams - 1 - table["level"], 0)
+    bands = _placed(table, geometry)
+    _relate(table, names)
+    return bands
+
+
+def _placed(table: Any, geometry: Geometry) -> Bands:
+    """Put the bands one after the other. Those of a level all get the room of its largest."""
+    halvings = np.minimum(table["level"] + 1, geometry.levels)
+    heights, widths = -(-geometry.height >> halvings), -(-geometry.width >> halvings)
+    table["stride"] = widths + 2 * MARGIN
+    sizes = table["stride"] * (heights + 2 * MARGIN)
+    table["origin"] = np.cumsum(sizes) - sizes + MARGIN * (table["stride"] + 1)
+    table["block_stride"] = (widths >> BLOCK_BITS) + _SPARE_BLOCKS
+    blocks = table["block_stride"] * ((heights >> BLOCK_BITS) + _SPARE_BLOCKS)
+    table["block_origin"] = np.cumsum(blocks) - blocks + table["block_stride"] + 1
+    return Bands(table, int(sizes.sum()) + WORD_COLUMNS, int(blocks.sum()))
+
+
+def _relate(table: Any, names: list[tuple[int, int, int]]) -> None:
+    """Tell each band where its relatives are."""
     numbers = {name: number for number, name in enumerate(names)}
-    rows: list[tuple[Any, ...]] = []
-    origins: list[int] = []
-    coefficients = blocks = 0
-    for level, channel, orientation in names:
-        room_height, room_width = geometry.size_at(min(level + 1, geometry.levels))
-        stride, block_stride = room_width + 2 * MARGIN, (room_width >> BLOCK_BITS) + 3
-        origins.append(coefficients + MARGIN * stride + MARGIN)
-        siblings = [other for other in DETAILS if other != orientation]
-        relatives = [(level - 1, channel, orientation)]
-        relatives += [(level, channel, other) for other in siblings if orientation != LOW]
-        relatives += [(level, channel + step, orientation) for step in (1, 2)]
-        earlier = [numbers.get((level, channel - step, orientation), -1) for step in (1, 2)]
-        rows.append(
-            (
-                *(level, channel, orientation, *_band_size(geometry, level, orientation)),
-                *(origins[-1], stride, blocks + block_stride + 1, block_stride),
-                _gain(geometry, level, channel, orientation),
-                max(geometry.streams - 1 - level, 0),
-                ([numbers.get(name, NO_BAND) for name in relatives] + [NO_BAND] * 2)[:5],
-                [origins[number] - origins[-1] for number in earlier],
-                *(0, 0, 0, False, 0),
-            )
+    relatives, earlier = [], []
+    for number, (level, channel, orientation) in enumerate(names):
+        wanted = [(level - 1, channel, orientation)]
+        wanted += [(level, channel, other) for other in _SIBLINGS[orientation]]
+        wanted += [(level, channel + step, orientation) for step in (1, 2)]
+        relatives.append([numbers.get(name, NO_BAND) for name in wanted])
+        earlier.append(
+            [numbers.get((level, channel - step, orientation), number) for step in (1, 2)]
         )
-        coefficients += stride * (room_height + 2 * MARGIN)
-        blocks += block_stride * ((room_height >> BLOCK_BITS) + 3)
-    return Bands(np.array(rows, BAND), coefficients + WORD_COLUMNS, blocks)
+    table["relatives"] = relatives
+    table["earlier"] = table["origin"][earlier] - table["origin"][:, np.newaxis]
 
 
-def _band_size(geometry: Geometry, level: int, orientation: int) -> tuple[int, int]:
+def _band_size(geometry: Geometry, level: int, _channel: int, orientation: int) -> tuple[int, int]:
     height, width = geometry.size_at(level)
     if geometry.levels == 0:
         return height, width
