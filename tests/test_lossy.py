@@ -217,3 +217,12 @@ def test_a_region_of_floats_is_exact(options):
     decoded = adit.decode(adit.encode(picture, roi=region, **options))
     assert_identical(picture[region], decoded[region])
     assert not np.array_equal(picture, decoded)
+
+
+def test_a_tiny_file_of_a_tiled_picture_is_a_mesh():
+    picture = np.repeat(np.repeat(GREY[:, :120], 17, axis=0), 18, axis=1)
+    blob, raster = (
+        adit.encode(picture, max_bytes=200, method=m, effort=1) for m in ("auto", "raster")
+    )
+    assert adit.inspect(raster).layers[0].coder == "parts"
+    assert psnr(picture, adit.decode(blob)) > psnr(picture, adit.decode(raster)) + 1

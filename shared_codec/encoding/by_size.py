@@ -32,15 +32,19 @@ def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
     tries_mesh = parts.mesh_may_win(max_bytes)
     cut = _cut(parts, max_bytes, portion(report, 0, 0.05 if tries_mesh else 1))
     blob = job.assemble(cut)
-    if len(blob) > max_bytes:
-        return _smallest(parts, blob, max_bytes, report)
-    if not tries_mesh:
-        return blob
-    meshed, idle = parts.as_mesh(), at_end(report)
-    mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
-    errors = [parts.mean_error(each, measures.squared_error, idle) for each in (mesh, cut)]
-    mesh_blob = meshed.job.assemble(mesh)
-    return mesh_blob if errors[0] < errors[1] and len(mesh_blob) <= max_bytes else blob
+    if tries_mesh:
+        meshed = parts.as_mesh()
+        mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
+        mesh_blob = meshed.job.assemble(mesh)
+        if max(len(blob), len(mesh_blob)) > max_bytes:
+            blob = min(blob, mesh_blob, key=len)
+        elif _error(meshed, mesh, report) < _error(parts, cut, report):
+            blob = mesh_blob
+    return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes, at_end(report))
+
+
+def _error(parts: LossyParts, layers: Parts, report: Report) -> float:
+    return parts.mean_error(layers, measures.squared_error, at_end(report))
 
 
 def _smallest(parts: LossyParts, blob: bytes, max_bytes: int, report: Report) -> bytes:

@@ -58,7 +58,7 @@ def plan(array: NDArray[Any], options: Options) -> Header:
     method = options.method
     if method == "auto":
         method = "raster" if options.density is None else "mesh"
-    header = _tiled(header._replace(method=method))
+    header = tiled(header._replace(method=method))
     if options.ssim is not None and min(header.height, header.width) < WINDOW:
         raise ValueError(f"ssim needs sides of at least {WINDOW} pixels; use psnr instead")
     if isinstance(array, np.ma.MaskedArray):
@@ -86,10 +86,10 @@ def _as_value(nodata: float, dtype: np.dtype[Any]) -> Any:
     return dtype.type(nodata)
 
 
-def _tiled(header: Header) -> Header:
+def tiled(header: Header) -> Header:
     """Choose the tiles and groups. The length of a stack plays no part: a writer cannot know it."""
     if header.method in ("tree", "mesh"):
-        return header._replace(group_length=1)
+        return header._replace(tile_height=MAX_SIDE, tile_width=MAX_SIDE, group_length=1)
     depth = header.channels * (_MIN_GROUP_LENGTH if header.is_stack else 1)
     side = min(_MAX_TILE_SIDE, math.isqrt(_MAX_PART_SAMPLES // depth))
     if header.height * header.width <= side**2:

@@ -14,7 +14,7 @@ from shared_codec.encoding import measures, meshes, survey
 from shared_codec.encoding.builder import Builder
 from shared_codec.encoding.drafts import Draft, find_movement, pyramid_draft
 from shared_codec.encoding.holes import find_holes
-from shared_codec.encoding.job import Job, Parts
+from shared_codec.encoding.job import Job, Parts, tiled
 from shared_codec.encoding.rasters import encode_exact
 from shared_codec.encoding.subject import Subject, for_loss
 from shared_codec.options import Options
@@ -23,10 +23,12 @@ from shared_codec.progress import Report, at_end, portion, silent
 
 Result = TypeVar("Result")
 
-#: A mesh can beat the pyramid below this rate and size; its search is too slow above this area.
-_MESH_BITS_PER_PIXEL = 0.35
+#: A mesh can beat the pyramid below this rate and size. Above this area it takes too much memory.
+_MESH_BITS_PER_SAMPLE = 1.0
 _MESH_BYTES = 8000
-_MESH_PIXELS = 1_200_000
+_MESH_SAMPLES = 160_000_000
+#: Up to this size the pyramid's header outweighs all else.
+_ALWAYS_MESH_BYTES = 200
 #: An exact file is tried as well once the lossy one has this share of its estimated size.
 _NEARLY_EXACT = 0.5
 #: That estimate knows nothing of repeats.
@@ -148,23 +150,20 @@ class LossyParts:
     def mesh_may_win(self, size: int) -> bool:
         """Tell whether `auto` should try a mesh for a file of this size."""
         header, options = self.job.header, self.options
-        pixels = header.height * header.width
+        samples = math.prod(header.shape)
         return (
             options.method == "auto"
             and not (header.is_stack or options.perceptual or options.roi is not None)
-            and header.part_count == 1
-            and pixels <= _MESH_PIXELS
-            and size <= min(_MESH_BYTES, max(_MESH_BITS_PER_PIXEL * pixels / 8, 200))
+            and samples <= _MESH_SAMPLES
+            and size
+            <= min(_MESH_BYTES, max(_MESH_BITS_PER_SAMPLE * samples / 8, _ALWAYS_MESH_BYTES))
         )
 
     def as_mesh(self) -> "LossyParts":
-        """Return the same parts, to be coded as meshes."""
-        job = replace(
-            self.job,
-            header=self.job.header._replace(method="mesh"),
-            options=replace(self.options, method="mesh"),
-        )
-        parts = LossyParts(job, self.numbers, self.threads)
+        """Return the same picture as one part, to be coded as a mesh."""
+        header, options = self.job.header, replace(self.options, method="mesh")
+        job = replace(self.job, header=tiled(header._replace(method="mesh")), options=options)
+        parts = LossyParts(job, [0], self.threads)
         parts.typical_error = self.typical_error
         return parts
 
