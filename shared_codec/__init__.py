@@ -10,6 +10,7 @@ It holds images, stacks and scattered samples. These names are the public interf
 Importing the package and reading headers do not import numba.
 """
 
+from shared_codec import sources  # noqa: F401 (it notes the time)
 from shared_codec.api import decode, decode_samples, encode, load, save, write_file
 from shared_codec.compilation import warmup
 from shared_codec.container.contents import truncate

@@ -6,19 +6,21 @@ a named tuple of arrays costs nothing to pass on, and compiling is much faster.
 
 import functools
 import hashlib
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from llvmlite import binding
 from numba.core import event
+from numba.core.codegen import get_host_cpu_features
+
+from shared_codec import sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from shared_codec([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_KEY_DIGITS = 12
 _compile: Any = functools.partial(
     numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True
 )
@@ -30,8 +32,11 @@ def kernel(function: Function) -> Function:
     Call it with one set of types only (writable, C-contiguous arrays of fixed dtypes): each
     further set is compiled anew.
     """
+    digest = sources.digest(Path(function.__code__.co_filename))
+    if digest is None:
+        return _compile()(function)
     # numba names its cache files after the function but watches only the function's own file.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
+    function.__qualname__ += "_" + hashlib.sha256(digest + _target()).hexdigest()[:_KEY_DIGITS]
     try:
         return _compile(cache=True)(function)
     except RuntimeError:  # No cache directory is writable.
@@ -44,29 +49,15 @@ def inline(function: Function) -> Function:
 
 
 @functools.cache
-def _digest(source: Path) -> str:
-    """Return a digest of a source file and of all that it imports from this package."""
-    found, waiting = {source}, [source]
-    while waiting:
-        new = _read(waiting.pop())[1] - found
-        found |= new
-        waiting += new
-    contents = sorted(_read(path)[0] for path in found)
-    bounds_checks = repr(getattr(numba.config, "BOUNDSCHECK", None)).encode()
-    return hashlib.sha256(b"".join(contents) + bounds_checks).hexdigest()[:12]
+def _target() -> bytes:
+    """Return what the code is compiled for.
 
-
-@functools.cache
-def _read(source: Path) -> tuple[bytes, frozenset[Path]]:
-    """Return the text of a source file, and the files of this package that it imports."""
-    text = source.read_bytes() if source.is_file() else b""
-    candidates = []
-    for module, names in _IMPORT.findall(text):
-        path = _PACKAGE.joinpath(*module.decode().split("."))
-        candidates += [path.with_suffix(".py"), path / "__init__.py"] if module else []
-        if path.is_dir():
-            candidates += [path / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return text, frozenset(path for path in candidates if path.is_file())
+    numba ignores bounds checks in its cache. It does tell processors apart, but two that share a
+    directory and compile at once can each be left with the other's code.
+    """
+    names = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
+    settings = [getattr(numba.config, name, None) for name in names]
+    return repr([*settings, binding.get_host_cpu_name(), get_host_cpu_features()]).encode()
 
 
 class _CompileNotice(event.Listener):
@@ -75,7 +66,7 @@ class _CompileNotice(event.Listener):
     shown = False
 
     def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE.name)
+        ours = started.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
         if ours and not self.shown and sys.stderr is not None and sys.stderr.isatty():
             self.shown = True
             print("adit: compiling the codec for this machine; this happens once.", file=sys.stderr)
