@@ -37,15 +37,21 @@ def _exercises() -> Iterator[tuple[Any, dict[str, Any]]]:
     grey = (
         100 + 60 * np.sin(rows / 5) * np.cos(columns / 7) + random.normal(0, 2, rows.shape)
     ).astype(np.uint8)
-    colour = np.dstack([grey, grey + 9, grey + 20])
+    colour = np.dstack([grey, grey // 2, grey // 3])
+    stack = np.stack([grey, np.roll(grey, 1), np.roll(grey, 2)])
     y, x = np.nonzero(random.random(grey.shape) < 0.1)
     sparse = np.zeros(grey.shape, np.uint16)
     sparse[y, x] = grey[y, x]
     yield colour, {}
+    yield colour, {"method": "raster", "max_bytes": 600}
     yield grey, {"max_error": 1}
     yield grey + random.random(grey.shape), {}
-    yield np.stack([grey, np.roll(grey, 1), np.roll(grey, 2)]), {}
+    yield stack, {}
+    yield stack, {"method": "grid", "max_bytes": 200}
     yield sparse, {}
+    # Enough samples for several layers, and enough noise for one of remainders.
+    noisy = grey.ravel() + random.integers(40, size=grey.size)
+    yield Samples(columns.ravel(), rows.ravel(), noisy, grey.shape), {"method": "mesh"}
     for method in ("tree", "mesh"):
         yield Samples(x, y, grey[y, x] / 3, grey.shape), {"method": method}
         yield Samples([0, 2, 4], [0, 2, 4], [1, 2, 3], (6, 6)), {"method": method}

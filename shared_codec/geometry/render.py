@@ -38,7 +38,9 @@ class _Axis(NamedTuple):
 
 
 class _Canvas(NamedTuple):
-    pixels: NDArray[Any]
+    # The pixels are in one of these and the other is empty, so that one kernel serves both types.
+    narrow: NDArray[np.int32]
+    wide: NDArray[np.int64]
     columns: _Axis
     rows: _Axis
     hull_start: NDArray[np.int32]  # For each row of pixels, the range that triangles cover.
@@ -81,18 +83,17 @@ def render(
         pixels[:] = values[0]
         return pixels
     order = insertion_order(x, y)
-    mesh, values = delaunay.new_triangulation(x[order], y[order]), values.take(order, axis=0)
+    mesh = delaunay.new_triangulation(x[order], y[order])
+    values = values.take(order, axis=0).astype(np.int64, copy=False)
     delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))
-    hull_start, hull_stop = np.zeros((2, len(rows)), np.int32)
-    hull_start[:] = len(columns)
-    canvas = _Canvas(pixels, _new_axis(columns), _new_axis(rows), hull_start, hull_stop)
+    canvas = _new_canvas(pixels, columns, rows)
 
     triangles = delaunay.triangles_of(mesh)
     done = row = 0
     while done < len(triangles):
         report(0.4 + 0.5 * done / len(triangles))
         done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
-    if hull_start.any() or hull_stop.min() < len(columns):
+    if canvas.hull_start.any() or canvas.hull_stop.min() < len(columns):
         nearest_above = np.zeros(len(columns), np.int32)
         row = 0
         while row < len(rows):
@@ -103,10 +104,31 @@ def render(
     return pixels
 
 
+def _new_canvas(
+    pixels: NDArray[Any], columns: NDArray[np.int32], rows: NDArray[np.int32]
+) -> _Canvas:
+    narrow, wide = (
+        pixels if pixels.dtype == dtype else np.empty((0, 0, 0), dtype)
+        for dtype in (np.int32, np.int64)
+    )
+    hull_start, hull_stop = np.zeros((2, len(rows)), np.int32)
+    hull_start[:] = len(columns)
+    return _Canvas(narrow, wide, _new_axis(columns), _new_axis(rows), hull_start, hull_stop)
+
+
 def _new_axis(coordinates: NDArray[np.int32]) -> _Axis:
     coordinates = np.require(coordinates, np.int32, ["C", "W"])
     before = np.cumsum(np.bincount(coordinates + 1), dtype=np.int32)
     return _Axis(coordinates, before)
+
+
+@inline
+def _put(canvas: _Canvas, row: int, column: int, channel: int, value: int) -> None:
+    place = np.uint64(row), np.uint64(column), np.uint64(channel)
+    if len(canvas.wide):
+        canvas.wide[place] = value
+    else:
+        canvas.narrow[place] = value
 
 
 @inline
@@ -174,13 +196,13 @@ def _covered(canvas: _Canvas, outline: Outline, row: int) -> tuple[int, int, int
 def _draw_triangles(
     canvas: _Canvas,
     mesh: Triangulation,
-    values: NDArray[Any],
+    values: NDArray[np.int64],
     triangles: NDArray[np.int32],
     first_triangle: int,
     first_row: int,
 ) -> tuple[int, int]:
     """Draw for a while, from a row of a triangle on; return the triangle and row to resume at."""
-    _, width, channels = canvas.pixels.shape
+    width, channels = len(canvas.columns.coordinates), values.shape[1]
     work, band = 0, 1 + _WORK_PER_CALL // (width * channels)
     for triangle in range(first_triangle, len(triangles)):
         a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
@@ -203,7 +225,7 @@ def _draw_triangles(
                     else:
                         weight_b, weight_c = cross(at_c, at_a, (x, y)), cross(at_a, at_b, (x, y))
                         value = _blend(corners, weight_b, weight_c, area)
-                    canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = value
+                    _put(canvas, row, column, channel, value)
         if top + band < bottom:
             return triangle, top + band
         work += channels
@@ -248,13 +270,13 @@ def _nearest(mesh: Triangulation, point: Position, vertex: int) -> tuple[int, in
 def _draw_outside(
     canvas: _Canvas,
     mesh: Triangulation,
-    values: NDArray[Any],
+    values: NDArray[np.int64],
     nearest_above: NDArray[np.int32],
     first_row: int,
 ) -> int:
     """Fill rows outside the hull for a while, in runs of one sample; return the next row."""
-    height, width, channels = canvas.pixels.shape
-    work = vertex = 0
+    height, width = len(canvas.rows.coordinates), len(canvas.columns.coordinates)
+    work, vertex, channels = 0, 0, values.shape[1]
     for row in range(first_row, height):
         if work > _WORK_PER_CALL:
             return row
@@ -275,7 +297,7 @@ def _draw_outside(
             while column < stop:
                 nearest_above[np.uint64(column)] = vertex
                 for channel in range(channels):
-                    canvas.pixels[row, np.uint64(column), channel] = values[vertex, channel]
+                    _put(canvas, row, column, channel, values[vertex, channel])
                 column += 1
     return height
 
@@ -285,8 +307,9 @@ def _draw_line(
 ) -> None:
     """Interpolate along a hull without area."""
     order = raster_order(x, y)
-    x, y, values = x[order], y[order], values[order].astype(np.int64)
-    pixels, columns, rows = canvas.pixels, canvas.columns.coordinates, canvas.rows.coordinates
+    x, y, values = x[order], y[order], values[order]
+    pixels: NDArray[Any] = canvas.wide if len(canvas.wide) else canvas.narrow
+    columns, rows = canvas.columns.coordinates, canvas.rows.coordinates
     if y[0] == y[-1]:
         pixels, columns, rows, x, y = pixels.swapaxes(0, 1), rows, columns, y, x
     # Now the line crosses each row at most once.

@@ -82,10 +82,15 @@ def code_rows(coder: RangeCoder, model: ContextSum, level: Level, start: int, st
                 return
 
 
-@kernel
+@inline
 def _ask(coder: RangeCoder, model: ContextSum, question: int, contexts: tuple, bit: int) -> int:
     first = question * _CONTEXTS
     places = first + contexts[0], first + contexts[1], first + contexts[2], first + contexts[3]
+    return _code_at(coder, model, places, bit)
+
+
+@kernel
+def _code_at(coder: RangeCoder, model: ContextSum, places: tuple, bit: int) -> int:
     return code_summed_bit(coder, model, places, 0, bit)
 
 

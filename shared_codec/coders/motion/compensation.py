@@ -76,6 +76,7 @@ def accumulate(
     `vectors` is (2, block rows, block columns), rows first. Blocks outside repeat the edge's.
     """
     height, width = plane.shape
+    side = int(np.int64(_WINDOW_SIDE))  # For a literal, `interpolate` would be compiled again.
     for block_row in range(-1, len(weights) + 1):
         for block_column in range(-1, weights.shape[1] + 1):
             block = (
@@ -90,7 +91,7 @@ def accumulate(
                 (top << QUARTER_BITS) + vectors[0][block],
                 (left << QUARTER_BITS) + vectors[1][block],
             )
-            interpolate(plane, corner[0], corner[1], _WINDOW_SIDE, scratch)
+            interpolate(plane, corner[0], corner[1], side, scratch)
             for row in range(max(0, -top), min(_WINDOW_SIDE, height - top)):
                 weight, target = weights[block] * _WINDOW[row], total[top + row]
                 for column in range(max(0, -left), min(_WINDOW_SIDE, width - left)):
