@@ -7,7 +7,8 @@ average-difference transform buys. It is not the slides' IT method, and no file 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.tree.stream import MAX_SAMPLES, decode_tree, encode_tree
+from shared_codec.coders.tree.header import MAX_SAMPLES, read_header
+from shared_codec.coders.tree.stream import decode_tree, encode_tree
 from shared_codec.coders.tree.transform import (
     BOTTOM,
     CHILDREN,
@@ -40,9 +41,10 @@ def encode(points: Points, shape: tuple[int, int]) -> bytes:
 
 def decode(payload: bytes, complete: bool, shape: tuple[int, int]) -> Points:
     """Return a sample for each leaf of the tree in a payload, or in a prefix of one."""
-    tree = decode_tree(payload, complete, shape, 1, MAX_SAMPLES)
-    if tree is None:
+    header = read_header(payload, complete, shape, 1, MAX_SAMPLES)
+    if header is None:
         raise ValueError("the prefix ends within the header")
+    tree = decode_tree(header, complete, shape)
     values, details, pruned = tree.root, tree.details[..., 0], []
     for present in _levels(tree.configurations):
         pruned.append(values[len(present) :])

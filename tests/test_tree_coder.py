@@ -8,6 +8,7 @@ from skimage import data
 
 from shared_codec.coders import tree
 from shared_codec.coders.tree import stream, transform
+from shared_codec.coders.tree.header import read_header
 from shared_codec.container.fields import varint
 from shared_codec.container.limits import MAX_CODE, MAX_SIDE
 from shared_codec.errors import DamagedError, TooLargeError
@@ -140,6 +141,11 @@ def test_the_order_of_samples_does_not_matter():
     assert tree.encode(points, (50, 70)) == tree.encode(points.in_raster_order(), (50, 70))
 
 
+def tree_in_prefix(prefix, shape, channels):
+    header = read_header(prefix, False, shape, channels, NO_LIMIT)
+    return header and stream.decode_tree(header, False, shape)
+
+
 def test_every_prefix_holds_part_of_the_true_tree():
     shape, points = (45, 70), scattered(2, (45, 70), 120, channels=2)
     whole, payload = transform.build_tree(points, shape), tree.encode(points, shape)
@@ -148,7 +154,7 @@ def test_every_prefix_holds_part_of_the_true_tree():
         decoded = tree.decode(payload[:size], False, shape, 2, NO_LIMIT)
         assert_valid(decoded, shape)
         counts.append(len(decoded.x))
-        if part := stream.decode_tree(payload[:size], False, shape, 2, NO_LIMIT):
+        if part := tree_in_prefix(payload[:size], shape, 2):
             nodes, true = len(part.configurations), whole.details[: len(part.details)]
             assert np.array_equal(part.configurations, whole.configurations[:nodes])
             assert np.all(abs(part.details - true) <= abs(true))
@@ -159,8 +165,8 @@ def test_every_prefix_holds_part_of_the_true_tree():
 def test_positions_get_twice_the_bytes_of_values():
     shape, points = (512, 512), scattered(3, (512, 512), 5000)
     positions_alone = tree.encode(points._replace(codes=points.codes * 0), shape)
-    alone = stream.decode_tree(positions_alone[:2000], False, shape, 1, NO_LIMIT)
-    mixed = stream.decode_tree(tree.encode(points, shape)[:3000], False, shape, 1, NO_LIMIT)
+    alone = tree_in_prefix(positions_alone[:2000], shape, 1)
+    mixed = tree_in_prefix(tree.encode(points, shape)[:3000], shape, 1)
     assert len(mixed.configurations) == pytest.approx(len(alone.configurations), rel=0.02)
 
 

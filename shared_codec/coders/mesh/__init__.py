@@ -1,17 +1,14 @@
 """The mesh coder: samples in order of importance, with values predicted from their neighbours.
 
-docs/format/mesh.md describes the payload.
+docs/format/mesh.md describes the payload. Kernels are imported late, so that refusing a payload
+does not wait for numba.
 """
 
 import numpy as np
 
-from shared_codec.coders.mesh import writing
 from shared_codec.coders.mesh.header import BYTE_RANGE, Header, read_header
-from shared_codec.coders.mesh.stream import Stream
 from shared_codec.container.fields import FieldReader, OutOfBytesError
-from shared_codec.entropy.range_coder import new_decoder
 from shared_codec.errors import DamagedError, TooLargeError
-from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
 from shared_codec.progress import Report, portion, silent
 
@@ -48,6 +45,9 @@ def encode(
     list of bytes
         One payload, cut at the ends of its layers.
     """
+    from shared_codec.coders.mesh import writing
+    from shared_codec.coders.mesh.stream import Stream
+
     header, points = plan(points, shape, progressive, effort, portion(report, 0, 0.6))
     report = portion(report, 0.6 if header.layers > 1 else 0, 1)
     return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
@@ -61,6 +61,9 @@ def plan(
     report: Report = silent,
 ) -> tuple[Header, Points]:
     """Return the header for `encode`, and the samples in the order of the payload."""
+    from shared_codec.coders.mesh import writing
+    from shared_codec.geometry.importance import importance_order
+
     samples = len(points.x)
     layers = writing.layer_count(samples) if progressive else 1
     points = Points(*(np.asarray(part, np.int32) for part in points))
@@ -128,6 +131,9 @@ def decode(
     room = min(header.samples, (reader.remaining + _SPARE_BYTES) * _VALUES_PER_BYTE // channels)
     if complete and room < header.samples:
         raise DamagedError(f"the file is damaged: it is too short for {header.samples} samples")
+    from shared_codec.coders.mesh.stream import Stream
+    from shared_codec.entropy.range_coder import new_decoder
+
     decoder = new_decoder(reader.rest(), complete)
     stream = Stream(decoder, header, shape, _blank(room, channels), report)
     layers = sum(1 for _ in stream.layers())

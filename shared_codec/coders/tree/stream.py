@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from shared_codec.coders.tree import cells, details
 from shared_codec.coders.tree.cells import Level, code_configuration
 from shared_codec.coders.tree.details import DetailModel, code_plane
+from shared_codec.coders.tree.header import WORK_PER_BIT, Header
 from shared_codec.coders.tree.transform import CHILD_COUNT, DETAILS, Tree, root_height
-from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
-from shared_codec.container.limits import MAX_CODE
+from shared_codec.container.fields import varint
 from shared_codec.entropy.context_sum import ContextSum, new_context_sum
 from shared_codec.entropy.range_coder import (
     CERTAIN,
@@ -23,22 +23,18 @@ from shared_codec.entropy.range_coder import (
     new_decoder,
     new_encoder,
 )
-from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.errors import DamagedError
 from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, silent
 
 #: Bits that each queue may spend in a turn.
 CONFIGURATION_BUDGET = 512
 DETAIL_BUDGET = 256
-#: Cells and branches are numbered in 32 bits.
-MAX_SAMPLES = (1 << 31) - 2
 
 _LEAST_VARIANCE = 1 << 17
 _STEPS_PER_SLICE = 1 << 19
 _SPARE_BYTES = 64
 _GROWTH = 4
-#: A stream is padded to a bit for this much work, so a few bytes cannot describe a huge tree.
-_WORK_PER_BIT = 128
 
 _QUEUES = np.dtype(
     [
@@ -81,31 +77,13 @@ def encode_tree(tree: Tree, shape: tuple[int, int], report: Report = silent) -> 
 
 
 def decode_tree(
-    payload: bytes,
-    complete: bool,
-    shape: tuple[int, int],
-    channels: int,
-    max_samples: int,
-    report: Report = silent,
-) -> Tree | None:
-    """Return as much of the tree as a payload holds, or None if it ends within the header."""
-    fields = FieldReader(payload)
-    try:
-        samples = fields.varint("the number of samples", int(shape[0]) * int(shape[1]), 1)
-        if samples > (limit := min(max_samples, MAX_SAMPLES)):
-            raise TooLargeError(
-                f"the file holds {samples} samples, over the limit of {limit}; raise max_pixels"
-            )
-        highest = fields.varint("the largest code", MAX_CODE)
-        root = np.array([fields.varint("the root", highest) for _ in range(channels)], np.int32)
-    except OutOfBytesError:
-        if complete:
-            raise
-        return None
-    tree = Tree(
-        samples, highest, root, np.zeros(0, np.uint8), np.zeros((0, DETAILS, channels), np.int32)
-    )
-    decoder = new_decoder(fields.rest(), complete)
+    header: Header, complete: bool, shape: tuple[int, int], report: Report = silent
+) -> Tree:
+    """Return as much of the tree as the stream after a header holds."""
+    samples, highest, root, stream = header
+    no_details = np.zeros((0, DETAILS, len(root)), np.int32)
+    tree = Tree(samples, highest, root, np.zeros(0, np.uint8), no_details)
+    decoder = new_decoder(stream, complete)
     walk = _code_tree(decoder, tree, shape, report)
     if complete and is_exhausted(decoder):
         raise DamagedError("the file is damaged: its tree ends too early")
@@ -210,7 +188,7 @@ def _take_turns(
 @inline
 def _pay_for_work(coder: RangeCoder, walk: _Walk) -> None:
     walk.queues.work += walk.details.shape[2]
-    if walk.queues.work > _WORK_PER_BIT * (bits_spent(coder) + 1):
+    if walk.queues.work > WORK_PER_BIT * (bits_spent(coder) + 1):
         code_bit(coder, CERTAIN // 2, 0)
 
 
