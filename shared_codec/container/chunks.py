@@ -3,6 +3,8 @@
 The pyramid interleaves its levels and frames this way, and the container its tiles and groups.
 """
 
+import io
+from array import array
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -65,20 +67,29 @@ def _without_crumbs(pieces: Sequence[Piece]) -> list[Piece]:
 
 def separate(reader: FieldReader, count: int) -> dict[int, bytes]:
     """Undo `interleave` on the rest of `reader`, which may be cut; absent streams are left out."""
-    return {stream: b"".join(chunks) for stream, chunks in locate(reader, count).items()}
+    return {stream: gather(reader.data, edges) for stream, edges in locate(reader, count).items()}
 
 
-def locate(reader: FieldReader, count: int) -> dict[int, list[memoryview]]:
-    """Return the chunks of each stream without copying them."""
-    data = memoryview(reader.data)
+def locate(reader: FieldReader, count: int) -> dict[int, Sequence[int]]:
+    """Return for each stream the start and end of each of its chunks, one after the other."""
     if count == 1:
-        return {0: [data[reader.position :]]}
-    chunks = defaultdict(list)
+        return {0: (reader.position, len(reader.data))}
+    # A chunk may take one byte of the file, so it should not take an object in memory.
+    edges: dict[int, array[int]] = defaultdict(lambda: array("q"))
     while reader.remaining > 0:
         try:
             length, stream = divmod(reader.varint("a chunk's heading"), count)
         except OutOfBytesError:
             break
-        chunks[stream].append(data[reader.position : reader.position + length])
-        reader.position += length
-    return dict(chunks)
+        end = reader.position + min(length, reader.remaining)
+        edges[stream].extend((reader.position, end) if length else ())
+        reader.position = end
+    return dict(edges)
+
+
+def gather(data: bytes | memoryview, edges: Sequence[int]) -> bytes:
+    """Return the stream whose chunks `locate` has found in `data`."""
+    stream, view = io.BytesIO(), memoryview(data)
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        stream.write(view[start:end])
+    return stream.getvalue()

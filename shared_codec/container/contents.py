@@ -4,13 +4,14 @@ import bisect
 import functools
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from shared_codec.container import chunks
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import Header, read_header
+from shared_codec.container.metadata import split
 from shared_codec.container.records import (
     Kind,
     Record,
@@ -52,14 +53,18 @@ class Contents:
         if not self.header.has_parts:
             return self.body
         # Past a bound that is not the last, a part may stop anywhere.
-        return read_unchecked(b"".join(self._chunks.get(part, [])), self.is_exact)
+        stream = chunks.gather(self._interleaved, self._chunks.get(part, ()))
+        return read_unchecked(stream, self.is_exact)
 
     @functools.cached_property
-    def _chunks(self) -> dict[int, list[memoryview]]:
+    def _interleaved(self) -> bytes:
         if any(record.kind != Kind.PARTS for record in self.body):
             raise DamagedError("the file is damaged: it has layers outside its parts")
-        data = b"".join(record.payload for record in self.body)
-        found = chunks.locate(FieldReader(data), self.header.stream_count)
+        return b"".join(record.payload for record in self.body)
+
+    @functools.cached_property
+    def _chunks(self) -> dict[int, Sequence[int]]:
+        found = chunks.locate(FieldReader(self._interleaved), self.header.stream_count)
         self._check_cover(found)
         return found
 
@@ -102,6 +107,8 @@ def read_contents(blob: Blob, *, max_bytes: int | None = None, partial: bool = F
     if records.fault and not (partial and is_readable):
         raise records.fault
     metadata = body.pop(0) if body and body[0].kind == Kind.METADATA else None
+    if metadata and metadata.complete:
+        split(metadata.payload)  # A required chunk may change what the pixels mean.
     return Contents(header, header_bytes, metadata, body)
 
 

@@ -87,6 +87,12 @@ class Header(NamedTuple):
         """The number of parts."""
         return self.group_count * self.tile_count
 
+    @property
+    def has_meshes(self) -> bool:
+        """Whether each frame is a part by itself, made by a method that keeps points."""
+        is_frame_a_part = self.tile_count == min(self.frames, self.group_length) == 1
+        return is_frame_a_part and self.method in ("tree", "mesh")
+
     def of_one_frame(self) -> "Header":
         """Return the header that one frame would have by itself."""
         axis = self.channel_axis

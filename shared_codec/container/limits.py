@@ -13,3 +13,5 @@ MAX_CODE = (1 << MAX_CODE_BITS) - 1
 DEFAULT_MAX_PIXELS = 1 << 28
 #: A pixel with more channels than this counts as several.
 CHANNELS_PER_PIXEL = 4
+#: Setting up a plane (one channel of one frame of one tile) takes as long as this many pixels.
+PIXELS_PER_PLANE = 1 << 10

@@ -97,17 +97,8 @@ def unpack(data: bytes) -> dict[str, Any]:
     AditError
         If the bytes are damaged, too many, or hold an unknown required chunk.
     """
-    if len(data) > MAX_METADATA_BYTES:
-        raise TooLargeError(f"the file has more than {MAX_METADATA_BYTES} bytes of metadata")
     metadata: dict[str, Any] = {}
-    reader, previous = FieldReader(data), -1
-    while reader.remaining:
-        tag = reader.byte()
-        if tag <= previous:
-            raise DamagedError("the file is damaged: its metadata chunks are out of order")
-        previous, payload = tag, _read_sized(reader)
-        if tag & _REQUIRED:
-            raise TooNewError(f"the file needs a newer version of pillow-adit: it has chunk {tag}")
+    for tag, payload in split(data).items():
         key = _KEY_OF_TAG.get(tag & ~_PER_FRAME)
         if key is None:
             continue
@@ -118,6 +109,21 @@ def unpack(data: bytes) -> dict[str, Any]:
         elif key in _FRAME_KEYS:
             metadata.setdefault("per_frame", {})[key] = _read_column(key, payload)
     return metadata
+
+
+def split(data: bytes) -> dict[int, bytes]:
+    """Return the chunks by their tags, having refused any that is required, as none is known."""
+    if len(data) > MAX_METADATA_BYTES:
+        raise TooLargeError(f"the file has more than {MAX_METADATA_BYTES} bytes of metadata")
+    chunks, reader, previous = {}, FieldReader(data), -1
+    while reader.remaining:
+        tag = reader.byte()
+        if tag <= previous:
+            raise DamagedError("the file is damaged: its metadata chunks are out of order")
+        previous, chunks[tag] = tag, _read_sized(reader)
+        if tag & _REQUIRED:
+            raise TooNewError(f"the file needs a newer version of pillow-adit: it has chunk {tag}")
+    return chunks
 
 
 def _write_value(key: str, value: Any) -> bytes:

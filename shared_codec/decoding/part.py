@@ -5,6 +5,7 @@ Coders are imported where a record calls for them, so a process loads only what 
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -28,12 +29,14 @@ if TYPE_CHECKING:
 _CONTINUED = (Kind.PYRAMID, Kind.MESH)
 #: These are of no use in part.
 _INDIVISIBLE = (Kind.VALUES, Kind.MOTION, Kind.REGION)
-_POINT_CODERS = (Kind.TREE, Kind.MESH)
+#: Each layer costs a pass over the part, however short it is. Other kinds come at most once.
+_MOST_LAYERS = {Kind.HOLES: 8, Kind.PYRAMID: 18, Kind.INTERVAL: 18, Kind.CORRECTION: 18}
 
 
 def joined(records: Sequence[Record]) -> list[Record]:
     """Return the records to decode: a continued one holds all of its stream so far."""
     kinds = [record.kind for record in records]
+    _check_counts(kinds)
     if Kind.PYRAMID in kinds:
         last = len(kinds) - 1 - kinds[::-1].index(Kind.PYRAMID)
         if records[last].complete and Kind.INTERVAL not in kinds[last:]:
@@ -48,6 +51,17 @@ def joined(records: Sequence[Record]) -> list[Record]:
             pieces = [pieces[-1]._replace(payload=streams[kind])]
         result += pieces
     return result
+
+
+def _check_counts(kinds: Sequence[Kind]) -> None:
+    """Refuse too many layers of a kind. Adjacent records of a continued stream are one layer."""
+    counts: Counter[Kind] = Counter()
+    for kind, run in itertools.groupby(kinds):
+        counts[kind] += 1 if kind in _CONTINUED else len(list(run))
+        if counts[kind] > (most := _MOST_LAYERS.get(kind, 1)):
+            raise DamagedError(
+                f"the file is damaged: a part has more than {most} {kind.name} layers"
+            )
 
 
 def decode_points(record: Record, shape: Shape, max_samples: int, report: Report) -> Points:

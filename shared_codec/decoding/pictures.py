@@ -144,12 +144,13 @@ def _drawn(
 ) -> Values:
     """Return the picture of a file of samples, or that of meshes at another size."""
     from shared_codec.decoding.scattered import decode_scattered
-    from shared_codec.decoding.surfaces import draw_samples
 
     canvas, (height, width) = (header.height, header.width), request.size(header)
     picture = np.zeros(header._replace(height=height, width=width).shape, header.dtype)
     for frame, planes in zip(frames, as_planes(picture, header), strict=True):
         samples = decode_scattered(contents, request, frame, portion(report, 0, 0.5))
+        from shared_codec.decoding.surfaces import draw_samples  # A refusal needs no numba.
+
         drawn = draw_samples(
             *samples, canvas, portion(report, 0.5, 1), reduce=request.reduce, size=request.shape
         )

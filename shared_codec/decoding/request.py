@@ -7,7 +7,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from shared_codec.container.header import Header, Source
-from shared_codec.container.limits import CHANNELS_PER_PIXEL, DEFAULT_MAX_PIXELS
+from shared_codec.container.limits import (
+    CHANNELS_PER_PIXEL,
+    DEFAULT_MAX_PIXELS,
+    MAX_CHANNELS,
+    PIXELS_PER_PLANE,
+)
 from shared_codec.errors import TooLargeError
 from shared_codec.options import check_callback, check_count, check_flag, check_names
 from shared_codec.samples import check_canvas
@@ -45,9 +50,7 @@ class Request:
 
     def check_size(self, header: Header, frames: int) -> None:
         """Refuse to make more than `max_pixels`, for a result of this many frames."""
-        if self.shape and not (
-            header.source == Source.SAMPLES or header.method in ("tree", "mesh")
-        ):
+        if self.shape and not (header.source == Source.SAMPLES or header.has_meshes):
             raise ValueError("shape needs a file of samples or a mesh; use reduce for this one")
         area = math.prod(self.size(header))
         if header.source != Source.SAMPLES:  # Rasters are decoded whole, a group at a time.
@@ -61,6 +64,13 @@ class Request:
             raise TooLargeError(
                 f"decoding shape {header.shape} makes {pixels} pixels, "
                 f"over the limit of {self.max_pixels}; {remedy}"
+            )
+        planes = frames * header.channels * header.tile_count
+        if planes > max(self.max_pixels / PIXELS_PER_PLANE, MAX_CHANNELS):
+            raise TooLargeError(
+                f"decoding shape {header.shape} takes {planes} small planes, as much work as "
+                f"{planes * PIXELS_PER_PLANE} pixels, over the limit of {self.max_pixels}; "
+                "use iter_frames, or pass a larger max_pixels if you trust the file"
             )
 
 

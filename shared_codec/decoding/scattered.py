@@ -15,7 +15,7 @@ from shared_codec.decoding.pictures import Canvas, missing_samples, new_decoder,
 from shared_codec.decoding.request import Request
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report
+from shared_codec.progress import Report, at_end
 from shared_codec.values.mapping import default_map, read_map
 from shared_codec.values.ordinals import Values
 
@@ -33,12 +33,13 @@ def decode_scattered(contents: Contents, request: Request, frame: int, report: R
     header = contents.header
     if header.source == Source.SAMPLES:
         return _of_sample_set(contents, request.max_pixels, report)
-    if header.method in ("tree", "mesh") and header.tile_count == header.part(0).frames.stop == 1:
-        decoder = new_decoder(header, frame).read(contents.records_of(frame), report)
+    if header.has_meshes:
+        (number,) = contents.present_parts(range(frame, frame + 1)) or [frame]
+        decoder = new_decoder(header, number).read(contents.records_of(number), report)
         if decoder.points is not None and decoder.corrected is None:
             points = decoder.points.in_raster_order()
             return Scattered(points.x, points.y, decoder.value_map.values(points.codes))
-        values = decoder.values()
+        values = decoder.values(at_end(report))
         return _of_pixels(values[0], missing_samples(decoder, values))
     shape = (1, header.channels, header.height, header.width)
     values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
