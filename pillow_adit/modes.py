@@ -113,10 +113,11 @@ def _cast(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
     if dtype.kind in "iu" and not np.can_cast(values.dtype, dtype):
         limits = np.iinfo(dtype)
         if values.dtype.kind == "f":
-            values = np.rint(np.nan_to_num(values))
+            values = np.rint(np.nan_to_num(values).astype(np.float64))
         elif values.itemsize >= 4 == dtype.itemsize and (
             values.min() < limits.min or values.max() > limits.max
         ):
             raise adit.AditError("the values exceed Pillow's 32 bits; read the file with imageio")
         values = values.clip(limits.min, limits.max)
-    return values.astype(dtype, copy=False)
+    with np.errstate(over="ignore", invalid="ignore"):  # Doubles beyond float32 become infinite.
+        return values.astype(dtype, copy=False)

@@ -25,7 +25,7 @@ class FrameReader:
         self.options = dict(options)
         self._blob = blob
         description = adit.describe(blob)
-        self._is_stack = description.is_stack
+        self._is_stack, self._channel_axis = description.is_stack, frame_channel_axis(description)
         # Palette colours cannot be averaged, so such frames are thinned out instead.
         self._step = (options.get("reduce") or 1) if has_palette(description) else 1
         self._decoding = {**options, "reduce": 1} if self._step > 1 else self.options
@@ -34,8 +34,10 @@ class FrameReader:
 
     def read(self, index: int) -> NDArray[Any]:
         """Return one frame, as `adit.decode` does."""
-        frame = self._decode(index)
-        return frame[:: self._step, :: self._step] if self._step > 1 else frame
+        frame, window = self._decode(index), [slice(None, None, self._step)] * 2
+        if self._channel_axis is not None:
+            window.insert(self._channel_axis, slice(None))
+        return frame[tuple(window)] if self._step > 1 else frame
 
     def _decode(self, index: int) -> NDArray[Any]:
         if not self._is_stack:
