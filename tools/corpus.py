@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
+from shared_codec.coders import grid as grid_coder
+from shared_codec.coders import pyramid, sparse
 from shared_codec.container.assembly import Singly, assemble, plain
 from shared_codec.container.contents import read_contents
+from shared_codec.container.fields import varint
 from shared_codec.container.header import TILE_UNIT, Header
-from shared_codec.container.records import Kind
+from shared_codec.container.records import Kind, write_checked
 from shared_codec.encoding.files import encode_groups
 from shared_codec.encoding.job import Job, plan, whole_block
 from shared_codec.options import check_options
@@ -77,8 +80,25 @@ def _pyramids() -> Files:
     yield "pyramid-streams", adit.encode(picture(256, 260), max_bytes=900, method="raster")
     yield "pyramid-emphasis", adit.encode(_half_noisy(), max_bytes=400, perceptual=True)
     yield "pyramid-motion", adit.encode(clip(4, 32, 40), max_bytes=700, method="raster")
-    yield "pyramid-channels", adit.encode(picture(32, 32, 5), channel_axis=-1, psnr=36)
+    bands = np.dstack([picture(32, 32, seed=seed) for seed in range(5)])
+    yield "pyramid-channels", adit.encode(bands, channel_axis=-1, psnr=36, method="raster")
+    yield "pyramid-no-levels", adit.encode(picture(5, 90), max_bytes=120, method="raster")
+    yield "pyramid-levels", adit.encode(picture(260, 257, 3), max_bytes=700, method="raster")
+    yield "pyramid-frames", _of_one_part(Kind.PYRAMID, _pyramid_of(clip(2, 16, 20)), (2, 16, 20))
+    yield "pyramid-holes", adit.encode(grey * ~disc(40, 36), nodata=0, psnr=40, method="raster")
     yield "pyramid-16-bit", adit.encode((waves(32, 33, noise=1e-4) * 9000 - 4000).astype(">i2"))
+
+
+def _pyramid_of(frames: Array) -> bytes:
+    """Return an exact pyramid without motion, which the encoder would not choose at this size."""
+    return pyramid.encode(frames[:, np.newaxis].astype(np.int32)).payload
+
+
+def _of_one_part(kind: Kind, payload: bytes, shape: tuple[int, int, int]) -> bytes:
+    frames, height, width = shape
+    method = "grid" if kind == Kind.GRID else "raster"
+    header = Header(height, width, 1, frames, np.dtype(np.uint8), is_stack=True, method=method)
+    return assemble(header, b"", [[plain(kind, payload, 0)]])
 
 
 def _half_noisy() -> Array:
@@ -90,6 +110,8 @@ def _intervals() -> Files:
     yield "interval-bare", adit.encode(grey, progressive=False)
     yield "interval-colour", adit.encode(colour, progressive=False, max_error=1)
     yield "interval-wide", adit.encode(colour, progressive=False, effort=3)
+    yield "interval-wide-prior", adit.encode(picture(32, 32, 4), psnr=30, max_error=2, effort=3)
+    yield "interval-wide-motion", adit.encode(clip(2, 24, 32), max_error=3, effort=3)
     yield "interval-nested", adit.encode(grey, progressive=False, max_error=(6, 2, 0))
     yield "interval-prior", adit.encode(picture(32, 32, 3), psnr=32, max_error=(3, 1))
     yield "interval-side", adit.encode(picture(48, 48, noise=0.02), max_error=(24, 8, 0))
@@ -97,6 +119,8 @@ def _intervals() -> Files:
     yield "interval-motion", adit.encode(clip(3, 24, 32), progressive=False, max_error=2)
     yield "interval-one-pixel", adit.encode(np.full((1, 1, 40), 7, np.uint8), channel_axis=-1)
     yield "region", adit.encode(picture(32, 32), psnr=30, roi=disc(32, 32), method="raster")
+    corner = np.pad(np.ones((4, 5), bool), ((0, 8), (9, 0)))
+    yield "region-corrected", adit.encode(waves(12, 14), max_error=0.01, roi=corner)
 
 
 def _holes() -> Files:
@@ -111,19 +135,44 @@ def _holes() -> Files:
     yield "holes-by-channel", adit.encode(np.ma.MaskedArray(colour, by_channel))
     by_frame = np.ma.MaskedArray(clip(3, 12, 16), scatter(3, 12, 16, share=0.1))
     yield "holes-by-frame", adit.encode(by_frame)
+    ragged = np.ma.MaskedArray(picture(2, 8, 9, 2), scatter(2, 8, 9, 2, share=0.2))
+    yield "holes-by-frame-and-channel", adit.encode(ragged)
+    yield "holes-rectangle", adit.encode(np.pad(grey[:9, :8] | 1, 3), nodata=0)
+    yield "holes-stored", adit.encode(np.ma.MaskedArray(_noise(3, 4), np.eye(3, 4)))
     yield "holes-only", adit.encode(np.full((9, 7), np.nan))
     depth = (waves(40, 48) * 4000 + 500).astype(np.uint16) * scatter(40, 48, share=0.08)
     yield "sparse", adit.encode(depth, nodata=0, progressive=False)
     yield "sparse-bounded", adit.encode(depth, nodata=0, max_error=(20, 0))
+    yield "sparse-uncorrected", _sparse_uncorrected(depth)
     tinted = picture(32, 32, 3) * scatter(32, 32, 1, share=0.1)
     yield "sparse-colour", adit.encode(tinted, nodata=0)
+    layers = (waves(2, 24, 28) * 900 + 9).astype(np.uint16) * scatter(2, 24, 28, share=0.08)
+    yield "sparse-stack", adit.encode(layers, nodata=0)
+    yield "bilevel-wide", adit.encode(np.pad(disc(24, 300, 0.45), 9, constant_values=True))
+    yield "bilevel-palette", adit.encode(text(np.array([[255, 250, 240], [9, 9, 80]], np.uint8)))
     yield "bilevel", adit.encode(disc(40, 56) ^ scatter(40, 56, share=0.02))
     yield "bilevel-stack", adit.encode(np.stack([disc(20, 24, 0.1 * n) for n in (2, 3, 4)]))
 
 
+def _sparse_uncorrected(depth: Array) -> bytes:
+    """Return a file whose samples are predicted by their neighbours' mean alone."""
+    contents = read_contents(adit.encode(depth, nodata=0, progressive=False))
+    holes, layer = contents.body
+    positions = np.flatnonzero(depth)
+    codes = depth.reshape(-1, 1)[positions].astype(np.int32)
+    settings = sparse.Settings(int(codes.max()), 0, 2, 0, 3, corrected=0)
+    stream = sparse._encode_samples(positions, depth.shape[1], codes, settings, silent)
+    records = [holes, layer._replace(payload=varint(*settings) + stream)]
+    return write_checked(contents.header_bytes, records)
+
+
+def _noise(*shape: int) -> Array:
+    return np.random.default_rng(3).integers(1 << 63, size=shape, dtype=np.uint64)
+
+
 def _values() -> Files:
     random, grey = np.random.default_rng(3), picture(20, 24)
-    yield "stored", adit.encode(random.integers(1 << 63, size=(5, 6), dtype=np.uint64))
+    yield "stored", adit.encode(_noise(5, 6))
     yield "stored-bits", adit.encode(scatter(3, 5, share=0.5))
     yield "correction-float64", adit.encode(waves(12, 14))
     yield "correction-float32", adit.encode(waves(16, 18).astype(np.float32) - np.float32(0.5))
@@ -141,6 +190,7 @@ def _values() -> Files:
     for dtype in ("i1", ">u2", ">f8"):
         name = np.dtype(dtype).name + "-big-endian" * dtype.startswith(">")
         yield f"dtype-{name}", adit.encode((grey[:8, :9] // 2).astype(dtype))
+    yield "channels-between", adit.encode(picture(3, 2, 9, 10), channel_axis=1)
     yield "channels-first", adit.encode(np.moveaxis(picture(9, 10, 2), -1, 0), channel_axis=0)
 
 
@@ -151,6 +201,9 @@ def _mapped(codes: Array, value_map: ValueMap) -> bytes:
     layers.append(plain(Kind.INTERVAL, contents.body[-1].payload, 0))
     assert [record.kind for record in contents.body] == [Kind.INTERVAL]
     return assemble(contents.header._replace(dtype=value_map.dtype), b"", [layers])
+
+
+_SMALL_MESH: dict[str, Any] = {"method": "mesh", "max_bytes": 90, "effort": 1}
 
 
 def _points() -> Files:
@@ -167,12 +220,23 @@ def _points() -> Files:
         yield f"samples-{method}-colour", encode(samples(colour))
         yield f"samples-{method}-real", encode(samples(waves(20, 24)), max_error=(0.01, 0))
         yield f"samples-{method}-vast", encode(samples(grey, (adit.MAX_SIDE, adit.MAX_SIDE)))
+        yield f"samples-{method}-wide", encode(samples(_noise(12, 14)))
+        yield f"samples-{method}-bands", encode(samples((waves(12, 14, 6) * 6e4).astype("u2")))
+    yield "mesh-rotated", adit.encode(np.dstack([grey, grey // 2, grey // 3]), **_SMALL_MESH)
+    yield "mesh-pitch", adit.encode(picture(200, 240), **_SMALL_MESH)
+    yield "samples-one", adit.encode(adit.Samples([2], [1], [True], (3, 4)))
+    odd = [1.5, np.nan, -np.inf, 4.0]
+    yield "samples-not-finite", adit.encode(adit.Samples([0, 5, 1, 6], [0, 1, 4, 5], odd, (7, 8)))
     yield "samples-layered", adit.encode(samples(picture(96, 96)), method="mesh")
     yield "samples-flat", adit.encode(samples(grey), method="mesh", progressive=False)
     yield "samples-in-line", adit.encode(adit.Samples([0, 2, 4], [1, 2, 3], [5, 9, 2], (6, 6)))
     grid = _with_method("grid")
     yield "grid-grey", grid(grey, max_bytes=150)
     yield "grid-colour", grid(colour, max_bytes=200)
+    yield "grid-bounded", grid(picture(16, 20), max_error=2)
+    exact = grid_coder.encode(picture(2, 9, 11, 1).astype(np.int32), squared_error=0)
+    yield "grid-exact", _of_one_part(Kind.GRID, exact, (2, 9, 11))
+    yield "grid-still-volume", grid(np.stack([picture(16, 20, noise=0.1)] * 5), max_bytes=300)
     yield "grid-volume", grid(picture(6, 16, 20), max_bytes=250)
 
 

@@ -1,0 +1,123 @@
+"""The ways in which the fuzzer reads a file, and what it asks of their results."""
+
+import contextlib
+import io
+import itertools
+import random
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from PIL import Image
+
+import shared_codec as adit
+from pillow_adit.plugin import AditImageFile
+from shared_codec.container.fields import FieldReader
+from shared_codec.container.header import Header, Source, read_header
+
+#: No header is longer, so that a smaller ``max_bytes`` is the caller's fault.
+LONGEST_HEADER = 96
+_MOST_FRAMES = 20
+
+
+class Probe(NamedTuple):
+    """The name of one of `READERS`, and its options."""
+
+    reader: str
+    options: dict[str, Any]
+
+    def run(self, blob: bytes) -> bool:
+        """Tell whether the file was read. Any exception or warning from here is a finding."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            try:
+                READERS[self.reader](blob, **self.options)
+            except (adit.AditError, Image.DecompressionBombError):
+                return False
+        return True
+
+
+def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
+    """Return a probe whose options suit the file's header, so that no ValueError is deserved."""
+    reader = chance.choices(list(READERS), [50, 15, 10, 15, 4, 2, 4])[0]
+    size = max(chance.randint(0, len(blob) * 9 // 8), LONGEST_HEADER)
+    if reader in ("inspect", "describe", "truncate"):
+        own = {"inspect": {"partial": chance.random() < 0.5}, "truncate": {"max_bytes": size}}
+        return Probe(reader, own.get(reader, {}))
+    options: dict[str, Any] = {"max_pixels": max_pixels, "threads": 1}
+    header = _header_of(blob)
+    index = chance.randrange(header.frames) if header else 0
+    variations = {"partial": True, "max_bytes": size, "index": index}
+    if reader != "decode_samples":
+        variations |= {"fill": True, "reduce": chance.choice([2, 4, 8])}
+    options |= {name: value for name, value in variations.items() if chance.random() < 0.25}
+    if reader == "decode_samples":
+        options["index"] = index
+    elif header and (header.source == Source.SAMPLES or header.has_meshes):
+        is_too_large = header.height * header.width > max_pixels
+        if is_too_large or chance.random() < 0.1:
+            options |= {"shape": [chance.randint(1, 40), chance.randint(1, 40)], "reduce": 1}
+    return Probe(reader, options)
+
+
+def _header_of(blob: bytes) -> Header | None:
+    with contextlib.suppress(adit.AditError):
+        return read_header(FieldReader(blob))
+    return None
+
+
+def _require(holds: Any, claim: str) -> None:
+    if not holds:
+        raise AssertionError(f"it is not so that {claim}")
+
+
+def _decode(blob: bytes, **options: Any) -> None:
+    picture, header = adit.decode(blob, **options), _header_of(blob)
+    assert header is not None
+    header = header.of_one_frame() if "index" in options else header
+    sides = (-(-side // options.get("reduce", 1)) for side in (header.height, header.width))
+    height, width = options.get("shape", sides)
+    shape = header._replace(height=height, width=width).shape
+    _require((picture.shape, picture.dtype) == (shape, header.dtype), "the header gives the form")
+
+
+def _decode_samples(blob: bytes, **options: Any) -> None:
+    samples = adit.decode_samples(blob, **options)
+    if len(samples):  # The constructor checks that they are distinct and on the canvas.
+        adit.Samples(samples.x, samples.y, samples.values, samples.shape)
+
+
+def _iter_frames(blob: bytes, index: int = 0, **options: Any) -> None:
+    list(itertools.islice(adit.iter_frames(blob, index, **options), _MOST_FRAMES))
+
+
+def _open(blob: bytes, **options: Any) -> None:
+    if not adit.is_adit(blob):
+        raise adit.NotAditError("Pillow would not ask the plugin")
+    # Pillow turns some exceptions into UnidentifiedImageError, which is a finding too.
+    with Image.open(io.BytesIO(blob), formats=[AditImageFile.format]) as image:
+        assert isinstance(image, AditImageFile)
+        size = image.configure(**options).size
+        image.load()
+        _require(image.im.size == size, "the pixels have the size of the image")
+
+
+def _truncate(blob: bytes, max_bytes: int) -> None:
+    try:
+        shorter = adit.truncate(blob, max_bytes)
+    except ValueError:
+        _require(max_bytes < len(blob), "max_bytes is too small")
+        return
+    _require(len(shorter) <= max_bytes, "a truncated file fits")
+
+
+READERS: dict[str, Callable[..., object]] = {
+    "decode": _decode,
+    "decode_samples": _decode_samples,
+    "iter_frames": _iter_frames,
+    "open": _open,
+    "inspect": adit.inspect,
+    "describe": adit.describe,
+    "truncate": _truncate,
+}
