@@ -115,6 +115,7 @@ def long_jobs() -> Iterator[tuple[str, Any, dict[str, Any], dict[str, Any]]]:
     chosen = random.random(_SHAPE) < 0.1
     y, x = np.nonzero(chosen)
     depth = (grey.astype(np.uint16) + 1) * chosen
+    crop = grey[1000:2000, 1500:2500]
     clip = np.stack([grey[step:, 2 * step :][:600, :680] for step in range(17)])
     yield "lossless", colour, {}, {}
     yield "quality", colour, {"quality": 75}, {"reduce": 2}
@@ -123,7 +124,7 @@ def long_jobs() -> Iterator[tuple[str, Any, dict[str, Any], dict[str, Any]]]:
     yield "floats", enlarged[..., 0] + random.random(_SHAPE), {}, {}
     yield "bi-level", grey > 128, {}, {}
     yield "sparse, filled", depth, {"nodata": 0}, {"fill": True}
-    yield "stack", clip, {}, {}
+    yield "stack, 7 MP", clip, {}, {}
     for method in ("tree", "mesh"):
         yield (
             f"{method} of samples",
@@ -131,8 +132,8 @@ def long_jobs() -> Iterator[tuple[str, Any, dict[str, Any], dict[str, Any]]]:
             {"method": method},
             {},
         )
-        yield f"{method} by density", grey, {"method": method, "density": 0.01, "effort": 1}, {}
-    yield "mesh by max_error", grey, {"method": "mesh", "max_error": 12, "effort": 1}, {}
+        yield f"{method} by density, 1 MP", crop, {"method": method, "density": 0.01, "effort": 1}, {}
+    yield "mesh by max_error, 1 MP", crop, {"method": "mesh", "max_error": 12, "effort": 1}, {}
     yield "mesh by max_bytes", colour, {"method": "mesh", "max_bytes": 4000}, {}
     yield "grid", grey, {"method": "grid", "max_bytes": 100_000}, {}
 
@@ -159,7 +160,7 @@ def main() -> None:
         title = "The dearest refusal of a file under 100 bytes"
         print_table(title, ("Call", "Refuses", *columns), refusals())
     if only != "refusals":
-        title = "The longest wait between calls of progress, on 12 megapixels"
+        title = "The longest wait between calls of progress, on 12 megapixels unless told"
         print_table(title, ("Job", "Seconds", "Longest wait", "Where"), waits(only))
 
 
