@@ -154,6 +154,30 @@ def test_triangles_of_every_size_round_exactly(side, highest):
         assert np.array_equal(render(*axes(positions), values, columns, rows)[inside, 0], expected)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_tall_slivers_are_exact(seed):
+    random = np.random.default_rng(seed)
+    positions = sorted({(x, y) for x, y in random.integers(0, (4, 200), (5, 2)).tolist()})
+    values = random.integers(0, 1 << 20, (len(positions), 2), np.int32)
+    columns, rows = np.array([0, 1, 1, 2, 3][seed % 2 :], np.int32), np.arange(200, dtype=np.int32)
+    samples = dict(zip(positions, values[:, 1].tolist(), strict=True))
+    triangles = reference_triangles(positions)
+    assert render(*axes(positions), values, columns, rows)[..., 1].tolist() == [
+        [reference_pixel(samples, triangles, (column, row)) for column in columns.tolist()]
+        for row in rows.tolist()
+    ]
+
+
+def test_a_fan_of_slivers_is_drawn_in_few_steps():
+    # The renderer reports after each fixed amount of work, so the reports count the work.
+    height, reports = 1 << 15, []
+    x, y = axes([(0, 0)] + [(1, row) for row in range(height)])
+    columns, rows = np.arange(2, dtype=np.int32), np.arange(height, dtype=np.int32)
+    picture = render(x, y, y[:, None].copy(), columns, rows, reports.append)
+    assert np.array_equal(picture[:, 1, 0], rows)
+    assert len(reports) < 10
+
+
 def test_a_large_picture_matches_scipy():
     random = np.random.default_rng(1)
     positions = random.integers(300, 2700, (40, 2))

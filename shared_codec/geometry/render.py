@@ -24,6 +24,7 @@ from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, portion, silent
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
+_MIN_SLIVER_ROWS = 64
 _FAR = 1 << 40
 _PLANE_BITS = 40
 _HALF = 1 << (_PLANE_BITS - 1)
@@ -183,13 +184,62 @@ def _plane_through(a: Position, b: Position, c: Position, values: tuple[int, int
 @inline
 def _covered(canvas: _Canvas, outline: Outline, row: int) -> tuple[int, int, int]:
     """Return the y of a row of pixels and its range within a triangle, which joins the hull."""
-    place = np.uint64(row)
-    y = int(np.int64(canvas.rows.coordinates[place]))
+    y = int(np.int64(canvas.rows.coordinates[np.uint64(row)]))
     start, stop = span(outline, y)
     start, stop = _count_before(canvas.columns, start), _count_before(canvas.columns, stop)
+    _join_hull(canvas, row, start, stop)
+    return y, start, stop
+
+
+@inline
+def _join_hull(canvas: _Canvas, row: int, start: int, stop: int) -> None:
+    place = np.uint64(row)
     canvas.hull_start[place] = min(canvas.hull_start[place], start)
     canvas.hull_stop[place] = max(canvas.hull_stop[place], stop)
-    return y, start, stop
+
+
+@inline
+def _columns_across(canvas: _Canvas, a: Position, b: Position, c: Position) -> tuple[int, int]:
+    """Return the range of columns of pixels that a triangle reaches."""
+    left, right = min(a[0], b[0], c[0]), max(a[0], b[0], c[0])
+    return _count_before(canvas.columns, left), _count_before(canvas.columns, right + 1)
+
+
+@inline
+def _is_sliver(canvas: _Canvas, a: Position, b: Position, c: Position, rows: int) -> bool:
+    """Tell whether a triangle has fewer columns than `rows`, and under a pixel in each row."""
+    start, stop = _columns_across(canvas, a, b, c)
+    width = max(a[0], b[0], c[0]) - min(a[0], b[0], c[0])
+    height = max(a[1], b[1], c[1]) - min(a[1], b[1], c[1])
+    return stop - start < rows and cross(a, b, c) * (stop - start) < 2 * width * height
+
+
+@inline
+def _draw_sliver(
+    canvas: _Canvas, mesh: Triangulation, values: NDArray[np.int64], corners: tuple[int, int, int]
+) -> int:
+    """Draw a triangle column by column, and return the work.
+
+    Row by row, a fan of slivers on a narrow canvas would cost the square of its height.
+    """
+    a, b, c = corners
+    at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+    mirrored = outline_of((at_a[1], at_a[0]), (at_b[1], at_b[0]), (at_c[1], at_c[0]))
+    (first, end), area, work = _columns_across(canvas, at_a, at_b, at_c), cross(at_a, at_b, at_c), 0
+    for column in range(first, end):
+        x = int(np.int64(canvas.columns.coordinates[column]))
+        start, stop = span(mirrored, x)
+        start, stop = _count_before(canvas.rows, start), _count_before(canvas.rows, stop)
+        work += (stop - start) * values.shape[1] + 2
+        for row in range(start, stop):
+            _join_hull(canvas, row, column, column + 1)
+            point = x, int(np.int64(canvas.rows.coordinates[row]))
+            weight_b, weight_c = cross(at_c, at_a, point), cross(at_a, at_b, point)
+            for channel in range(values.shape[1]):
+                short_loop()
+                own = values[a, channel], values[b, channel], values[c, channel]
+                _put(canvas, row, column, channel, _blend(own, weight_b, weight_c, area))
+    return work
 
 
 @kernel
@@ -209,7 +259,11 @@ def _draw_triangles(
         at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
         outline, area = outline_of(at_a, at_b, at_c), cross(at_a, at_b, at_c)
         top = max(first_row, _count_before(canvas.rows, outline.long.row))
-        bottom, first_row = _count_before(canvas.rows, outline.bottom + 1), 0
+        bottom = _count_before(canvas.rows, outline.bottom + 1)
+        if bottom - top >= _MIN_SLIVER_ROWS and _is_sliver(canvas, at_a, at_b, at_c, bottom - top):
+            work += _draw_sliver(canvas, mesh, values, (a, b, c))
+            bottom = top
+        first_row = 0
         for channel in range(channels):
             corners = values[a, channel], values[b, channel], values[c, channel]
             plane = _plane_through(at_a, at_b, at_c, corners)
