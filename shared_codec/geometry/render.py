@@ -24,6 +24,7 @@ from shared_codec.jit import inline, kernel
 from shared_codec.progress import Report, portion, silent
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
+_MIN_SLIVER_ROWS = 64
 _FAR = 1 << 40
 _PLANE_BITS = 40
 _HALF = 1 << (_PLANE_BITS - 1)
@@ -38,7 +39,9 @@ class _Axis(NamedTuple):
 
 
 class _Canvas(NamedTuple):
-    pixels: NDArray[Any]
+    # The pixels are in one of these and the other is empty, so that one kernel serves both types.
+    narrow: NDArray[np.int32]
+    wide: NDArray[np.int64]
     columns: _Axis
     rows: _Axis
     hull_start: NDArray[np.int32]  # For each row of pixels, the range that triangles cover.
@@ -81,18 +84,17 @@ def render(
         pixels[:] = values[0]
         return pixels
     order = insertion_order(x, y)
-    mesh, values = delaunay.new_triangulation(x[order], y[order]), values.take(order, axis=0)
+    mesh = delaunay.new_triangulation(x[order], y[order])
+    values = values.take(order, axis=0).astype(np.int64, copy=False)
     delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))
-    hull_start, hull_stop = np.zeros((2, len(rows)), np.int32)
-    hull_start[:] = len(columns)
-    canvas = _Canvas(pixels, _new_axis(columns), _new_axis(rows), hull_start, hull_stop)
+    canvas = _new_canvas(pixels, columns, rows)
 
     triangles = delaunay.triangles_of(mesh)
     done = row = 0
     while done < len(triangles):
         report(0.4 + 0.5 * done / len(triangles))
         done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
-    if hull_start.any() or hull_stop.min() < len(columns):
+    if canvas.hull_start.any() or canvas.hull_stop.min() < len(columns):
         nearest_above = np.zeros(len(columns), np.int32)
         row = 0
         while row < len(rows):
@@ -103,10 +105,31 @@ def render(
     return pixels
 
 
+def _new_canvas(
+    pixels: NDArray[Any], columns: NDArray[np.int32], rows: NDArray[np.int32]
+) -> _Canvas:
+    narrow, wide = (
+        pixels if pixels.dtype == dtype else np.empty((0, 0, 0), dtype)
+        for dtype in (np.int32, np.int64)
+    )
+    hull_start, hull_stop = np.zeros((2, len(rows)), np.int32)
+    hull_start[:] = len(columns)
+    return _Canvas(narrow, wide, _new_axis(columns), _new_axis(rows), hull_start, hull_stop)
+
+
 def _new_axis(coordinates: NDArray[np.int32]) -> _Axis:
     coordinates = np.require(coordinates, np.int32, ["C", "W"])
     before = np.cumsum(np.bincount(coordinates + 1), dtype=np.int32)
     return _Axis(coordinates, before)
+
+
+@inline
+def _put(canvas: _Canvas, row: int, column: int, channel: int, value: int) -> None:
+    place = np.uint64(row), np.uint64(column), np.uint64(channel)
+    if len(canvas.wide):
+        canvas.wide[place] = value
+    else:
+        canvas.narrow[place] = value
 
 
 @inline
@@ -161,33 +184,86 @@ def _plane_through(a: Position, b: Position, c: Position, values: tuple[int, int
 @inline
 def _covered(canvas: _Canvas, outline: Outline, row: int) -> tuple[int, int, int]:
     """Return the y of a row of pixels and its range within a triangle, which joins the hull."""
-    place = np.uint64(row)
-    y = int(np.int64(canvas.rows.coordinates[place]))
+    y = int(np.int64(canvas.rows.coordinates[np.uint64(row)]))
     start, stop = span(outline, y)
     start, stop = _count_before(canvas.columns, start), _count_before(canvas.columns, stop)
+    _join_hull(canvas, row, start, stop)
+    return y, start, stop
+
+
+@inline
+def _join_hull(canvas: _Canvas, row: int, start: int, stop: int) -> None:
+    place = np.uint64(row)
     canvas.hull_start[place] = min(canvas.hull_start[place], start)
     canvas.hull_stop[place] = max(canvas.hull_stop[place], stop)
-    return y, start, stop
+
+
+@inline
+def _columns_across(canvas: _Canvas, a: Position, b: Position, c: Position) -> tuple[int, int]:
+    """Return the range of columns of pixels that a triangle reaches."""
+    left, right = min(a[0], b[0], c[0]), max(a[0], b[0], c[0])
+    return _count_before(canvas.columns, left), _count_before(canvas.columns, right + 1)
+
+
+@inline
+def _is_sliver(canvas: _Canvas, a: Position, b: Position, c: Position, rows: int) -> bool:
+    """Tell whether a triangle has fewer columns than `rows`, and under a pixel in each row."""
+    start, stop = _columns_across(canvas, a, b, c)
+    width = max(a[0], b[0], c[0]) - min(a[0], b[0], c[0])
+    height = max(a[1], b[1], c[1]) - min(a[1], b[1], c[1])
+    return stop - start < rows and cross(a, b, c) * (stop - start) < 2 * width * height
+
+
+@inline
+def _draw_sliver(
+    canvas: _Canvas, mesh: Triangulation, values: NDArray[np.int64], corners: tuple[int, int, int]
+) -> int:
+    """Draw a triangle column by column, and return the work.
+
+    Row by row, a fan of slivers on a narrow canvas would cost the square of its height.
+    """
+    a, b, c = corners
+    at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
+    mirrored = outline_of((at_a[1], at_a[0]), (at_b[1], at_b[0]), (at_c[1], at_c[0]))
+    (first, end), area, work = _columns_across(canvas, at_a, at_b, at_c), cross(at_a, at_b, at_c), 0
+    for column in range(first, end):
+        x = int(np.int64(canvas.columns.coordinates[column]))
+        start, stop = span(mirrored, x)
+        start, stop = _count_before(canvas.rows, start), _count_before(canvas.rows, stop)
+        work += (stop - start) * values.shape[1] + 2
+        for row in range(start, stop):
+            _join_hull(canvas, row, column, column + 1)
+            point = x, int(np.int64(canvas.rows.coordinates[row]))
+            weight_b, weight_c = cross(at_c, at_a, point), cross(at_a, at_b, point)
+            for channel in range(values.shape[1]):
+                short_loop()
+                own = values[a, channel], values[b, channel], values[c, channel]
+                _put(canvas, row, column, channel, _blend(own, weight_b, weight_c, area))
+    return work
 
 
 @kernel
 def _draw_triangles(
     canvas: _Canvas,
     mesh: Triangulation,
-    values: NDArray[Any],
+    values: NDArray[np.int64],
     triangles: NDArray[np.int32],
     first_triangle: int,
     first_row: int,
 ) -> tuple[int, int]:
     """Draw for a while, from a row of a triangle on; return the triangle and row to resume at."""
-    _, width, channels = canvas.pixels.shape
+    width, channels = len(canvas.columns.coordinates), values.shape[1]
     work, band = 0, 1 + _WORK_PER_CALL // (width * channels)
     for triangle in range(first_triangle, len(triangles)):
         a, b, c = triangles[triangle, 0], triangles[triangle, 1], triangles[triangle, 2]
         at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
         outline, area = outline_of(at_a, at_b, at_c), cross(at_a, at_b, at_c)
         top = max(first_row, _count_before(canvas.rows, outline.long.row))
-        bottom, first_row = _count_before(canvas.rows, outline.bottom + 1), 0
+        bottom = _count_before(canvas.rows, outline.bottom + 1)
+        if bottom - top >= _MIN_SLIVER_ROWS and _is_sliver(canvas, at_a, at_b, at_c, bottom - top):
+            work += _draw_sliver(canvas, mesh, values, (a, b, c))
+            bottom = top
+        first_row = 0
         for channel in range(channels):
             corners = values[a, channel], values[b, channel], values[c, channel]
             plane = _plane_through(at_a, at_b, at_c, corners)
@@ -203,7 +279,7 @@ def _draw_triangles(
                     else:
                         weight_b, weight_c = cross(at_c, at_a, (x, y)), cross(at_a, at_b, (x, y))
                         value = _blend(corners, weight_b, weight_c, area)
-                    canvas.pixels[np.uint64(row), np.uint64(column), np.uint64(channel)] = value
+                    _put(canvas, row, column, channel, value)
         if top + band < bottom:
             return triangle, top + band
         work += channels
@@ -248,13 +324,13 @@ def _nearest(mesh: Triangulation, point: Position, vertex: int) -> tuple[int, in
 def _draw_outside(
     canvas: _Canvas,
     mesh: Triangulation,
-    values: NDArray[Any],
+    values: NDArray[np.int64],
     nearest_above: NDArray[np.int32],
     first_row: int,
 ) -> int:
     """Fill rows outside the hull for a while, in runs of one sample; return the next row."""
-    height, width, channels = canvas.pixels.shape
-    work = vertex = 0
+    height, width = len(canvas.rows.coordinates), len(canvas.columns.coordinates)
+    work, vertex, channels = 0, 0, values.shape[1]
     for row in range(first_row, height):
         if work > _WORK_PER_CALL:
             return row
@@ -275,7 +351,7 @@ def _draw_outside(
             while column < stop:
                 nearest_above[np.uint64(column)] = vertex
                 for channel in range(channels):
-                    canvas.pixels[row, np.uint64(column), channel] = values[vertex, channel]
+                    _put(canvas, row, column, channel, values[vertex, channel])
                 column += 1
     return height
 
@@ -285,8 +361,9 @@ def _draw_line(
 ) -> None:
     """Interpolate along a hull without area."""
     order = raster_order(x, y)
-    x, y, values = x[order], y[order], values[order].astype(np.int64)
-    pixels, columns, rows = canvas.pixels, canvas.columns.coordinates, canvas.rows.coordinates
+    x, y, values = x[order], y[order], values[order]
+    pixels: NDArray[Any] = canvas.wide if len(canvas.wide) else canvas.narrow
+    columns, rows = canvas.columns.coordinates, canvas.rows.coordinates
     if y[0] == y[-1]:
         pixels, columns, rows, x, y = pixels.swapaxes(0, 1), rows, columns, y, x
     # Now the line crosses each row at most once.
