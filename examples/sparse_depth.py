@@ -14,7 +14,7 @@ scanned = ((rows + (columns - 370) ** 2 // 9000) % 7 == 0) & (columns % 3 == 0)
 sparse = np.where(scanned, disparity * 256, 0).astype(np.uint16)
 
 png = iio.imwrite("<bytes>", sparse, extension=".png")
-blob = iio.imwrite("<bytes>", sparse, extension=".adit", nodata=0, method="mesh")
+blob = iio.imwrite("<bytes>", sparse, extension=".adit")
 assert np.array_equal(iio.imread(blob), sparse)
 
 figure, (left, middle, right) = plt.subplots(1, 3, figsize=(13, 3.3), layout="constrained")
@@ -25,8 +25,8 @@ left.scatter(x, y, 0.5, sparse[y, x], **scale)
 left.set_title(f"exact: {len(blob):,} bytes (PNG: {len(png):,})")
 middle.imshow(iio.imread(blob, fill=True), **scale)
 middle.set_title("fill=True")
-right.imshow(iio.imread(blob, fill=True, max_bytes=2000), **scale)
-right.set_title("fill=True, max_bytes=2000")
+right.imshow(iio.imread(blob, fill=True, max_bytes=500), **scale)
+right.set_title("fill=True, max_bytes=500")
 for ax in figure.axes:
     ax.set_axis_off()
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import griddata
 
 import shared_codec as adit
-from tests.pictures import COLOUR, GREY, assert_identical, disc, largest_error, smooth
+from tests.pictures import COLOUR, GREY, assert_identical, disc, largest_error, psnr, smooth
 
 HOLE = disc((128, 160), 0.35)
 HEIGHTS = smooth((128, 160), noise=0.002) * 2000 - 500
@@ -129,3 +129,17 @@ def test_reduce_leaves_holes_out_of_its_means():
 def test_nodata_must_be_a_value_of_the_dtype(nodata):
     with pytest.raises(ValueError, match="nodata"):
         adit.encode(GREY, nodata=nodata)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, lambda depth: np.ma.masked_equal(depth, 0)])
+def test_sparse_samples_have_a_preview_that_only_fill_shows(wrap):
+    surface = (smooth((256, 320), noise=0.002) * 4000 + 900).astype(np.uint16)
+    depth = wrap(surface * (np.random.default_rng(0).random(surface.shape) < 0.2))
+    blob = adit.encode(depth)
+    preview, mask, _ = (layer.end for layer in adit.inspect(blob).layers)
+    assert preview < len(blob) / 30 and len(adit.encode(depth, progressive=False)) < len(blob)
+    for size in (preview, preview + 9, mask, mask + 12, len(blob) - 50):
+        early = adit.decode_samples(blob, max_bytes=size)
+        assert np.array_equal(early.values, surface[early.y, early.x])
+        assert psnr(surface, adit.decode(blob, max_bytes=size, fill=True), 4000) > 20
+    assert_identical(depth, adit.decode(blob))

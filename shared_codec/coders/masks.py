@@ -66,7 +66,12 @@ def decode_mask(payload: bytes, complete: bool, shape: Shape, report: Report) ->
 
 def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report) -> bytes:
     """Return the payload of a holes record."""
-    return varint(holes.role) + write_value(holes.value, dtype) + encode_mask(~holes.mask, report)
+    return announce_holes(holes, dtype) + encode_mask(~holes.mask, report)
+
+
+def announce_holes(holes: Holes, dtype: np.dtype[Any]) -> bytes:
+    """Return the shortest prefix of `encode_holes` that hides all samples."""
+    return varint(holes.role) + write_value(holes.value, dtype)
 
 
 def decode_holes(

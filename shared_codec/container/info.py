@@ -141,6 +141,7 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
         Layer(record.kind.name.lower(), record.end, record.max_error)
         for record in contents.body
         if record.kind not in (Kind.VALUES, Kind.MOTION, Kind.REGION)
+        and (record.complete or record.kind != Kind.HOLES)
     ]
     size = len(as_bytes(blob))
     return Info(**_facts(contents), size=size, lossless=contents.is_exact, layers=layers)

@@ -30,14 +30,16 @@ _CONTINUED = (Kind.PYRAMID, Kind.MESH)
 #: These are of no use in part.
 _INDIVISIBLE = (Kind.VALUES, Kind.MOTION, Kind.REGION)
 #: Each layer costs a pass over the part, however short it is. Other kinds come at most once.
-_MOST_LAYERS = {Kind.HOLES: 8, Kind.PYRAMID: 18, Kind.INTERVAL: 18, Kind.CORRECTION: 18}
+_MOST_LAYERS = {Kind.HOLES: 9, Kind.PYRAMID: 18, Kind.INTERVAL: 18, Kind.CORRECTION: 18}
 
 
 def joined(records: Sequence[Record]) -> list[Record]:
     """Return the records to decode: a continued one holds all of its stream so far."""
     kinds = [record.kind for record in records]
     _check_counts(kinds)
-    if Kind.PYRAMID in kinds:
+    if any(record.kind == Kind.SPARSE and record.complete for record in records):
+        records = [record for record in records if record.kind != Kind.PYRAMID]  # A preview.
+    elif Kind.PYRAMID in kinds:
         last = len(kinds) - 1 - kinds[::-1].index(Kind.PYRAMID)
         if records[last].complete and Kind.INTERVAL not in kinds[last:]:
             # The exact pyramid makes the bounds that were promised on the way needless.
@@ -91,6 +93,7 @@ class PartDecoder:
         self.corrected: Values | None = None  # Set once the values are more than their codes.
         self._estimate: Estimate | None = None
         self._known: Knowledge | None = None
+        self._awaited: Holes | None = None  # Samples that have not come yet.
 
     @property
     def code_shape(self) -> Shape:
@@ -98,14 +101,21 @@ class PartDecoder:
         frames, channels, height, width = self.shape
         return frames, channels if self.value_map.palette is None else 1, height, width
 
-    def read(self, records: Sequence[Record], report: Report = silent) -> "PartDecoder":
-        """Decode records, and return this decoder."""
+    def read(
+        self, records: Sequence[Record], report: Report = silent, *, guess: bool = False
+    ) -> "PartDecoder":
+        """Decode records, and return this decoder.
+
+        Samples that have not come yet are holes; with `guess`, a preview stands in for them.
+        """
         records = joined(records)
         ends = np.cumsum([0] + [len(record.payload) + 1 for record in records])
         for record, start, end in zip(records, ends, ends[1:], strict=False):
             if record.kind in _INDIVISIBLE and not record.complete:
                 break
             self._read(record, portion(report, start / ends[-1], end / ends[-1]))
+        if self._awaited and not (guess and self._estimate):
+            self.add_holes(self._awaited)
         return self
 
     def _read(self, record: Record, report: Report) -> None:
@@ -140,8 +150,10 @@ class PartDecoder:
 
     def _read_holes(self, record: Record, report: Report) -> None:
         holes = masks.decode_holes(record.payload, record.complete, self.shape, self.dtype, report)
-        if holes is not None:
+        if holes is not None and record.complete:
             self.add_holes(holes)
+        else:
+            self._awaited = self._awaited or holes
 
     def add_holes(self, holes: Holes) -> None:
         """Leave these samples out of the layers to come."""
@@ -191,10 +203,15 @@ class PartDecoder:
         places = np.flatnonzero(valid)
         pixels = np.zeros((valid.size, channels), np.int32)
         pixels[places[: len(codes)]] = codes
-        if len(codes) < len(places):  # A sample that has not come yet is a hole.
+        late, self._awaited = places[len(codes) :], None
+        if len(late):
             missing = np.zeros((frames, 1, height, width), bool)
-            missing.ravel()[places[len(codes) :]] = True
-            self.add_holes(self.holes[0]._replace(mask=missing))
+            missing.ravel()[late] = True
+            if self._estimate is None:
+                self.add_holes(self.holes[0]._replace(mask=missing))
+            else:
+                self._awaited = self.holes[0]._replace(mask=missing)
+                pixels[late] = np.moveaxis(self._estimate.rounded(), 1, -1)[missing[:, 0]]
         planes = np.moveaxis(pixels.reshape(frames, height, width, channels), -1, 1)
         return Estimate(np.ascontiguousarray(planes))
 

@@ -34,14 +34,14 @@ def decode_picture(contents: Contents, request: Request, frames: range, report: 
     header = header._replace(frames=len(frames))
     if header.source == Source.SAMPLES or request.shape:
         return _drawn(contents, request, frames, header, report)
-    reduce = 1 if request.fill else request.reduce
+    reduce = request.part_reduction
     values, masked = _blank(header, reduce, header.dtype), None
     if header.source == Source.MASKED_ARRAY and not request.fill:
         masked = _blank(header, reduce, np.dtype(bool))
     missing = as_planes(_blank(header, 1, np.dtype(bool)), header) if request.fill else None
     mask_planes = None if masked is None else as_planes(masked, header)
     canvas = Canvas(frames, as_planes(values, header), mask_planes, missing)
-    paint(canvas, contents, reduce, request.threads, portion(report, 0, 0.5 if request.fill else 1))
+    paint(canvas, contents, request, portion(report, 0, 0.5 if request.fill else 1))
     if request.fill:
         return _filled(canvas, values, header, request.reduce, portion(report, 0.5, 1))
     return values if masked is None else _masked_array(values, masked, header.marker)
@@ -52,11 +52,9 @@ def _blank(header: Header, reduce: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.zeros(reduced.shape, dtype)
 
 
-def paint(
-    canvas: Canvas, contents: Contents, reduce: int, threads: int | None, report: Report
-) -> None:
+def paint(canvas: Canvas, contents: Contents, request: Request, report: Report) -> None:
     """Decode the parts that hold the canvas's frames into it."""
-    header, frames = contents.header, canvas.frames
+    header, frames, reduce = contents.header, canvas.frames, request.part_reduction
 
     def paint_part(number: int, share: Report) -> None:
         part = header.part(number)
@@ -64,12 +62,12 @@ def paint(
         rows, columns = (slice(span.start // reduce, -(-span.stop // reduce)) for span in part[1:])
         place = slice(first - frames.start, end - frames.start), slice(None), rows, columns
         wanted = slice(first - part.frames.start, end - part.frames.start)
-        decoded = _decode_part(contents, number, reduce, share)
+        decoded = _decode_part(contents, number, request, share)
         for target, source in zip(canvas[1:], decoded, strict=True):
             if target is not None and source is not None:
                 _copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
 
-    run_all(paint_part, contents.present_parts(frames), threads, report)
+    run_all(paint_part, contents.present_parts(frames), request.threads, report)
 
 
 def _copy_planes(target: NDArray[Any], source: NDArray[Any]) -> None:
@@ -85,16 +83,16 @@ def new_decoder(header: Header, number: int) -> PartDecoder:
 
 
 def _decode_part(
-    contents: Contents, number: int, reduce: int, report: Report
+    contents: Contents, number: int, request: Request, report: Report
 ) -> tuple[Values, Mask | None, Mask | None]:
     """Return a part's values, where they are masked, and where there is no sample."""
-    records = contents.records_of(number)
+    records, reduce = contents.records_of(number), request.part_reduction
     if reduce > 1:
         decoder = new_decoder(contents.header, number)
         coarse = reduction.from_coarse_levels(decoder, records, reduce, report)
         if coarse is not None:
             return coarse, None, None
-    decoder = new_decoder(contents.header, number).read(records, report)
+    decoder = new_decoder(contents.header, number).read(records, report, guess=request.fill)
     values = decoder.values(at_end(report))
     masked = masks.union([holes for holes in decoder.holes if holes.role == Role.MASKED])
     if reduce == 1:

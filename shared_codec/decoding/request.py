@@ -34,6 +34,11 @@ class Request:
     threads: int | None = None
     progress: Callable[[float], object] | None = None
 
+    @property
+    def part_reduction(self) -> int:
+        """By how much parts are reduced: holes are filled at the full size."""
+        return 1 if self.fill else self.reduce
+
     def frames(self, header: Header) -> range:
         """Return the frames that are wanted."""
         if self.index is None:

@@ -43,9 +43,7 @@ def decode_scattered(contents: Contents, request: Request, frame: int, report: R
         return _of_pixels(values[0], missing_samples(decoder, values))
     shape = (1, header.channels, header.height, header.width)
     values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
-    paint(
-        Canvas(range(frame, frame + 1), values, None, missing), contents, 1, request.threads, report
-    )
+    paint(Canvas(range(frame, frame + 1), values, None, missing), contents, request, report)
     return _of_pixels(values[0], missing)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from shared_codec.coders import masks, stored
 from shared_codec.container.assembly import Layer, payload_bytes, plain, promising
-from shared_codec.container.records import Kind
+from shared_codec.container.records import Kind, Record
 from shared_codec.encoding import survey
 from shared_codec.encoding.builder import Builder
 from shared_codec.encoding.drafts import Draft, Movement, find_movement, pyramid_draft
@@ -22,6 +22,7 @@ _MAX_PYRAMID_HOLES = 0.015
 _MIN_MOVEMENT_SAVING = 0.10
 #: The share of a file that a preview takes: one that the interval coder builds on, and one not.
 _PRIOR_SHARE, _PREVIEW_SHARE = 1 / 16, 1 / 40
+_SPARSE_PREVIEW_SHARE = 1 / 50
 _MIN_PREVIEW_BYTES = 96
 #: The bounds on the way to an exact pyramid should cost this share of it together.
 _SIDE_LAYER_SHARE = 0.012
@@ -62,7 +63,7 @@ def encode_exact(block: Block, options: Options, report: Report) -> list[Layer]:
 def _or_stored(layers: list[Layer], subject: Subject) -> list[Layer]:
     """Return the values as they are if no coder made them smaller."""
     values = subject.block.values
-    records = [layer.record for layer in layers if layer.record.kind == Kind.HOLES]
+    records = [record for record, _ in layers if record.kind == Kind.HOLES and record.complete]
     kept = [  # NaNs and infinities show by themselves.
         plain(Kind.HOLES, record.payload)
         for record, holes in zip(records, subject.holes, strict=True)
@@ -101,14 +102,24 @@ def _encode(subject: Subject, style: Style, options: Options, report: Report) ->
 def _sparse(subject: Subject, options: Options, report: Report) -> list[Layer]:
     from shared_codec.coders import sparse
 
-    frames, channels, _, width = subject.codes.shape
+    frames, channels, height, width = subject.codes.shape
     assert subject.skip is not None
     valid = ~np.broadcast_to(subject.skip, (frames, *subject.skip.shape[1:])).reshape(-1, width)
     pixels = np.ascontiguousarray(np.moveaxis(subject.codes, 1, -1)).reshape(-1, width, channels)
     bound = subject.quantised.code_bound(subject.safe_bound(options.ladder[0])) or 0
     layers = subject.prelude(portion(report, 0, 0.3))
-    layers.append(plain(Kind.SPARSE, sparse.encode(pixels, valid, bound, portion(report, 0.3, 1))))
-    return Builder(subject, options, layers).finish(at_end(report), bound)
+    payload = sparse.encode(pixels, valid, bound, portion(report, 0.3, 0.9))
+    builder = Builder(subject, options, [*layers, plain(Kind.SPARSE, payload)])
+    layers = builder.finish(portion(report, 0.9, 0.9), bound)
+    size = _SPARSE_PREVIEW_SHARE * payload_bytes(layers)
+    is_previewed = options.progressive and min(height, width) >= MIN_PYRAMID_SIDE
+    preview = _preview(subject, size, portion(report, 0.9, 1)) if is_previewed else []
+    if not preview:
+        return layers
+    # The mask is too long to wait for, so the preview goes first, hidden but for `fill`.
+    notice = masks.announce_holes(subject.holes[0], subject.block.values.dtype)
+    first = [layer.record.kind for layer in layers].index(Kind.HOLES)
+    return [*layers[:first], Layer(Record(Kind.HOLES, notice, False)), *preview, *layers[first:]]
 
 
 def _embedded(
