@@ -31,4 +31,4 @@ for ax in figure.axes:
     ax.set_axis_off()
 
 Path("output").mkdir(exist_ok=True)
-figure.savefig("output/sparse_depth.png")
+figure.savefig("output/sparse_depth.png", dpi=75)
