@@ -161,11 +161,6 @@ def has_palette(description: adit.Description) -> bool:
     return not frame_modes.isdisjoint(modes.PALETTE_MODES)
 
 
-def stores_indices(description: adit.Description) -> bool:
-    """Tell whether the array holds palette indices rather than their colours."""
-    return has_palette(description) and common_mode(description) is None
-
-
 def common_mode(description: adit.Description) -> str | None:
     """Return the mode that frames of different modes were converted to, if they were."""
     return description.metadata.get("mode") if has_mixed_modes(description) else None

@@ -143,3 +143,10 @@ def test_sparse_samples_have_a_preview_that_only_fill_shows(wrap):
         assert np.array_equal(early.values, surface[early.y, early.x])
         assert psnr(surface, adit.decode(blob, max_bytes=size, fill=True), 4000) > 20
     assert_identical(depth, adit.decode(blob))
+
+
+def test_sparse_samples_that_have_not_come_are_not_taken_for_infinities():
+    depth = np.where(scan_lines() > 0, scan_lines(), np.nan)
+    depth[0, 0] = np.inf
+    blob = adit.encode(depth)
+    assert np.isinf(adit.decode(blob, max_bytes=len(blob) * 3 // 4)).sum() == 1

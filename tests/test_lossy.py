@@ -226,3 +226,13 @@ def test_a_tiny_file_of_a_tiled_picture_is_a_mesh():
     )
     assert adit.inspect(raster).layers[0].coder == "parts"
     assert psnr(picture, adit.decode(blob)) > psnr(picture, adit.decode(raster)) + 1
+
+
+@pytest.mark.parametrize("method", ["mesh", "tree"])
+def test_a_region_of_vertices_leaves_the_rest_of_a_mesh_alone(method):
+    options = {"method": method, "density": 0.05, "effort": 1}
+    plain = adit.encode(GREY, **options)
+    vertices, region = adit.decode_samples(plain), np.zeros(GREY.shape, bool)
+    region[vertices.y[:3], vertices.x[:3]] = True
+    decoded = adit.decode(adit.encode(GREY, roi=region, **options))
+    assert_identical(np.where(region, GREY, adit.decode(plain)), decoded)

@@ -90,6 +90,11 @@ def decode_holes(
     return Holes(role, value, ~decode_mask(reader.rest(), True, shape, report))
 
 
+def first_gaps(all_holes: list[Holes]) -> Holes:
+    """Return the holes that best stand for a missing sample: no infinity, if there are others."""
+    return min(all_holes, key=lambda holes: holes.role == Role.SET_ASIDE)
+
+
 def union(all_holes: list[Holes]) -> Mask | None:
     """Return where any of these holes are; None if there are none."""
     masks = [holes.mask for holes in all_holes]

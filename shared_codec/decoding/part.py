@@ -207,10 +207,11 @@ class PartDecoder:
         if len(late):
             missing = np.zeros((frames, 1, height, width), bool)
             missing.ravel()[late] = True
+            gaps = masks.first_gaps(self.holes)._replace(mask=missing)
             if self._estimate is None:
-                self.add_holes(self.holes[0]._replace(mask=missing))
+                self.add_holes(gaps)
             else:
-                self._awaited = self.holes[0]._replace(mask=missing)
+                self._awaited = gaps
                 pixels[late] = np.moveaxis(self._estimate.rounded(), 1, -1)[missing[:, 0]]
         planes = np.moveaxis(pixels.reshape(frames, height, width, channels), -1, 1)
         return Estimate(np.ascontiguousarray(planes))
@@ -245,7 +246,8 @@ class PartDecoder:
         if self._estimate is None and self.points is not None and len(self.points.x):
             from shared_codec.decoding.surfaces import draw_codes
 
-            self._estimate = Estimate(draw_codes(self.points, self.code_shape, self.skip, report))
+            is_hole = masks.union(self.holes)
+            self._estimate = Estimate(draw_codes(self.points, self.code_shape, is_hole, report))
         return self._estimate
 
     def knowledge(self, report: Report = silent) -> "Knowledge":

@@ -19,13 +19,13 @@ _WIDE_BITS = 40
 _MAX_REFINEMENT = 1 << 10
 
 
-def draw_codes(points: Points, shape: Shape, skip: Mask | None, report: Report) -> Planes:
-    """Return the planes that a mesh makes at every pixel that is not skipped."""
+def draw_codes(points: Points, shape: Shape, is_hole: Mask | None, report: Report) -> Planes:
+    """Return the planes that a mesh makes at every pixel that is no hole."""
     height, width = shape[2:]
     planes = np.zeros(shape, np.int32)
     covered = np.zeros((height, width), bool)
-    if skip is not None:
-        covered |= skip.all(axis=(0, 1))
+    if is_hole is not None:
+        covered |= is_hole.all(axis=(0, 1))
     covered[points.y, points.x] = True
     if covered.all():  # Every pixel is a point, so there is nothing between them.
         planes[0, :, points.y, points.x] = points.codes
@@ -87,7 +87,8 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
         unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
         counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
         drawn = render(x, y, counts, columns, rows, report)
-        picture = (2 * np.minimum(drawn * unit + lowest, highest)).astype(values.dtype)
+        # Which of two zeros is the minimum depends on the processor; adding one settles it.
+        picture = (2 * np.minimum(drawn * unit + lowest, highest) + 0.0).astype(values.dtype)
         if values.itemsize * 8 > _WIDE_BITS:
             _restore_digits(picture, drawn, values, counts)
         return picture

@@ -117,7 +117,7 @@ def _sparse(subject: Subject, options: Options, report: Report) -> list[Layer]:
     if not preview:
         return layers
     # The mask is too long to wait for, so the preview goes first, hidden but for `fill`.
-    notice = masks.announce_holes(subject.holes[0], subject.block.values.dtype)
+    notice = masks.announce_holes(masks.first_gaps(subject.holes), subject.block.values.dtype)
     first = [layer.record.kind for layer in layers].index(Kind.HOLES)
     return [*layers[:first], Layer(Record(Kind.HOLES, notice, False)), *preview, *layers[first:]]
 

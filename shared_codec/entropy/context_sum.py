@@ -48,10 +48,10 @@ def new_context_sum(tables: Sequence[Table], least_variance: int) -> ContextSum:
 
 @inline
 def code_summed_bit(
-    coder: RangeCoder, model: ContextSum, contexts: tuple[int, ...], bias: int, bit: int
+    coder: RangeCoder, model: ContextSum, contexts: tuple[int, ...], bit: int
 ) -> int:
-    """Code a bit, given one context for each table and a logit `bias` to add, and learn from it."""
-    logit, variance = bias, 0
+    """Code a bit, given one context for each table, and learn from it."""
+    logit = variance = 0
     for table in range(len(contexts)):
         weight = model.weights[np.uint64(model.starts[table] + contexts[table])]
         logit += weight.logit

@@ -11,14 +11,12 @@ from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.entropy.range_coder import CERTAIN, PROBABILITY_BITS, RangeCoder, code_bit
 from shared_codec.jit import inline
 
-LOGIT_BITS = 16
 #: Learnt weights stay within this, so no data can overflow them.
 MAX_WEIGHT = 1 << 22
 
 _STEP_BITS = 10  # The table has 64 entries for each unit of logit.
 _HALF_TABLE = 768
 _EXP_HALF_STEP = 18591423680622123788  # exp(1 / 128) in Q64.
-_STRETCH_SHIFT = 4
 
 
 def _squash_table() -> NDArray[np.int32]:
@@ -31,8 +29,6 @@ def _squash_table() -> NDArray[np.int32]:
 
 
 SQUASH = _squash_table()
-_BIN_CENTRES = np.arange(1 << _STRETCH_SHIFT >> 1, CERTAIN, 1 << _STRETCH_SHIFT)
-STRETCH = (np.searchsorted(SQUASH, _BIN_CENTRES) - _HALF_TABLE << _STEP_BITS).astype(np.int32)
 
 
 @inline
@@ -40,12 +36,6 @@ def squash(logit: int) -> int:
     """Return the probability of a 1, as `code_bit` takes it."""
     entry = clamp((logit >> _STEP_BITS) + _HALF_TABLE, 0, 2 * _HALF_TABLE - 1)
     return int(np.int64(SQUASH[np.uint64(entry)]))
-
-
-@inline
-def stretch(probability: int) -> int:
-    """Return the logit of a probability from 0 to ``CERTAIN - 1``."""
-    return int(np.int64(STRETCH[np.uint64(probability >> _STRETCH_SHIFT)]))
 
 
 @inline

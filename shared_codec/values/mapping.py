@@ -67,7 +67,7 @@ class RealLattice(NamedTuple):
         with np.errstate(all="ignore"):
             counts = (places.astype(np.int64) + self.first).astype(real)
             values = counts * real(self.factor) / real(self.divisor) + real(self.offset)
-            return np.clip(values, -largest, largest).astype(dtype)
+            return np.clip(values.astype(np.float64, copy=False), -largest, largest).astype(dtype)
 
 
 class ValueMap(NamedTuple):

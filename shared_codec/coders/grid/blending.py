@@ -67,7 +67,7 @@ def code_cuts(coder: RangeCoder, model: ContextSum, blend: Blend, start: int, st
                 while cut < _QUESTIONS:
                     contexts = _QUESTIONS * near + cut, _QUESTIONS * far + cut
                     more = int(cuts[plane, row, column] > cut)
-                    if not code_summed_bit(coder, model, contexts, 0, more):
+                    if not code_summed_bit(coder, model, contexts, more):
                         break
                     cut += 1
                 if exhausted(coder):

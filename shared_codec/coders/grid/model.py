@@ -91,7 +91,7 @@ def _ask(coder: RangeCoder, model: ContextSum, question: int, contexts: tuple, b
 
 @kernel
 def _code_at(coder: RangeCoder, model: ContextSum, places: tuple, bit: int) -> int:
-    return code_summed_bit(coder, model, places, 0, bit)
+    return code_summed_bit(coder, model, places, bit)
 
 
 @inline

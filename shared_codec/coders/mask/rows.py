@@ -13,7 +13,6 @@ from shared_codec.jit import inline, kernel
 #: The model sees this many columns to the right of a pixel, in the rows above it.
 _AHEAD = 8
 _BEHIND = 24
-_HISTORY_ROWS = 16
 #: A column is quiet if this many pixels above are equal.
 _QUIET_ROWS = 8
 _MAX_STRETCH = 1 << 12
@@ -84,7 +83,7 @@ def code_rows(
         if not coder.state.decoding:
             for x in range(len(row)):
                 changes |= row[x] ^ above[x]
-        repeat = code_summed_bit(coder, model.repeat, (0, model.repeats[0]), 0, ~changes & 1)
+        repeat = code_summed_bit(coder, model.repeat, (0, model.repeats[0]), ~changes & 1)
         model.repeats[0] = (model.repeats[0] << 1 | repeat) & 3
         if repeat:
             for x in range(len(row)):
@@ -118,7 +117,7 @@ def _code_row(coder: RangeCoder, model: Model, row: NDArray[np.uint8]) -> None:
             bit = 1 - colour
         else:
             contexts = _pixel_contexts(window, model.columns[x:])
-            bit = code_summed_bit(coder, model.pixel, contexts, 0, row[x])
+            bit = code_summed_bit(coder, model.pixel, contexts, row[x])
         row[x] = bit
         run_start = run_start if bit == colour else x
         x += 1
@@ -168,7 +167,7 @@ def _code_stretch(coder: RangeCoder, model: Model, stretch: NDArray[np.uint8], c
         while equal < length and stretch[equal] == colour:
             equal += 1
     contexts = (colour, 2 * bit_length(length) + colour)
-    broken = code_summed_bit(coder, model.stretch, contexts, 0, int(equal < length))
+    broken = code_summed_bit(coder, model.stretch, contexts, int(equal < length))
     equal = code_uniform(coder, length, equal) if broken else length
     for x in range(equal):
         stretch[x] = colour

@@ -150,7 +150,7 @@ def _walk_to_sample(
         if is_last and not taken:
             occupied = 1
         else:
-            occupied = code_summed_bit(coder, model, contexts, 0, occupied)
+            occupied = code_summed_bit(coder, model, contexts, occupied)
         if not occupied:
             state.area_left -= width * height
         elif level == 0:

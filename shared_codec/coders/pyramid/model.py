@@ -11,8 +11,8 @@ from shared_codec.jit import inline
 # One 32-bit word holds a coefficient's state. From the lowest bit:
 COUNTER_BITS = 10
 COUNTER_MASK = (1 << COUNTER_BITS) - 1
-NEAR_SHIFT = 0  # How large its eight neighbours are, against the current threshold.
-FAR_SHIFT = 10  # How large its parent, its siblings and the earlier channels are.
+# The near counter: how large its eight neighbours are, against the current threshold.
+FAR_SHIFT = 10  # The far one: how large its parent, its siblings and the earlier channels are.
 PATTERN_SHIFT = 20  # Two bits each: significant neighbours in the row, and in the column.
 PATTERN_MASK = 15
 CODED = 1 << 24  # It was coded in the current plane.

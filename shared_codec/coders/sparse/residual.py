@@ -48,7 +48,7 @@ def code_residual(
     top, raw_bits = 1, max(length - 2, 0)
     if length > 1:
         context = (clamp(length - expected, -_STEPS, _STEPS) + _STEPS) * 4 + min(length - 2, 3)
-        top = 2 + code_summed_bit(coder, model.second_bit, (context,), 0, magnitude >> raw_bits & 1)
+        top = 2 + code_summed_bit(coder, model.second_bit, (context,), magnitude >> raw_bits & 1)
     raw = 2 * (magnitude & ((1 << raw_bits) - 1)) + (residual < 0)
     raw = code_uniform(coder, 2 << raw_bits, raw)
     return (top << raw_bits | raw >> 1) * (1 - 2 * (raw & 1))
@@ -63,7 +63,7 @@ def _code_length(
     while lowest < highest:
         row = (clamp(asked - expected, -_STEPS, _STEPS) + _STEPS) * HINTS
         contexts = (row + hints[0], row + hints[1], row + hints[2])
-        if code_summed_bit(coder, model.length, contexts, 0, int(length >= asked)):
+        if code_summed_bit(coder, model.length, contexts, int(length >= asked)):
             lowest, asked = asked, asked + 1
         else:
             highest = asked = asked - 1

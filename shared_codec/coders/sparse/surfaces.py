@@ -56,7 +56,7 @@ def code_surface(
             + 2 * (count - surface > 2)
             + (rival.value > this.value),
         )
-        if code_summed_bit(coder, model.choice, contexts, 0, int(chosen == surface)):
+        if code_summed_bit(coder, model.choice, contexts, int(chosen == surface)):
             return int(np.int64(leaders[surface]))
     return int(np.int64(leaders[count - 1]))
 

@@ -109,7 +109,7 @@ def code_configuration(
             ((1 << child | found) * _BORDERS + border_x) * _BORDERS + border_y,
             ((beside * _SIDES + over) * _CROWDS + crowd) * 4 + 2 * (taken > 0) + (height > 2),
         )
-        present = code_summed_bit(coder, model, contexts, 0, configuration >> child & 1)
+        present = code_summed_bit(coder, model, contexts, configuration >> child & 1)
         found, taken = found | present << child, taken + present
     return found
 

@@ -77,14 +77,14 @@ def code_plane(
                 bit = _code_refinement(coder, model, plane, known, echo, bit)
             else:
                 contexts = _significance_contexts(branch, detail, around, echo)
-                bit = code_summed_bit(coder, model.significance, contexts, 0, bit)
+                bit = code_summed_bit(coder, model.significance, contexts, bit)
                 if bit:
                     branch.magnitude_bits = max(branch.magnitude_bits, plane + 1)
                     sibling = values[detail - 1, channel] if detail else 0
                     context = (detail * _SIGNS + _sign(previous, 0)) * _SIGNS + _sign(
                         sibling, plane
                     )
-                    negative = code_summed_bit(coder, model.sign, (context,), 0, negative)
+                    negative = code_summed_bit(coder, model.sign, (context,), negative)
             previous = (2 * known + bit) * (1 - 2 * negative)
             if coder.state.decoding:
                 values[detail, channel] = previous << plane
@@ -110,7 +110,7 @@ def _code_refinement(
     if known >= _RANDOM_FROM and not echo:
         return code_bit(coder, CERTAIN // 2, bit)
     context = (plane * _RANDOM_FROM + min(known, _RANDOM_FROM) - 1) * _ECHOES + echo
-    return code_summed_bit(coder, model.refinement, (context,), 0, bit)
+    return code_summed_bit(coder, model.refinement, (context,), bit)
 
 
 @inline
