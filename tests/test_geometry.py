@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull, Delaunay
 
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import triangulate
+from shared_codec.geometry.ordering import insertion_order, untrusted_order
 from shared_codec.geometry.render import render
 
 SIDE = 1 << 20
@@ -176,6 +177,17 @@ def test_a_fan_of_slivers_is_drawn_in_few_steps():
     picture = render(x, y, y[:, None].copy(), columns, rows, reports.append)
     assert np.array_equal(picture[:, 1, 0], rows)
     assert len(reports) < 10
+
+
+def test_positions_picked_by_their_turn_are_still_shuffled():
+    # Triangulating takes quadratic time if one of two long lines comes wholly before the other.
+    y, x = np.indices((4096, 2), np.int32).reshape(2, -1)
+    order = insertion_order(x, y)
+    early, late = order[:800], order[-4000:]
+    picked = np.r_[early[x[early] == 0], late[x[late] == 1]]
+    x, y = x[picked], y[picked]
+    assert x[insertion_order(x, y)[:200]].mean() == 0
+    assert x[untrusted_order(x, y)[:200]].mean() > 0.5
 
 
 def test_a_large_picture_matches_scipy():

@@ -15,7 +15,7 @@ from shared_codec.geometry.delaunay import (
     position_of,
     target,
 )
-from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.ordering import untrusted_order
 from shared_codec.geometry.points import raster_order
 from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
 from shared_codec.geometry.scanline import Outline, outline_of, span
@@ -83,7 +83,7 @@ def render(
     if len(x) == 1 or not pixels.size:
         pixels[:] = values[0]
         return pixels
-    order = insertion_order(x, y)
+    order = untrusted_order(x, y)
     mesh = delaunay.new_triangulation(x[order], y[order])
     values = values.take(order, axis=0).astype(np.int64, copy=False)
     delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))
