@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import griddata
 from scipy.spatial import ConvexHull, Delaunay
 
+from shared_codec.errors import TooLargeError
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import triangulate
 from shared_codec.geometry.ordering import insertion_order, untrusted_order
@@ -101,6 +102,12 @@ def test_a_taken_position_is_refused(positions):
     mesh = delaunay.build(*axes(positions + positions))
     assert mesh.state["vertices"] == len(positions)
     assert as_sets(positions * 2, delaunay.triangles_of(mesh)) == reference_triangles(positions)
+
+
+def test_more_edges_than_32_bits_can_number_are_refused():
+    axis = np.broadcast_to(np.int32(0), 1 << 29)
+    with pytest.raises(TooLargeError, match="triangulated"):
+        delaunay.new_triangulation(axis, axis)
 
 
 def test_triangles_match_scipy():

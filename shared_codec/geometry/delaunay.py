@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.errors import TooLargeError
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.predicates import Position, cross, dot, in_circle
 from shared_codec.jit import inline, kernel
@@ -36,6 +37,9 @@ GHOST = -1
 NONE = -1
 
 _INSERTIONS_PER_CALL = 1 << 16
+_EDGES_PER_VERTEX = 6
+#: Edges are numbered in 32 bits.
+_MAX_VERTICES = (1 << 31) // _EDGES_PER_VERTEX
 
 STATE = np.dtype(
     [
@@ -66,9 +70,14 @@ def new_triangulation(x: NDArray[np.int32], y: NDArray[np.int32]) -> Triangulati
     Contiguous, writable arrays are shared, so a position may be filled in just before its
     insertion. Coordinates are from 0 to ``2**20``.
     """
+    if len(x) > _MAX_VERTICES:
+        raise TooLargeError(
+            f"{len(x)} samples are more than the {_MAX_VERTICES} that can be triangulated; "
+            "use decode_samples, or fewer samples"
+        )
     state = np.array([(0, GHOST, 0, NONE, False)], STATE)[0]
     x, y = (np.require(axis, np.int32, ["C", "W"]) for axis in (x, y))
-    origins, twins = np.empty((2, 6 * len(x)), np.int32)
+    origins, twins = np.empty((2, _EDGES_PER_VERTEX * len(x)), np.int32)
     return Triangulation(state, x, y, origins, twins, np.full(len(x) + 1, NONE, np.int32))
 
 

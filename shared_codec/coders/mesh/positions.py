@@ -45,6 +45,7 @@ TABLES = (
 )
 LEAST_VARIANCE = 1 << 12
 
+#: Cells number their nodes in turn, as 32 bits cannot name the cells of the largest mesh.
 _CELL = np.dtype([("node", np.int32), ("counts", np.int32)], align=True)
 _STATE = np.dtype(
     [
@@ -179,11 +180,11 @@ def _cell(tree: Quadtree, level: int, quadrant: int, neighbour: int) -> Any:
 def _enter(tree: Quadtree, level: int, quadrant: int, crowd: int) -> None:
     cell = _cell(tree, level, quadrant, _CENTRE)
     if cell.node == _EMPTY:
-        cell.node = tree.state.cells
+        cell.node = tree.state.cells // _QUADRANTS
         tree.state.cells += _QUADRANTS
     for neighbour in range(_AROUND):
         node = _cell(tree, level, quadrant, neighbour).node
-        tree.path[np.uint64(level * _AROUND + neighbour)] = node
+        tree.path[np.uint64(level * _AROUND + neighbour)] = node * _QUADRANTS
     tree.crowds[level] = crowd
 
 
