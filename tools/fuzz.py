@@ -29,9 +29,9 @@ from tools.probes import Probe
 MAX_PROCESSOR_SECONDS = 10
 #: For a worker that waits for ever, and so uses no processor time.
 MAX_SECONDS = 120
-MAX_EXTRA_BYTES = 256 << 20
-#: ``max_pixels`` lets a file grow to twice its pixels, and at least to these.
-_MIN_PIXELS = 1 << 14
+MAX_EXTRA_BYTES = 512 << 20
+#: ``max_pixels`` is the second for files that need it, and now and then for the others.
+_FEW_PIXELS, _MANY_PIXELS = 1 << 14, 1 << 17
 _NOT_STARTED = -1
 _SPAWNER = multiprocessing.get_context("spawn")
 
@@ -49,8 +49,8 @@ class Campaign(NamedTuple):
         original = chance.choice(self.donors.files)
         blob = Mutator(original, self.donors, chance).mutated()
         pixels = original.header.frames * original.header.height * original.header.width
-        max_pixels = 2 * pixels if _MIN_PIXELS < 2 * pixels < 16 * _MIN_PIXELS else _MIN_PIXELS
-        return blob, probes.choose(blob, max_pixels, chance)
+        is_large = _FEW_PIXELS < pixels < _MANY_PIXELS or chance.random() < 0.05
+        return blob, probes.choose(blob, _MANY_PIXELS if is_large else _FEW_PIXELS, chance)
 
     def save(self, number: int, fault: str) -> None:
         """Keep a case that went wrong."""
@@ -95,7 +95,7 @@ def require_bounds_checks() -> None:
 def _compile_decoders() -> None:
     for blob in load_files().values():
         for max_bytes in (None, max(len(blob) * 2 // 3, probes.LONGEST_HEADER)):
-            options = {"max_pixels": 16 * _MIN_PIXELS, "fill": True, "max_bytes": max_bytes}
+            options = {"max_pixels": _MANY_PIXELS, "fill": True, "max_bytes": max_bytes}
             Probe("decode", options | {"threads": 1}).run(blob)
 
 
