@@ -21,7 +21,7 @@ LAYERS = (
     ("geometry", "entropy"),
     ("arithmetic", "hints", "jit"),
     ("container",),
-    ("parallel", "progress", "errors"),
+    ("parallel", "progress", "errors", "sources"),
 )
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 HOSTS = ("adit_hook", "pillow_adit", "imageio_adit", "skimage_adit", "zarr_adit")
