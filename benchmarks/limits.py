@@ -132,7 +132,12 @@ def long_jobs() -> Iterator[tuple[str, Any, dict[str, Any], dict[str, Any]]]:
             {"method": method},
             {},
         )
-        yield f"{method} by density, 1 MP", crop, {"method": method, "density": 0.01, "effort": 1}, {}
+        yield (
+            f"{method} by density, 1 MP",
+            crop,
+            {"method": method, "density": 0.01, "effort": 1},
+            {},
+        )
     yield "mesh by max_error, 1 MP", crop, {"method": "mesh", "max_error": 12, "effort": 1}, {}
     yield "mesh by max_bytes", colour, {"method": "mesh", "max_bytes": 4000}, {}
     yield "grid", grey, {"method": "grid", "max_bytes": 100_000}, {}
