@@ -144,6 +144,11 @@ def _holes() -> Files:
     yield "sparse", adit.encode(depth, nodata=0, progressive=False)
     yield "sparse-bounded", adit.encode(depth, nodata=0, max_error=(20, 0))
     yield "sparse-uncorrected", _sparse_uncorrected(depth)
+    scan = (waves(76, 96, noise=0.03) * 60000 + 500).astype(np.uint16) * scatter(76, 96, share=0.38)
+    previewed = adit.encode(scan, nodata=0, max_error=(1, 0))
+    yield "sparse-previewed", previewed
+    for layer in adit.inspect(previewed).layers[:2]:
+        yield f"sparse-after-{layer.coder}", adit.truncate(previewed, layer.end + 60)
     tinted = picture(32, 32, 3) * scatter(32, 32, 1, share=0.1)
     yield "sparse-colour", adit.encode(tinted, nodata=0)
     layers = (waves(2, 24, 28) * 900 + 9).astype(np.uint16) * scatter(2, 24, 28, share=0.08)

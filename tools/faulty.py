@@ -108,7 +108,7 @@ def _parts_record(count: int, *numbers: int) -> Record:
 
 def _impossible_layers(sound: dict[str, bytes]) -> Files:
     no_holes = Record(Kind.HOLES, varint(Role.NO_SAMPLE, 0, 0, 1))
-    yield "bad-layers-of-holes", crafted([no_holes] * 9 + [_PIXELS])
+    yield "bad-layers-of-holes", crafted([no_holes] * 10 + [_PIXELS])
     yield "bad-layers-of-intervals", crafted([_ZEROS] * 19)
     yield "bad-layers-of-stored", crafted([_PIXELS] * 2)
     yield "bad-layer-order", crafted([_ZEROS, Record(Kind.VALUES, varint(0, 9, 0, 1))])

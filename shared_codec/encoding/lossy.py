@@ -171,9 +171,14 @@ class LossyParts:
         """Return the error of the picture that these parts decode to."""
         peak = self.peak
 
-        def tally(place: int, share: Report) -> measures.Tally:
-            subject = self.at(place)
+        def tally(place: int, share: Report) -> list[measures.Tally]:
+            subject, found = self.at(place), []
             decoded = Builder(subject, self.options, parts[place]).decoder(share).values(share)
-            return measure(subject.block.values, decoded, subject.skip, peak)
+            for strip in measures.tallies(
+                measure, subject.block.values, decoded, subject.skip, peak
+            ):
+                found.append(strip)
+                share(1)
+            return found
 
-        return measures.mean_of(self.each(tally, report))
+        return measures.mean_of([strip for part in self.each(tally, report) for strip in part])

@@ -1,7 +1,7 @@
 """How good a picture is: squared error, structural similarity, and where the eye looks."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ WINDOW = 7
 _LUMINANCE_FLOOR, _CONTRAST_FLOOR = 0.01**2, 0.03**2
 #: 1 would give every square the step that is best for SSIM at high rates.
 _EMPHASIS_STRENGTH = 0.8
+_STRIP_SAMPLES = 1 << 15
 
 
 class Tally(NamedTuple):
@@ -29,13 +30,13 @@ class Tally(NamedTuple):
     samples: int
 
 
-#: Takes the original, the decoded picture, the holes and the peak.
+#: Takes rows of one plane: the original, the decoded ones and their holes; and the peak.
 Measure = Callable[[Values, Values, Mask | None, float], Tally]
 
 
-def mean_of(tallies: list[Tally]) -> float:
+def mean_of(pooled: list[Tally]) -> float:
     """Return the mean over all parts."""
-    return sum(tally.total for tally in tallies) / max(sum(tally.samples for tally in tallies), 1)
+    return sum(tally.total for tally in pooled) / max(sum(tally.samples for tally in pooled), 1)
 
 
 def peak_of(lowest: float, highest: float, dtype: np.dtype) -> float:
@@ -55,29 +56,39 @@ def squared_error(original: Values, decoded: Values, skip: Mask | None, peak: fl
     """Return the squared errors of the samples, in units of the peak."""
     errors = distances(original, decoded)
     if skip is not None:
-        errors = errors[~np.broadcast_to(skip, errors.shape)]
+        errors = errors[~skip]
     errors = np.multiply(errors, 1 / peak, dtype=np.float64)
     return Tally(float(np.square(errors, out=errors).sum()), errors.size)
 
 
 def dissimilarity(original: Values, decoded: Values, skip: Mask | None, peak: float) -> Tally:
-    """Return 1 less the structural similarity, over the windows of all planes; holes count as 0."""
-    total, windows = 0.0, 0
-    is_hole = np.broadcast_to(False if skip is None else skip, original.shape)
-    for place in np.ndindex(original.shape[:2]):
-        first, second = (
-            np.where(is_hole[place], 0, each[place]) / np.float64(peak)
-            for each in (original, decoded)
-        )
-        first_mean, second_mean = _window_means(first), _window_means(second)
-        product, squares = first_mean * second_mean, first_mean**2 + second_mean**2
-        unbiased = WINDOW**2 / (WINDOW**2 - 1)
-        covariance = unbiased * (_window_means(first * second) - product)
-        variances = unbiased * (_window_means(first**2 + second**2) - squares)
-        similarity = (2 * product + _LUMINANCE_FLOOR) / (squares + _LUMINANCE_FLOOR)
-        similarity *= (2 * covariance + _CONTRAST_FLOOR) / (variances + _CONTRAST_FLOOR)
-        total, windows = total + float((1 - similarity).sum()), windows + similarity.size
-    return Tally(total, windows)
+    """Return 1 less the structural similarity, over all windows; holes count as 0."""
+    first, second = (
+        (each if skip is None else np.where(skip, 0, each)) / np.float64(peak)
+        for each in (original, decoded)
+    )
+    first_mean, second_mean = _window_means(first), _window_means(second)
+    product, squares = first_mean * second_mean, first_mean**2 + second_mean**2
+    unbiased = WINDOW**2 / (WINDOW**2 - 1)
+    covariance = unbiased * (_window_means(first * second) - product)
+    variances = unbiased * (_window_means(first**2 + second**2) - squares)
+    similarity = (2 * product + _LUMINANCE_FLOOR) / (squares + _LUMINANCE_FLOOR)
+    similarity *= (2 * covariance + _CONTRAST_FLOOR) / (variances + _CONTRAST_FLOOR)
+    return Tally(float((1 - similarity).sum()), similarity.size)
+
+
+def tallies(
+    measure: Measure, original: Values, decoded: Values, skip: Mask | None, peak: float
+) -> Iterator[Tally]:
+    """Measure a part (frames, channels, h, w) in strips of rows, which stay in the cache."""
+    height, width = original.shape[2:]
+    overlap = WINDOW - 1 if measure is dissimilarity else 0
+    rows = max(_STRIP_SAMPLES // width, 4 * WINDOW)
+    for frame, channel in np.ndindex(original.shape[:2]):
+        for top in range(0, height - overlap, rows):
+            strip = np.s_[frame, channel, top : top + rows + overlap]
+            is_hole = None if skip is None else np.broadcast_to(skip, original.shape)[strip]
+            yield measure(original[strip], decoded[strip], is_hole, peak)
 
 
 def _window_means(plane: Real) -> Real:

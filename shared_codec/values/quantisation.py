@@ -205,10 +205,12 @@ def _tabulated(
     places: Values, lattice: OrdinalLattice | RealLattice, dtype: np.dtype
 ) -> Quantised | None:
     """Return codes that number the places in use, unless those are too many for a table."""
+    some = places.reshape(-1)[:: max(1, places.size // (2 * MAX_TABLE_ENTRIES))]
     if places.max() <= MAX_CODE:
         is_used = np.bincount(places.astype(np.intp).ravel()) > 0
         used, codes = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[places]
-    elif len(used := np.unique(places)) <= MAX_TABLE_ENTRIES:
+    elif len(used := np.unique(some)) <= MAX_TABLE_ENTRIES:  # That is quick to refuse noise.
+        used = np.unique(places)
         codes = np.searchsorted(used, places).astype(np.int32)
     if len(used) > MAX_TABLE_ENTRIES:
         return None

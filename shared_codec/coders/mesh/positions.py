@@ -148,10 +148,8 @@ def _walk_to_sample(
         density = log2(state.end - index) + log2(width * height) - log2(state.area_left)
         contexts, crowd, is_last = _contexts(tree, level, column, row, taken, density)
         occupied = int(x[index] >> level == column and y[index] >> level == row)
-        if is_last and not taken:
-            occupied = 1
-        else:
-            occupied = code_summed_bit(coder, model, contexts, occupied)
+        is_certain = is_last and not taken
+        occupied = 1 if is_certain else code_summed_bit(coder, model, contexts, occupied)
         if not occupied:
             state.area_left -= width * height
         elif level == 0:
