@@ -98,6 +98,7 @@ def test_the_files_have_every_mode_of_the_raster_coders():
     holes = [
         (reader.byte(), reader.take(header.dtype.itemsize + 2)[-2:])
         for header, reader in first_payloads(Kind.HOLES)
+        if reader.remaining > 1 + header.dtype.itemsize  # Holes that are only awaited have no mask.
     ]
     assert {role for role, _ in holes} == set(masks.Role)
     assert {flags for _, (flags, _) in holes} == {0, 1, 2, 3}

@@ -52,7 +52,8 @@ def test_smooth_pictures_of_any_size_and_range_come_back(dtype, height, width, c
     else:
         bits = data.draw(st.integers(1, 8 * dtype.itemsize))
         picture = (picture - 0.5 * (dtype.kind == "i")) * 0.999 * 2.0**bits
-    picture = picture.astype(dtype)
+    with np.errstate(over="ignore"):  # float16 gets infinities too.
+        picture = picture.astype(dtype)
     assert_identical(
         picture, adit.decode(adit.encode(picture, channel_axis=2 if channels else None))
     )

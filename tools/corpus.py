@@ -147,8 +147,8 @@ def _holes() -> Files:
     scan = (waves(76, 96, noise=0.03) * 60000 + 500).astype(np.uint16) * scatter(76, 96, share=0.38)
     previewed = adit.encode(scan, nodata=0, max_error=(1, 0))
     yield "sparse-previewed", previewed
-    for layer in adit.inspect(previewed).layers[:2]:
-        yield f"sparse-after-{layer.coder}", adit.truncate(previewed, layer.end + 60)
+    for name, layer in zip(("holes", "sparse"), adit.inspect(previewed).layers, strict=False):
+        yield f"{name}-awaited", adit.truncate(previewed, layer.end + 60)
     tinted = picture(32, 32, 3) * scatter(32, 32, 1, share=0.1)
     yield "sparse-colour", adit.encode(tinted, nodata=0)
     layers = (waves(2, 24, 28) * 900 + 9).astype(np.uint16) * scatter(2, 24, 28, share=0.08)
