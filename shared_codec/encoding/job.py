@@ -19,6 +19,8 @@ from shared_codec.options import Options
 #: A part's working memory is about 16 bytes a sample, or 60 with interval layers.
 _MAX_PART_SAMPLES = 7_100_000
 _MAX_TILE_SIDE = 2048
+#: Several tiles are in memory at once, so they are smaller than a picture that stays whole.
+_MAX_TILE_SAMPLES = _MAX_TILE_SIDE**2
 _GROUP_LENGTH = 17  # Halves evenly, again and again.
 _MIN_GROUP_LENGTH = 5
 
@@ -95,6 +97,7 @@ def tiled(header: Header) -> Header:
     if header.height * header.width <= side**2:
         height = width = MAX_SIDE
     else:
+        side = min(side, math.isqrt(_MAX_TILE_SAMPLES // header.channels))
         height, width = (_even_tile(length, side) for length in (header.height, header.width))
     area = min(height, header.height) * min(width, header.width)
     length = max(1, min(_GROUP_LENGTH, _MAX_PART_SAMPLES // (area * header.channels)))

@@ -25,6 +25,7 @@ from shared_codec.entropy.range_coder import (
     WORD_BYTES,
     RangeCoder,
     finish,
+    is_exhausted,
     new_decoder,
     new_encoder,
 )
@@ -34,8 +35,8 @@ from shared_codec.progress import Report
 #: An unfinished magnitude is put this many sixteenths into its interval: after one bit, and later.
 _FIRST_GUESS = 6
 _LATER_GUESS = 7
-#: More than noise takes, at any depth.
-_MAX_BYTES_PER_COEFFICIENT = 8
+#: An adaptive model spends little more than a bit on a bit, once it has unlearnt its start.
+_MAX_EXPANSION, _LEARNING_BYTES = 2, 1 << 16
 _COEFFICIENTS_PER_CALL = 1 << 22
 #: A pass takes as long to start as to scan this many coefficients.
 _PASS_OVERHEAD = 256
@@ -94,11 +95,13 @@ def encode_frame(
 ) -> CodedFrame:
     """Code the passes down to `lowest_key`, or until the streams exceed `max_bytes`."""
     _fold_signs(frame)
-    capacity = _MAX_BYTES_PER_COEFFICIENT * len(frame.coefficients)
-    coders = [new_encoder(capacity) for _ in range(geometry.streams)]
-    passes = schedule(frame.bands)
+    bands, passes = frame.bands, schedule(frame.bands)
+    bits = np.bincount(bands["stream"], bands["height"] * bands["width"] * (bands["planes"] + 1))
+    coders = [new_encoder(_MAX_EXPANSION * int(raw) // 8 + _LEARNING_BYTES) for raw in bits]
     wanted = np.count_nonzero(passes["key"] >= lowest_key) + 1
-    passes = _run(frame, coders, passes[:wanted], min(max_bytes, capacity), report)
+    passes = _run(frame, coders, passes[:wanted], min(max_bytes, _UNLIMITED), report)
+    if any(map(is_exhausted, coders)):
+        raise RuntimeError("the pyramid outgrew its buffer; encode with progressive=False")
     ends = WORD_BYTES * (passes["position"] + WINDOW_WORDS)
     last_ends = dict(zip(passes[["key", "stream"]].tolist(), ends.tolist(), strict=True))
     steps = [Step(key, stream, end) for (key, stream), end in last_ends.items()]
