@@ -57,7 +57,7 @@ def large(photos: list[Array], folder: Path) -> None:
     rows = []
     for name, (work, big, little, statement) in jobs.items():
         one, two, reference = (
-            best_time(lambda work=work, given=given, count=count: work(given, threads=count), 1)
+            best_time(lambda work=work, given=given, count=count: work(given, threads=count), 3)
             for given, count in ((big, 1), (big, 2), (little, 1))
         )
         _, kilobytes = run(f"import numpy, shared_codec as adit; {statement}{_PEAK}", folder)
