@@ -236,3 +236,14 @@ def test_a_region_of_vertices_leaves_the_rest_of_a_mesh_alone(method):
     region[vertices.y[:3], vertices.x[:3]] = True
     decoded = adit.decode(adit.encode(GREY, roi=region, **options))
     assert_identical(np.where(region, GREY, adit.decode(plain)), decoded)
+
+
+@pytest.mark.parametrize("method", ["raster", "grid"])
+@pytest.mark.parametrize(
+    ("picture", "target", "bounds"),
+    [(screenshot(), 30, 90), (GREY, 40, (16, 8)), (COLOUR[:24, :7], 90, (8, 2))],
+)
+def test_the_layer_for_a_bound_does_not_undo_the_psnr(picture, target, bounds, method):
+    decoded = adit.decode(adit.encode(picture, psnr=target, max_error=bounds, method=method))
+    assert psnr(picture, decoded) >= target
+    assert largest_error(picture, decoded) <= np.min(bounds)

@@ -23,6 +23,7 @@ _TYPICAL_NOISE, _WORST_NOISE = 30, 5
 _DECIBELS_PER_GROWTH = 5
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
+_MAX_ATTEMPTS = 4
 #: The windows that span two tiles are not measured.
 _TILE_SEAM_MARGIN = 0.002
 #: A picture's dissimilarity is roughly this many times its squared error.
@@ -43,10 +44,9 @@ def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
     if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
         parts.set_typical_error(error)
         search = _aimed if parts.options.method in ("mesh", "grid") else _cut
-        found = search(parts, goal, portion(report, 0, 0.8))
+        found = _finished(parts, goal, search, portion(report, 0, 0.9))
     if found is None:
-        return parts.exact(portion(report, 0.8, 1))
-    found = parts.finished(found, portion(report, 0.8, 0.9))
+        return parts.exact(portion(report, 0.9, 1))
     if len(parts.options.ladder) < 2 and parts.may_be_exact_within(_size(found)):
         return min(parts.exact(portion(report, 0.9, 1)), found, key=_size)
     return found
@@ -57,9 +57,33 @@ def smaller_mesh(parts: LossyParts, size: int, report: Report) -> bytes | None:
     if parts.options.psnr is None or not parts.mesh_may_win(size):
         return None
     meshed = parts.as_mesh()
-    found = _aimed(meshed, _goal(meshed), report)
-    blob = found and meshed.job.assemble(meshed.finished(found))
+    found = _finished(meshed, _goal(meshed), _aimed, report)
+    blob = found and meshed.job.assemble(found)
     return blob if blob and len(blob) < size else None
+
+
+def _finished(
+    parts: LossyParts,
+    goal: _Goal,
+    search: Callable[[LossyParts, _Goal, Report], Parts | None],
+    report: Report,
+) -> Parts | None:
+    """Return parts that reach the goal once they have the layers for their bounds and region.
+
+    Such a layer estimates every sample anew, and can cost a little of the picture's quality.
+    """
+    aim = goal
+    for attempt in range(1, _MAX_ATTEMPTS + 1):
+        found = search(parts, aim, portion(report, 0, 0.8))
+        if found is None or not parts.has_bounds:
+            return found
+        found, report = parts.finished(found, portion(report, 0.8, 1)), at_end(report)
+        error = parts.mean_error(found, goal.measure, report)
+        if error <= goal.error:
+            return found
+        factor = min(goal.error / error, 10 ** (-goal.slack / 10)) ** (2 * attempt)
+        aim = aim._replace(error=aim.error * factor, squared_error=aim.squared_error * factor)
+    return None
 
 
 def _size(parts: Parts) -> int:

@@ -117,9 +117,14 @@ class LossyParts:
 
         return self.each(layers, report)
 
+    @property
+    def has_bounds(self) -> bool:
+        """Whether layers follow the picture: for `max_error`, or for a region."""
+        return bool(self.options.ladder) or self.options.roi is not None
+
     def finished(self, parts: Parts, report: Report = silent) -> Parts:
         """Return these parts with the layers that bounds and a region call for."""
-        if not self.options.ladder and self.options.roi is None:
+        if not self.has_bounds:
             return parts
         return self.each(
             lambda place, share: Builder(self.at(place), self.options, parts[place]).finish(share),
