@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image
 from skimage import data
+from skimage.metrics import structural_similarity
 
 import shared_codec as adit
+from shared_codec.encoding import job
 from tests.pictures import (
     COLOUR,
     GREY,
@@ -44,6 +46,13 @@ def test_a_prefix_is_equally_good_in_all_tiles(tiled, size):
     ]
     assert min(scores) > 24
     assert abs(scores[0] - scores[1]) < 0.7
+
+
+def test_ssim_counts_the_windows_across_the_seams_of_tiles(monkeypatch):
+    monkeypatch.setattr(job, "_MAX_TILE_SIDE", 64)
+    for target in (0.6, 0.8, 0.95):
+        decoded = adit.decode(adit.encode(GREY, ssim=target, method="raster"))
+        assert target <= structural_similarity(GREY, decoded) <= target + 0.002
 
 
 def test_targets_span_tiles():

@@ -45,6 +45,12 @@ class Part(NamedTuple):
     rows: range
     columns: range
 
+    @property
+    def window(self) -> tuple[Any, slice, slice]:
+        """The index of the tile in an array whose last axes are rows and columns."""
+        rows, columns = (slice(span.start, span.stop) for span in (self.rows, self.columns))
+        return ..., rows, columns
+
 
 class Header(NamedTuple):
     """The facts at the start of a file."""

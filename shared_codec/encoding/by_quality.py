@@ -24,8 +24,6 @@ _DECIBELS_PER_GROWTH = 5
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
-#: The windows that span two tiles are not measured.
-_TILE_SEAM_MARGIN = 0.002
 #: A picture's dissimilarity is roughly this many times its squared error.
 _DISSIMILARITY_PER_ERROR = 200
 
@@ -93,7 +91,7 @@ def _size(parts: Parts) -> int:
 def _goal(parts: LossyParts) -> _Goal:
     options = parts.options
     if options.ssim is not None:
-        error = (1 - options.ssim) * (1 - _TILE_SEAM_MARGIN * (len(parts.numbers) > 1)) - 1e-9
+        error = 1 - options.ssim - 1e-9
         slack = decibels(max(error - _SSIM_SLACK, error / 1.05)) - decibels(error)
         return _Goal(measures.dissimilarity, error, max(error, 0) / _DISSIMILARITY_PER_ERROR, slack)
     if options.psnr is not None:

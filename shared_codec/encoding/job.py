@@ -39,8 +39,7 @@ class Job:
 
     def block(self, number: int) -> Block:
         """Return the input of a part."""
-        _, rows, columns = self.header.part(number)
-        window = np.s_[..., rows.start : rows.stop, columns.start : columns.stop]
+        window = self.header.part(number).window
         values, masked, region, fill_value = self.load_group(number // self.header.tile_count)
         return Block(
             np.ascontiguousarray(values[window], native(values.dtype)),

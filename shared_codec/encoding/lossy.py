@@ -176,14 +176,32 @@ class LossyParts:
         """Return the error of the picture that these parts decode to."""
         peak = self.peak
 
-        def tally(place: int, share: Report) -> list[measures.Tally]:
-            subject, found = self.at(place), []
+        def decode(place: int, share: Report) -> measures.Comparison:
+            subject = self.at(place)
             decoded = Builder(subject, self.options, parts[place]).decoder(share).values(share)
-            for strip in measures.tallies(
-                measure, subject.block.values, decoded, subject.skip, peak
-            ):
-                found.append(strip)
-                share(1)
-            return found
+            return measures.Comparison(subject.block.values, decoded, subject.skip)
 
-        return measures.mean_of([strip for part in self.each(tally, report) for strip in part])
+        def tally(place: int, share: Report) -> measures.Tally:
+            return measures.tally(measure, decode(place, share), peak, at_end(share))
+
+        if measure is measures.dissimilarity and len(parts) > 1:  # Its windows span the tiles.
+            whole = self._joined(decode, portion(report, 0, 0.5))
+            return measures.mean_of([measures.tally(measure, whole, peak, portion(report, 0.5, 1))])
+        return measures.mean_of(self.each(tally, report))
+
+    def _joined(
+        self, decode: Callable[[int, Report], measures.Comparison], report: Report
+    ) -> measures.Comparison:
+        """Put the decoded tiles of one group together."""
+        header = self.job.header
+        original = self.job.load_group(self.numbers[0] // header.tile_count).values
+        decoded, is_hole = np.empty(original.shape, original.dtype), np.zeros(original.shape, bool)
+
+        def paint(place: int, share: Report) -> None:
+            tile, window = decode(place, share), header.part(self.numbers[place]).window
+            decoded[window] = tile.decoded
+            if tile.skip is not None:
+                is_hole[window] = tile.skip
+
+        self.each(paint, report)
+        return measures.Comparison(original, decoded, is_hole if is_hole.any() else None)

@@ -1,7 +1,7 @@
 """How good a picture is: squared error, structural similarity, and where the eye looks."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from shared_codec.coders.masks import Mask
 from shared_codec.coders.planes import Planes
 from shared_codec.coders.pyramid import emphasis
 from shared_codec.container.limits import MAX_CODE_BITS
+from shared_codec.progress import Report, slices, stages
 from shared_codec.values.ordinals import Values, distances
 
 Real = NDArray[np.float64]
@@ -30,13 +31,21 @@ class Tally(NamedTuple):
     samples: int
 
 
+class Comparison(NamedTuple):
+    """A picture (frames, channels, h, w) before and after coding, and its holes."""
+
+    original: Values
+    decoded: Values
+    skip: Mask | None
+
+
 #: Takes rows of one plane: the original, the decoded ones and their holes; and the peak.
 Measure = Callable[[Values, Values, Mask | None, float], Tally]
 
 
-def mean_of(pooled: list[Tally]) -> float:
+def mean_of(tallies: list[Tally]) -> float:
     """Return the mean over all parts."""
-    return sum(tally.total for tally in pooled) / max(sum(tally.samples for tally in pooled), 1)
+    return sum(each.total for each in tallies) / max(sum(each.samples for each in tallies), 1)
 
 
 def peak_of(lowest: float, highest: float, dtype: np.dtype) -> float:
@@ -77,18 +86,21 @@ def dissimilarity(original: Values, decoded: Values, skip: Mask | None, peak: fl
     return Tally(float((1 - similarity).sum()), similarity.size)
 
 
-def tallies(
-    measure: Measure, original: Values, decoded: Values, skip: Mask | None, peak: float
-) -> Iterator[Tally]:
-    """Measure a part (frames, channels, h, w) in strips of rows, which stay in the cache."""
-    height, width = original.shape[2:]
+def tally(measure: Measure, comparison: Comparison, peak: float, report: Report) -> Tally:
+    """Measure in strips of rows, which stay in the cache."""
+    original, decoded, skip = comparison
+    frames, channels, height, width = original.shape
     overlap = WINDOW - 1 if measure is dissimilarity else 0
-    rows = max(_STRIP_SAMPLES // width, 4 * WINDOW)
-    for frame, channel in np.ndindex(original.shape[:2]):
-        for top in range(0, height - overlap, rows):
-            strip = np.s_[frame, channel, top : top + rows + overlap]
+    rows, total, samples = max(_STRIP_SAMPLES // width, 4 * WINDOW), 0.0, 0
+    for plane, share in zip(
+        np.ndindex(frames, channels), stages(frames * channels, report), strict=True
+    ):
+        for top, end in slices(height - overlap, rows, share):
+            strip = (*plane, slice(top, end + overlap))
             is_hole = None if skip is None else np.broadcast_to(skip, original.shape)[strip]
-            yield measure(original[strip], decoded[strip], is_hole, peak)
+            own = measure(original[strip], decoded[strip], is_hole, peak)
+            total, samples = total + own.total, samples + own.samples
+    return Tally(total, samples)
 
 
 def _window_means(plane: Real) -> Real:
