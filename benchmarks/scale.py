@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ def mosaic(photos: list[Array], height: int, width: int) -> Array:
 
 def run(program: str, folder: Path, cache: Path | None = None) -> tuple[float, str]:
     """Return how long a new Python process takes, and what it prints."""
-    script = folder / f"program_{len(program)}.py"
+    script = folder / f"program_{zlib.crc32(program.encode())}.py"
     if not script.exists():  # numba's cache depends on the file's date.
         script.write_text(program)
     environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
