@@ -4,19 +4,14 @@ With --corpus, the maps are sparse/*.png. Without, scan lines are laid over the 
 scikit-image's stereo_motorcycle.
 """
 
-import io
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
 import DracoPy
 import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 from skimage import data
 
-import shared_codec as adit
 from benchmarks.common import argument_parser, best_time, load_images, print_table, require
+from benchmarks.peers import JPEG_XL, PNG, Codec, ours
 
 Depth = NDArray[np.uint16]
 
@@ -25,13 +20,6 @@ SAMPLE_SPACING = 2.3
 LINE_SAG = 20  # Rows by which a line's ends lie below its middle.
 DROPOUT = 0.03
 DISPARITY_UNIT = 1 / 256
-
-
-class Codec(NamedTuple):
-    """A lossless way to store a depth map."""
-
-    encode: Callable[[Depth], Any]
-    decode: Callable[[Any], NDArray[Any]]
 
 
 def scanned_motorcycle() -> Depth:
@@ -45,13 +33,6 @@ def scanned_motorcycle() -> Depth:
         y = (row + LINE_SAG * (2 * x / width - 1) ** 2).astype(int)
         depth[y, x] = np.rint(disparity[y, x] / DISPARITY_UNIT)
     return depth
-
-
-def encode_png(depth: Depth) -> bytes:
-    """Return an optimised PNG."""
-    file = io.BytesIO()
-    Image.fromarray(depth).save(file, "PNG", optimize=True)
-    return file.getvalue()
 
 
 def encode_draco(depth: Depth) -> bytes:
@@ -77,12 +58,9 @@ def decode_draco(blob: bytes, shape: tuple[int, ...]) -> Depth:
 def codecs(shape: tuple[int, ...]) -> dict[str, Codec]:
     """Return ours and the peers, each on one thread."""
     return {
-        "ADIT": Codec(lambda depth: adit.encode(depth, threads=1), adit.decode),
-        "PNG": Codec(encode_png, lambda blob: np.asarray(Image.open(io.BytesIO(blob)))),
-        "JPEG XL": Codec(
-            lambda depth: imagecodecs.jpegxl_encode(depth, lossless=True, effort=7, numthreads=1),
-            lambda blob: imagecodecs.jpegxl_decode(blob, numthreads=1),
-        ),
+        "ADIT": ours(),
+        "PNG": PNG,
+        "JPEG XL": JPEG_XL,
         "LERC": Codec(
             lambda depth: imagecodecs.lerc_encode(depth, masks=depth > 0), imagecodecs.lerc_decode
         ),
@@ -115,8 +93,8 @@ def main() -> None:
         sizes = {peer: checked_size(peer, codec, depth) for peer, codec in peers.items()}
         ratios = (f"{sizes['ADIT'] / sizes[peer]:.3f}" for peer in ("PNG", "Draco"))
         size_rows.append((name, np.count_nonzero(depth), *sizes.values(), *ratios))
-        ours, jpeg_xl = (milliseconds(peers[peer], depth) for peer in ("ADIT", "JPEG XL"))
-        speed_rows.append((name, *ours, *(ours / jpeg_xl)))
+        own, jpeg_xl = (milliseconds(peers[peer], depth) for peer in ("ADIT", "JPEG XL"))
+        speed_rows.append((name, *own, *(own / jpeg_xl)))
     print_table("Lossless bytes", ["Map", "Samples", *peers, "/ PNG", "/ Draco"], size_rows)
     columns = ["Map", "Encode (ms)", "Decode (ms)", "Encode / JPEG XL", "Decode / JPEG XL"]
     print_table("Speed, beside JPEG XL at effort 7", columns, speed_rows)

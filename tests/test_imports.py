@@ -1,15 +1,14 @@
 """Holds the direction of imports that docs/architecture.md describes."""
 
 import ast
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 import shared_codec
+from tests.processes import ROOT, run_python
 
-ROOT = Path(__file__).parent.parent
 #: A module may import from its own row and those below.
 LAYERS = (
     ("__init__", "api", "stacks", "meshing", "compilation"),
@@ -68,4 +67,4 @@ def test_reading_headers_does_not_import_numba():
         f"import sys, shared_codec as adit; adit.inspect({blob!r}); adit.truncate({blob!r}, 99); "
         "sys.exit('numba' in sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)
+    run_python("-c", program)

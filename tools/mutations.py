@@ -12,8 +12,9 @@ from PIL import Image
 
 import shared_codec as adit
 from shared_codec.container.contents import read_contents
-from shared_codec.container.fields import FieldReader, varint
+from shared_codec.container.fields import varint
 from shared_codec.container.header import DTYPES, MAGIC, METHODS, Header, Source, write_header
+from shared_codec.container.metadata import split
 from shared_codec.container.records import Kind, Record, write_checked, write_heading
 
 #: The edges of the ranges of fields and of integer types.
@@ -37,10 +38,8 @@ def dissect(blob: bytes) -> Anatomy | None:
     with contextlib.suppress(adit.AditError):
         contents = read_contents(blob)
         numbers = contents.present_parts(range(contents.header.frames))
-        reader = FieldReader(contents.metadata.payload if contents.metadata else b"")
-        chunks = []
-        while reader.remaining:
-            chunks.append(reader.take(1) + reader.take(reader.varint("a chunk's length")))
+        by_tag = split(contents.metadata.payload) if contents.metadata else {}
+        chunks = [bytes([tag]) + value for tag, value in by_tag.items()]
         parts = {number: contents.records_of(number) for number in numbers}
         if parts and all(parts.values()):
             return Anatomy(contents.header, chunks, parts, contents.body[-1].complete)

@@ -87,7 +87,7 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
         unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
         counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
         drawn = render(x, y, counts, columns, rows, report)
-        # Which of two zeros is the minimum depends on the processor; adding one settles it.
+        # Which of two zeros is the minimum depends on the processor; adding 0.0 settles it.
         picture = (2 * np.minimum(drawn * unit + lowest, highest) + 0.0).astype(values.dtype)
         if values.itemsize * 8 > _WIDE_BITS:
             _restore_digits(picture, drawn, values, counts)

@@ -10,7 +10,7 @@ from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.part import PartDecoder
 from shared_codec.encoding.subject import Subject
 from shared_codec.options import Options
-from shared_codec.progress import Report, at_end, at_start, portion
+from shared_codec.progress import Report, at_end, at_start, portion, stages
 
 MAX_EFFORT = 3
 
@@ -61,18 +61,16 @@ class Builder:
         """Meet all bounds of the options; `code_error` is how far off the codes are, if known."""
         bounds, region = self.options.ladder, self.subject.block.region
         has_region = region is not None and region.any() and not self.options.is_lossless
-        count = len(bounds) + has_region
-        for done, bound in enumerate(bounds):
-            code_error = self.narrow(
-                bound, code_error, portion(report, done / count, (done + 1) / count)
-            )
+        shares = stages(len(bounds) + bool(has_region), report)
+        for bound in bounds:
+            code_error = self.narrow(bound, code_error, next(shares))
             self.layers = promising(self.layers, bound)
         if has_region and self.options.roi_max_error < min(bounds, default=np.inf):
             assert region is not None
             region = masks.simplified(region)
             self.decoder(at_end(report)).restrict(region)
             self.layers.append(plain(Kind.REGION, masks.encode_mask(region, at_end(report))))
-            self.narrow(self.options.roi_max_error, code_error, portion(report, 1 - 1 / count, 1))
+            self.narrow(self.options.roi_max_error, code_error, next(shares))
         return self.layers
 
     def narrow(self, max_error: float, code_error: int | None, report: Report) -> int | None:

@@ -156,12 +156,12 @@ class LossyParts:
         """Tell whether `auto` should try a mesh for a file of this size."""
         header, options = self.job.header, self.options
         samples = math.prod(header.shape)
+        most_bytes = max(_MESH_BITS_PER_SAMPLE * samples / 8, _ALWAYS_MESH_BYTES)
         return (
             options.method == "auto"
             and not (header.is_stack or options.perceptual or options.roi is not None)
             and samples <= _MESH_SAMPLES
-            and size
-            <= min(_MESH_BYTES, max(_MESH_BITS_PER_SAMPLE * samples / 8, _ALWAYS_MESH_BYTES))
+            and size <= min(_MESH_BYTES, most_bytes)
         )
 
     def as_mesh(self) -> "LossyParts":

@@ -84,9 +84,9 @@ def _encode(subject: Subject, style: Style, options: Options, report: Report) ->
             Kind.BILEVEL, masks.encode_mask(masks.simplified(subject.codes > 0), report), 0
         )
         return [*subject.prelude(at_end(report)), layer]
-    if style == Style.SPARSE:
-        return _sparse(subject, options, report)
     has_previews = options.progressive and min(subject.codes.shape[2:]) >= MIN_PYRAMID_SIDE
+    if style == Style.SPARSE:
+        return _sparse(subject, options, has_previews, report)
     is_whole = subject.sample_count >= (1 - _MAX_PYRAMID_HOLES) * subject.codes.size
     if has_previews and is_whole and style == Style.NATURAL and options.is_lossless:
         share = 0.4 if len(subject.codes) > 1 else 0
@@ -99,10 +99,10 @@ def _encode(subject: Subject, style: Style, options: Options, report: Report) ->
     return _bare(subject, style, options, has_previews, report)
 
 
-def _sparse(subject: Subject, options: Options, report: Report) -> list[Layer]:
+def _sparse(subject: Subject, options: Options, has_previews: bool, report: Report) -> list[Layer]:
     from shared_codec.coders import sparse
 
-    frames, channels, height, width = subject.codes.shape
+    frames, channels, _, width = subject.codes.shape
     assert subject.skip is not None
     valid = ~np.broadcast_to(subject.skip, (frames, *subject.skip.shape[1:])).reshape(-1, width)
     pixels = np.ascontiguousarray(np.moveaxis(subject.codes, 1, -1)).reshape(-1, width, channels)
@@ -111,9 +111,8 @@ def _sparse(subject: Subject, options: Options, report: Report) -> list[Layer]:
     payload = sparse.encode(pixels, valid, bound, portion(report, 0.3, 0.9))
     builder = Builder(subject, options, [*layers, plain(Kind.SPARSE, payload)])
     layers = builder.finish(portion(report, 0.9, 0.9), bound)
-    size = _SPARSE_PREVIEW_SHARE * payload_bytes(layers)
-    is_previewed = options.progressive and min(height, width) >= MIN_PYRAMID_SIDE
-    preview = _preview(subject, size, portion(report, 0.9, 1)) if is_previewed else []
+    size = _SPARSE_PREVIEW_SHARE * payload_bytes(layers) * has_previews
+    preview = _preview(subject, size, portion(report, 0.9, 1))
     if not preview:
         return layers
     # The mask is too long to wait for, so the preview goes first, hidden but for `fill`.

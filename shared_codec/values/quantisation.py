@@ -205,17 +205,22 @@ def _tabulated(
     places: Values, lattice: OrdinalLattice | RealLattice, dtype: np.dtype
 ) -> Quantised | None:
     """Return codes that number the places in use, unless those are too many for a table."""
-    some = places.reshape(-1)[:: max(1, places.size // (2 * MAX_TABLE_ENTRIES))]
     if places.max() <= MAX_CODE:
         is_used = np.bincount(places.astype(np.intp).ravel()) > 0
         used, codes = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[places]
-    elif len(used := np.unique(some)) <= MAX_TABLE_ENTRIES:  # That is quick to refuse noise.
-        used = np.unique(places)
+    elif len(used := _distinct(places)) <= MAX_TABLE_ENTRIES:
         codes = np.searchsorted(used, places).astype(np.int32)
     if len(used) > MAX_TABLE_ENTRIES:
         return None
     value_map = ValueMap(dtype, len(used) - 1, lattice, used.astype(np.uint64))
     return Quantised(value_map, np.ascontiguousarray(codes, np.int32))
+
+
+def _distinct(places: Values) -> Values:
+    """Return the places in use, or only some if those are already too many for a table."""
+    step = max(1, places.size // (2 * MAX_TABLE_ENTRIES))
+    used = np.unique(places.reshape(-1)[::step])
+    return used if step == 1 or len(used) > MAX_TABLE_ENTRIES else np.unique(places)
 
 
 def _bits_in_gaps(used: Values, sample: Values) -> float:

@@ -8,7 +8,7 @@ from shared_codec.coders.grid.descent import descend, exact_corrections, sum_of
 from shared_codec.coders.grid.header import EXACT, TAPERS, Header
 from shared_codec.coders.grid.lattice import Field, moments
 from shared_codec.coders.grid.stream import Grid, empty_grid
-from shared_codec.progress import Report, at_start, portion, silent, slices
+from shared_codec.progress import Report, at_start, portion, silent, slices, stages
 
 _VALUES_PER_CALL = 1 << 20
 _STILL_BITS = 0.35  # For each pixel: a block whose change in time costs less counts as still.
@@ -49,8 +49,9 @@ def _fit_channels(
     if not exact:
         _pull_keys(values, steps[0, -1], at_start(report))
     known: list[list[Field]] = []  # The corrections of each frame that may become a key.
+    shares = stages(len(values), report)
     for place, moment in enumerate(moments(len(values))):
-        stage = portion(report, place / len(values), (place + 1) / len(values))
+        stage = next(shares)
         stage(0)
         start = place * grid.shape[3] + first
         planes, wanted = slice(start, start + values.shape[1]), values[place]

@@ -24,7 +24,7 @@ from shared_codec.coders.grid.lattice import (
 )
 from shared_codec.coders.grid.model import Level, code_rows, group_of, new_model
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.progress import Report, at_start, portion, slices
+from shared_codec.progress import Report, at_start, portion, slices, stages
 
 #: ``(frames, h, w, channels)``
 Shape = tuple[int, int, int, int]
@@ -87,8 +87,7 @@ def _refined(level: Level, cuts: Cuts, channels: int, report: Report) -> Field:
     """Return the values of a level that has been coded."""
     values, corrections = np.empty_like(level.numbers), np.empty_like(level.numbers)
     order = moments(len(values) // channels)
-    for place, moment in enumerate(order):
-        hold = portion(report, place / len(order), (place + 1) / len(order))
+    for place, (moment, hold) in enumerate(zip(order, stages(len(order), report), strict=True)):
         for start, stop in slices(channels, _VALUES_PER_CALL // values[0].size, hold):
             planes = slice(place * channels + start, place * channels + stop)
             own = level.numbers[planes] * level.steps[planes, None, None]

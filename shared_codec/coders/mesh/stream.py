@@ -30,7 +30,7 @@ from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.ordering import untrusted_order
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, portion, silent, slices
+from shared_codec.progress import Report, at_end, portion, silent, slices
 
 _BATCHES = 24
 _MIN_BATCH = 160
@@ -139,7 +139,7 @@ class Stream:
         return True
 
     def _code_remainders(self) -> bool:
-        exact, report = self.points.codes, portion(self.report, 1, 1)
+        exact, report = self.points.codes, at_end(self.report)
         for first, last in slices(self.known, _REMAINDERS_PER_CALL // exact.shape[1], report):
             values.code_remainders(self.coder, self.model, exact, first, last)
         return not is_exhausted(self.coder)

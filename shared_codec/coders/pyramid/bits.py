@@ -80,9 +80,7 @@ def code_significance(
                 )
                 east_of_found = select(bit != 0, column + 1, _NOWHERE)
             else:
-                context = unsigned(_joint_class(state))
-                window, bit = code_bit_in(coder, window, chances[context] >> CHANCE_RATE | 1, bit)
-                chances[context] = _learnt(chances[context], bit)
+                window, bit = _code_by_chance(coder, window, chances, _joint_class(state), bit)
             found |= select(bit != 0, candidates & -candidates, 0)
             candidates &= candidates - 1
         count = _list_columns(frame.scratch.found, count, word, found)
@@ -136,10 +134,15 @@ def _code_by_weights(
 
 
 @inline
-def _learnt(chance: int, bit: int) -> int:
-    """Return a context's own probability after a bit."""
+def _code_by_chance(
+    coder: RangeCoder, window: Window, chances: Weights, context: int, bit: int
+) -> tuple[Window, int]:
+    """Code a bit by its context's own probability, which takes half the time."""
+    chance = chances[unsigned(context)]
+    window, bit = code_bit_in(coder, window, chance >> CHANCE_RATE | 1, bit)
     faded = chance - (chance >> CHANCE_RATE)
-    return select(bit != 0, faded + CERTAIN - 1, faded)
+    chances[unsigned(context)] = select(bit != 0, faded + CERTAIN - 1, faded)
+    return window, bit
 
 
 @inline
@@ -202,9 +205,7 @@ def code_refinements(
             candidates &= candidates - 1
             state, coefficient = states[column], coefficients[column]
             age = min(coefficient >> shift + 1, REFINEMENT_AGES) - 1
-            context = unsigned(age * CLASSES + CLASS_OF[unsigned(both_counters(state))])
-            chance, bit = chances[context], coefficient >> shift & 1
-            window, bit = code_bit_in(coder, window, chance >> CHANCE_RATE | 1, bit)
-            chances[context] = _learnt(chance, bit)
+            context = age * CLASSES + CLASS_OF[unsigned(both_counters(state))]
+            window, bit = _code_by_chance(coder, window, chances, context, coefficient >> shift & 1)
             coefficients[column], states[column] = coefficient | bit << shift, state | CODED
     put_window(coder, window)

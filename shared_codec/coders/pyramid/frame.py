@@ -135,8 +135,8 @@ def _run(
     bands = frame.bands
     bands["plane"], bands["finished"] = bands["planes"], bands["planes"] == 0
     # Tuples of one length, so that the kernel is compiled once.
-    all_coders = (*coders, *[coders[0]] * STREAMS)[:STREAMS]
-    models = tuple(new_model() for _ in range(STREAMS))
+    streams = [(coder, new_model()) for coder in coders]
+    all_coders, models = zip(*streams, *streams[:1] * (STREAMS - len(streams)), strict=True)
     areas = (bands["height"] * bands["width"] + _PASS_OVERHEAD)[passes["band"]]
     calls = np.cumsum(areas) // _COEFFICIENTS_PER_CALL
     edges = [0, *(np.flatnonzero(np.diff(calls)) + 1).tolist(), len(passes)]

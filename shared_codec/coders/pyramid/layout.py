@@ -118,7 +118,8 @@ def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
     ]
     table = np.zeros(len(names), BAND)
     table["level"], table["channel"], table["orientation"] = np.transpose(names)
-    table["height"], table["width"] = np.transpose([_band_size(geometry, *name) for name in names])
+    sizes = [_band_size(geometry, level, orientation) for level, _, orientation in names]
+    table["height"], table["width"] = np.transpose(sizes)
     table["gain"] = [_gain(geometry, *name) for name in names]
     table["stream"] = np.maximum(geometry.streams - 1 - table["level"], 0)
     bands = _placed(table, geometry)
@@ -155,7 +156,7 @@ def _relate(table: Any, names: list[tuple[int, int, int]]) -> None:
     table["earlier"] = table["origin"][earlier] - table["origin"][:, np.newaxis]
 
 
-def _band_size(geometry: Geometry, level: int, _channel: int, orientation: int) -> tuple[int, int]:
+def _band_size(geometry: Geometry, level: int, orientation: int) -> tuple[int, int]:
     height, width = geometry.size_at(level)
     if geometry.levels == 0:
         return height, width
