@@ -2,14 +2,35 @@
 
 import argparse
 import math
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import imageio.v3 as iio
 import numpy as np
 from numpy.typing import NDArray
+
+_PEAK = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+
+
+class Process(NamedTuple):
+    """What a process took, at its peak of memory, and printed."""
+
+    seconds: float
+    megabytes: int
+    printed: str
+
+
+def run_program(program: str, folder: Path, **variables: str) -> Process:
+    """Run Python in `folder`, on Linux, with these additions to its environment."""
+    command, start = [sys.executable, "-c", f"{program}\n{_PEAK}"], time.perf_counter()
+    output = subprocess.check_output(command, cwd=folder, env=os.environ | variables, text=True)
+    printed, _, kilobytes = output.strip().rpartition("\n")
+    return Process(time.perf_counter() - start, round(int(kilobytes) * 1024 / 1e6), printed)
 
 
 def argument_parser(description: str | None) -> argparse.ArgumentParser:

@@ -28,7 +28,7 @@ _READERS: dict[str, Callable[[bytes], object]] = {
     "inspect": adit.inspect,
     "Image.open and load": lambda blob: Image.open(io.BytesIO(blob)).load(),
 }
-#: Prints the milliseconds and megabytes that the first call adds, and whether it imports numba.
+#: Prints the milliseconds and megabytes that the first call adds.
 _FRESH = """
 import io, psutil, sys, time, warnings
 from PIL import Image
@@ -41,7 +41,7 @@ try:
 except (adit.AditError, Image.DecompressionBombError):
     seconds = time.perf_counter() - start
     peak = int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024
-    print(1e3 * seconds, (peak - before) / 1e6, int("numba" in sys.modules))
+    print(1e3 * seconds, (peak - before) / 1e6)
 """
 _FRESH_CALLS = (
     "adit.decode(blob)",
@@ -80,8 +80,8 @@ def refusals() -> Iterator[tuple[object, ...]]:
     for (name, read), call in zip(_READERS.items(), _FRESH_CALLS, strict=True):
         refused = [path for path, blob in files.items() if is_refused(read, blob)]
         warm = max(warm_milliseconds(read, files[path]) for path in refused)
-        fresh, memory, numba = np.max([fresh_cost(call, path) for path in refused], axis=0)
-        yield name, f"{len(refused)} of {len(files)}", warm, fresh, memory, bool(numba)
+        fresh, memory = np.max([fresh_cost(call, path) for path in refused], axis=0)
+        yield name, f"{len(refused)} of {len(files)}", warm, fresh, memory
 
 
 class Stopwatch:
@@ -161,7 +161,7 @@ def main() -> None:
     only = parser.parse_args().only
     warnings.simplefilter("ignore", Image.DecompressionBombWarning)
     if only in ("", "refusals"):
-        columns = ("Warm, ms", "Fresh process, ms", "Fresh process, MB", "Imports numba")
+        columns = ("Warm, ms", "Fresh process, ms", "Fresh process, MB")
         title = "The dearest refusal of a file under 100 bytes"
         print_table(title, ("Call", "Refuses", *columns), refusals())
     if only != "refusals":

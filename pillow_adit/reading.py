@@ -130,7 +130,7 @@ def frame_mode(description: adit.Description, index: int) -> str:
 
 def frame_image(frame: NDArray[Any], description: adit.Description, index: int) -> Image.Image:
     """Return a decoded frame as the Pillow image that it was, with palette and transparency."""
-    pixels = channels_last(np.ma.getdata(frame), description)
+    pixels = channels_last(np.asarray(frame), description)  # That drops a mask.
     restore = modes.from_display if common_mode(description) else modes.to_image
     properties = frame_properties(description.metadata, index)
     return restore(pixels, frame_mode(description, index), properties)

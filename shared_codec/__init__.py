@@ -10,9 +10,9 @@ It holds images, stacks and scattered samples. These names are the public interf
 Importing the package and reading headers do not import numba.
 """
 
-from shared_codec import sources  # noqa: F401 (it notes the time)
+from shared_codec import kernels  # noqa: F401 (it notes the time)
 from shared_codec.api import decode, decode_samples, encode, load, save, write_file
-from shared_codec.compilation import warmup
+from shared_codec.compilation import kernel_status, warmup
 from shared_codec.container.contents import truncate
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
@@ -57,6 +57,7 @@ __all__ = [
     "interpolate",
     "is_adit",
     "iter_frames",
+    "kernel_status",
     "load",
     "save",
     "select_samples",

@@ -1,9 +1,7 @@
-"""Encoding and decoding. The codec itself, and numba, are imported by the first call."""
+"""Encoding and decoding. The codec itself is imported by the first call."""
 
 import os
-import secrets
 import stat
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -213,16 +211,19 @@ def load(path: str | os.PathLike[str], **options: Any) -> NDArray[Any]:
     -------
     ndarray or masked array
     """
-    return decode(Path(path).read_bytes(), **options)
+    with open(os.fspath(path), "rb") as stream:
+        return decode(stream.read(), **options)
 
 
 def write_file(path: str | os.PathLike[str], blob: Blob) -> None:
     """Write bytes to a temporary file beside `path`, and then rename that."""
+    from pathlib import Path  # Reading a picture does without it.
+
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
         target.write_bytes(blob)
         return
-    temporary = target.with_name(f".adit-{secrets.token_hex(8)}.part")
+    temporary = target.with_name(f".adit-{os.urandom(8).hex()}.part")
     try:
         with temporary.open("xb") as stream:
             stream.write(blob)

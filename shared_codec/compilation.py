@@ -1,4 +1,4 @@
-"""Compiling everything ahead of its first use."""
+"""Which way the kernels run, and compiling them ahead of their first use."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,19 +7,38 @@ import numpy as np
 
 from shared_codec.api import decode, encode
 from shared_codec.meshing import triangulate
-from shared_codec.progress import to_user
+from shared_codec.progress import Report, silent, to_user
 from shared_codec.samples import Samples
+
+
+def kernel_status() -> str:
+    """Say whether the kernels are precompiled or left to numba, and why; as ``adit --version``."""
+    from shared_codec.kernels import library
+
+    return library.current().describe()
 
 
 def warmup(progress: Callable[[float], object] | None = None) -> None:
     """Compile every kernel and keep the result on disk, so that no later call has to wait.
+
+    If the kernels are precompiled, this returns at once.
 
     Parameters
     ----------
     progress : callable, optional
         Is given the finished fraction, from 0 to 1.
     """
-    report, exercises = to_user(progress), list(_exercises())
+    from shared_codec.kernels import library
+
+    report = to_user(progress)
+    if library.current().handle is None:
+        run_exercises(report)
+    report(1)
+
+
+def run_exercises(report: Report = silent) -> None:
+    """Call every kernel."""
+    exercises = list(_exercises())
     for done, (data, options) in enumerate(exercises):
         report(done / len(exercises))
         blob = encode(data, **options)
@@ -27,7 +46,6 @@ def warmup(progress: Callable[[float], object] | None = None) -> None:
         decode(blob, max_bytes=len(blob) * 3 // 4)
         if isinstance(data, Samples):
             triangulate(data)
-    report(1)
 
 
 def _exercises() -> Iterator[tuple[Any, dict[str, Any]]]:

@@ -1,6 +1,5 @@
 """The options of the encoder, checked singly and in pairs."""
 
-import difflib
 import itertools
 import math
 import numbers
@@ -96,6 +95,8 @@ def check_names(given: Collection[str], known: Collection[str]) -> None:
     """Refuse options that do not exist."""
     for name in given:
         if name not in known:
+            import difflib  # Only a mistake needs it.
+
             close = difflib.get_close_matches(name, known, 1)
             hint = f"did you mean {close[0]!r}?" if close else "the options are " + ", ".join(known)
             raise ValueError(f"unknown option {name!r}; {hint}")

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from shared_codec.progress import Report, stages
@@ -32,6 +31,9 @@ def run_all(
     threads = min(threads or default_threads(), count)
     if threads <= 1:
         return [job(item, share) for item, share in zip(items, stages(count, report), strict=True)]
+    # Importing this takes longer than decoding a small picture.
+    from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+
     fractions, stopping = [0.0] * count, False
 
     def work(number: int) -> Result:

@@ -1,4 +1,4 @@
-"""Print the kernels that `warmup` misses, and those that other inputs compile again.
+"""Print the kernels that `warmup` misses, and those whose committed signature is not the only one.
 
 It runs in a process of its own, because the tests of single coders call kernels directly.
 """
@@ -7,29 +7,30 @@ import importlib
 import pkgutil
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
 import shared_codec as adit
+from shared_codec.compilation import run_exercises
 from shared_codec.container.header import DTYPES
+from shared_codec.kernels.decorators import Compiled, Kernel
 from tools import corpus
+from tools.precompile import signatures
 
 
 def all_kernels():
     modules = pkgutil.walk_packages(adit.__path__, "shared_codec.")
     members = [vars(importlib.import_module(module.name)).values() for module in modules]
-    compiled = {each for values in members for each in values if isinstance(each, Dispatcher)}
-    return {each for each in compiled if not each.targetoptions.get("forceinline")}
+    return {each for values in members for each in values if isinstance(each, Kernel)}
 
 
 def with_callees(kernels):
-    """A kernel from the cache contains those that it calls, which then have no signature."""
+    """A kernel that only other kernels call has no signature."""
     found, waiting = set(kernels), list(kernels)
     while waiting:
-        function = waiting.pop().py_func
+        function = waiting.pop().function
         names = function.__code__.co_names
         known = [function.__globals__.get(name) for name in names]
         known += [getattr(owner, name, None) for owner in known for name in names]
-        new = {each for each in known if isinstance(each, Dispatcher)} - found
+        new = {each for each in known if isinstance(each, Compiled)} - found
         found |= new
         waiting += new
     return found
@@ -79,14 +80,16 @@ def exercise_all():
     corpus.files()
 
 
-def names(kernels):
-    return sorted(f"{kernel.py_func.__module__}.{kernel.__name__}" for kernel in kernels)
+def main():
+    kernels, committed = all_kernels(), signatures.read()
+    with signatures.noting_calls() as called:
+        run_exercises()
+        reached = with_callees({kernel for kernel in kernels if kernel.name in called})
+        exercise_all()
+    print("not reached:", sorted(kernel.name for kernel in kernels - reached))
+    names = sorted({*called, *committed})
+    print("stale:", [name for name in names if called[name] != [committed.get(name)]])
 
 
 if __name__ == "__main__":
-    adit.warmup()
-    kernels = all_kernels()
-    warm = {kernel for kernel in kernels if kernel.signatures}
-    print("not reached:", names(kernels - with_callees(warm)))
-    exercise_all()
-    print("again:", names(each for each in kernels if len(each.signatures) > (each in warm)))
+    main()

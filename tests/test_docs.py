@@ -40,6 +40,7 @@ def test_the_python_blocks_run(page):
         exec(compile(source, str(page), "exec"), namespace)
 
 
+@pytest.mark.checkout
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", text_of(page), flags=re.DOTALL)

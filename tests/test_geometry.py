@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, Delaunay
 from shared_codec.errors import TooLargeError
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import triangulate
-from shared_codec.geometry.ordering import insertion_order, untrusted_order
+from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.render import render
 
 SIDE = 1 << 20
@@ -193,8 +193,7 @@ def test_positions_picked_by_their_turn_are_still_shuffled():
     early, late = order[:800], order[-4000:]
     picked = np.r_[early[x[early] == 0], late[x[late] == 1]]
     x, y = x[picked], y[picked]
-    assert x[insertion_order(x, y)[:200]].mean() == 0
-    assert x[untrusted_order(x, y)[:200]].mean() > 0.5
+    assert x[insertion_order(x, y)[:200]].mean() > 0.5
 
 
 def test_a_large_picture_matches_scipy():

@@ -7,12 +7,15 @@ import sysconfig
 import venv
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import shared_codec as adit
+
+pytestmark = pytest.mark.checkout
 
 ROOT = Path(__file__).parent.parent
 OURS = "{'shared_codec', 'pillow_adit', 'imageio_adit'}"
@@ -24,7 +27,8 @@ def run(tmp_path_factory):
     home = tmp_path_factory.mktemp("environment")
     venv.create(home, symlinks=os.name != "nt")
     paths = sysconfig.get_paths("venv", vars={"base": home, "platbase": home})
-    wheel = next(WheelBuilder(str(ROOT)).build(directory=str(home), versions=["standard"]))
+    with mock.patch.dict(os.environ, ADIT_KERNELS="numba"):
+        wheel = next(WheelBuilder(str(ROOT)).build(directory=str(home), versions=["standard"]))
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(paths["purelib"])
     # The dependencies are borrowed. A folder that is added so has its own .pth files ignored.

@@ -9,6 +9,8 @@ import pytest
 import shared_codec
 from tests.processes import ROOT, run_python
 
+pytestmark = pytest.mark.checkout
+
 #: A module may import from its own row and those below.
 LAYERS = (
     ("__init__", "api", "stacks", "meshing", "compilation"),
@@ -18,9 +20,9 @@ LAYERS = (
     ("coders",),
     ("values",),
     ("geometry", "entropy"),
-    ("arithmetic", "hints", "jit"),
+    ("kernels",),
     ("container",),
-    ("parallel", "progress", "errors", "sources"),
+    ("parallel", "progress", "errors"),
 )
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 HOSTS = ("adit_hook", "pillow_adit", "imageio_adit", "skimage_adit", "zarr_adit")

@@ -15,7 +15,7 @@ from shared_codec.entropy.range_coder import (
     new_decoder,
     new_encoder,
 )
-from shared_codec.jit import kernel
+from shared_codec.kernels.decorators import kernel
 
 
 @kernel

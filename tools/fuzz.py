@@ -73,7 +73,7 @@ class Tally(NamedTuple):
 
 def require_bounds_checks() -> None:
     """Fail unless code that is built as the coders' is stops at an index out of bounds."""
-    from shared_codec.jit import inline, kernel
+    from shared_codec.kernels.decorators import inline, kernel
 
     @inline
     def fetch(array: Any, place: int) -> int:

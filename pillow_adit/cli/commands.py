@@ -13,8 +13,21 @@ from pillow_adit.cli import batch, conversions, inputs, options, reports
 from pillow_adit.cli.messages import describe_error, progress_bar, say
 
 
+def _show_version(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not context.resilient_parsing:
+        click.echo(f"adit, version {adit.__version__}\nThe kernels are {adit.kernel_status()}.")
+        context.exit()
+
+
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(package_name="pillow-adit", prog_name="adit")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and how the kernels are compiled.",
+)
 def adit_command() -> None:
     """Convert, examine and cut .adit files. '-' stands for standard input or output."""
 
@@ -139,7 +152,7 @@ def compare(
 
 @adit_command.command()
 def warmup() -> int:
-    """Compile the whole codec now. No later call then has to: for containers and clusters."""
+    """Compile the whole codec now, unless it is precompiled: for containers and clusters."""
     with progress_bar("compiling") as show:
         adit.warmup(progress=show)
     return 0

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.entropy.logistic import code_weighted_bit
 from shared_codec.entropy.range_coder import (
@@ -18,7 +17,8 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import bit_length
 from shared_codec.progress import Report
 from shared_codec.values.ordinals import Values, from_ordinals, resolution, to_ordinals
 

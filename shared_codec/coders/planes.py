@@ -35,7 +35,7 @@ def has_colour(frame: Planes) -> bool:
     if len(frame) < 3:
         return False
     step = max(1, frame.shape[1] // 32)
-    rows = frame[:3, ::step].astype(np.float32)
+    rows = frame[:3, ::step].astype(np.float64)
     red, green, blue = np.diff(rows, axis=2 if rows.shape[2] > 1 else 1)
 
     def cost(*planes: NDArray[np.floating]) -> float:

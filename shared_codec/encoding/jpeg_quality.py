@@ -11,6 +11,7 @@ _PEAK = 255
 _SIDE = 8
 _SQUARE = 2 * _SIDE  # Chroma has half the resolution.
 _MAX_SQUARES = 512
+_EXACT_DECIMALS = 6
 # The example tables of ITU-T T.81, Annex K.
 _LUMA_STEPS = np.array(
     [
@@ -45,7 +46,7 @@ def jpeg_error(codes: NDArray[np.int32], peak: float, quality: float) -> Tally:
         for steps in (_LUMA_STEPS, _CHROMA_STEPS)
     )
     if len(squares) in (3, 4):
-        planes = np.rint(np.einsum("ij,j...->i...", _TO_YCBCR, squares[:3]))
+        planes = _rounded(np.einsum("ij,j...->i...", _TO_YCBCR, squares[:3]))
         planes[0] = _quantised(planes[0] - 128, luma) + 128
         halved = planes[1:].reshape(2, -1, _SIDE, 2, _SIDE, 2).mean(axis=(3, 5))
         planes[1:] = _doubled(_quantised(halved, chroma))
@@ -74,8 +75,13 @@ def _squares(codes: NDArray[np.int32]) -> Real:
 def _quantised(squares: Real, steps: Real) -> Real:
     count = squares.shape[-1] // _SIDE
     blocks = squares.reshape(-1, count, _SIDE, count, _SIDE).swapaxes(2, 3)
-    coefficients = np.rint(_COSINES @ blocks @ _COSINES.T / steps) * steps
-    return np.rint(_COSINES.T @ coefficients @ _COSINES).swapaxes(2, 3).reshape(squares.shape)
+    coefficients = _rounded(_COSINES @ blocks @ _COSINES.T / steps) * steps
+    return _rounded(_COSINES.T @ coefficients @ _COSINES).swapaxes(2, 3).reshape(squares.shape)
+
+
+def _rounded(values: Real) -> Real:
+    """Round to integers; halves too, which a matrix product misses by the processor's own error."""
+    return np.rint(np.round(values, _EXACT_DECIMALS))
 
 
 def _doubled(squares: Real) -> Real:

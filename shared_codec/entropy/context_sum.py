@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import round_shift
 from shared_codec.entropy.logistic import nudge, squash, surprise
 from shared_codec.entropy.range_coder import CERTAIN, PROBABILITY_BITS, RangeCoder, code_bit
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import round_shift
+from shared_codec.kernels.decorators import inline
 
 VARIANCE_BITS = 24
 #: `Table.variance` counts in units of ``2**-PRIOR_BITS``.

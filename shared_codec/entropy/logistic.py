@@ -7,9 +7,9 @@ A logit is ``ln(p / (1 - p))`` in Q16. A model adds up the weights of its contex
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.entropy.range_coder import CERTAIN, PROBABILITY_BITS, RangeCoder, code_bit
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline
 
 #: Learnt weights stay within this, so no data can overflow them.
 MAX_WEIGHT = 1 << 22

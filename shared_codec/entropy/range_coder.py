@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length, clamp, select
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import bit_length, select
 
 PROBABILITY_BITS = 16
 CERTAIN = 1 << PROBABILITY_BITS

@@ -15,7 +15,7 @@ from shared_codec.geometry.delaunay import (
     position_of,
     triangle_corners,
 )
-from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.ordering import cheapest, insertion_order
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.predicates import cross
 from shared_codec.geometry.region import Region, code_range, joined
@@ -27,7 +27,7 @@ from shared_codec.geometry.removal import (
     remove_cheapest,
 )
 from shared_codec.geometry.scanline import outline_of, span
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report, at_end, portion, slices, stages
 
 _GROWTH_SHARE = 1 / 4
@@ -93,7 +93,7 @@ def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
         quota = min(int(np.sum(errors >= max_error + 0.5)), 1 + int(_GROWTH_SHARE * len(errors)))
         if not quota:
             return terrain
-        worst = np.unique(pixels[np.argpartition(-errors, quota - 1)[:quota]])
+        worst = np.unique(pixels[cheapest(-errors, quota)])
         y, x = np.divmod(worst, region.valid.shape[1])
         points = joined(points, region.pixels(x, y))
     return _new_terrain(region, region.all_pixels(), max_error, at_end(report))

@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 from shared_codec.errors import TooLargeError
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.predicates import Position, cross, dot, in_circle
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report, silent
 
 #: The vertex at infinity.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.moments import new_target
-from shared_codec.geometry.ordering import insertion_order
+from shared_codec.geometry.ordering import cheapest, insertion_order
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.region import code_range
 from shared_codec.geometry.relocation import Workspace, relocate_vertices
@@ -155,7 +155,7 @@ class Fitting:
             for start, stop in self.slices(self.triangle_count, hold):
                 survey_triangles(self.surface, survey, start, stop)
             quota = min(count - self.count, 1 + int(_GROWTH_SHARE * self.triangle_count))
-            worst = np.argpartition(-survey.squared, quota - 1)[:quota]
+            worst = cheapest(-survey.squared, quota)
             worst = worst[survey.squared[worst] > 0]
             if not len(worst):
                 return

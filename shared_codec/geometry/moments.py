@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from shared_codec.geometry.predicates import Position, cross
 from shared_codec.geometry.scanline import column_after, column_from, side_between
-from shared_codec.hints import short_loop
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import short_loop
 from shared_codec.progress import Report, silent
 
 # Columns of `Target.edges`: a key, sums over the valid pixels, then three sums for each channel.

@@ -1,12 +1,12 @@
-"""Orders of positions that keep successive ones close together."""
+"""Orders of positions that keep successive ones close together, and picks that break ties."""
 
 import hashlib
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length
-from shared_codec.jit import kernel
+from shared_codec.kernels.decorators import kernel
+from shared_codec.kernels.intrinsics import bit_length
 
 _CURVE_BITS = 42
 _LEVEL_RATIO_BITS = 3  # Each level has eight times the points of the one before.
@@ -16,28 +16,41 @@ _SALT_BYTES = 7
 _KEYS_PER_CALL = 1 << 20
 
 
+def cheapest(costs: NDArray[np.floating], count: int) -> NDArray[np.intp]:
+    """Return the indices of the `count` lowest costs, in rising order of index.
+
+    Of equal costs the first are taken. `numpy.argpartition` leaves that to the processor.
+    """
+    if count == 0:
+        return np.zeros(0, np.intp)
+    limit = np.partition(costs, count - 1)[count - 1]
+    is_taken = costs < limit
+    is_taken[np.flatnonzero(costs == limit)[: count - np.count_nonzero(is_taken)]] = True
+    return np.flatnonzero(is_taken)
+
+
 def curve_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int32]:
     """Return the indices that sort positions along a Hilbert curve."""
-    return np.argsort(_sort_keys(x, y) & ((1 << _CURVE_BITS) - 1)).astype(np.int32)
+    return _ranked(_sort_keys(x, y, 0) & ((1 << _CURVE_BITS) - 1))
 
 
 def insertion_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int32]:
     """Return an order in which triangulating takes near-linear time.
 
     It has pseudo-random levels of growing size, each along a Hilbert curve (Amenta, Choi and Rote,
-    "Incremental Constructions con BRIO").
+    "Incremental Constructions con BRIO"). The levels depend on all positions, so that nobody can
+    pick positions by their level, which could make the time quadratic.
     """
-    return np.argsort(_sort_keys(x, y)).astype(np.int32)
+    digest = hashlib.sha256(x.astype("<i4").tobytes() + y.astype("<i4").tobytes()).digest()
+    return _ranked(_sort_keys(x, y, int.from_bytes(digest[:_SALT_BYTES])))
 
 
-def untrusted_order(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int32]:
-    """Return an `insertion_order` for positions from a file.
-
-    Its levels depend on all positions, so that none can be picked by their level, which could make
-    triangulating take quadratic time.
-    """
-    digest = hashlib.sha256(x.tobytes() + y.tobytes()).digest()
-    return np.argsort(_sort_keys(x, y, int.from_bytes(digest[:_SALT_BYTES]))).astype(np.int32)
+def _ranked(keys: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Return the indices that sort keys, those of equal positions in their own order."""
+    order = np.argsort(keys)  # Several times as fast as the stable sort.
+    if (np.diff(keys[order]) == 0).any():
+        order = np.argsort(keys, kind="stable")
+    return order.astype(np.int32)
 
 
 def spread_out(ring: NDArray[np.integer]) -> NDArray[np.integer]:
@@ -47,7 +60,7 @@ def spread_out(ring: NDArray[np.integer]) -> NDArray[np.integer]:
     return ring[np.argsort(-lowest_bits, kind="stable")]
 
 
-def _sort_keys(x: NDArray[np.int32], y: NDArray[np.int32], salt: int = 1) -> NDArray[np.int64]:
+def _sort_keys(x: NDArray[np.int32], y: NDArray[np.int32], salt: int) -> NDArray[np.int64]:
     x, y = (np.require(axis, np.int32, ["C", "W"]) for axis in (x, y))
     keys = np.empty(len(x), np.int64)
     bits = int(max(x.max(initial=0), y.max(initial=0))).bit_length()

@@ -1,6 +1,6 @@
 """Exact tests on lattice positions whose coordinates differ by at most ``2**20``."""
 
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
 
 #: ``(x, y)``, both int64.
 Position = tuple[int, int]

@@ -102,7 +102,7 @@ class Region:
         middles = []
         for part in parts:
             x, y = pixels.x[part], pixels.y[part]
-            middles.append(part[np.hypot(x - x.mean(), y - y.mean()).argmin()])
+            middles.append(part[((x - x.mean()) ** 2 + (y - y.mean()) ** 2).argmin()])
         points = pixels.take(np.array(middles))
         if averaged:
             points.codes[:] = np.rint([pixels.codes[part].mean(axis=0) for part in parts])

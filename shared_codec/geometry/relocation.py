@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.geometry.delaunay import (
     GHOST,
     first_spoke,
@@ -24,8 +23,9 @@ from shared_codec.geometry.moments import triangle_system
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.geometry.removal import Hole, plan_removal, remove
 from shared_codec.geometry.surface import Surface, nearest_level, triangle_score
-from shared_codec.hints import short_loop
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import short_loop
 
 
 class Workspace(NamedTuple):

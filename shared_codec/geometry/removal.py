@@ -20,8 +20,9 @@ from shared_codec.geometry.delaunay import (
     target,
     twin,
 )
+from shared_codec.geometry.ordering import cheapest
 from shared_codec.geometry.predicates import Position, cross, in_circle
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report
 
 _VERTICES_PER_CALL = 1 << 14
@@ -197,7 +198,7 @@ def remove_cheapest(
         if not possible:
             break
         quota = min(surplus, possible, 1 + int(share * len(candidates)))
-        chosen = candidates[np.argpartition(costs[candidates], quota - 1)[:quota]]
+        chosen = candidates[cheapest(costs[candidates], quota)]
         chosen = chosen[np.argsort(costs[chosen], kind="stable")]
         for part in _parts(np.sort(chosen) if quota > _VERTICES_PER_CALL else chosen):
             report(1 - surplus / total)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import (
     GHOST,
@@ -15,12 +14,13 @@ from shared_codec.geometry.delaunay import (
     position_of,
     target,
 )
-from shared_codec.geometry.ordering import untrusted_order
+from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import raster_order
 from shared_codec.geometry.predicates import Position, cross, raster_rank, squared_distance
 from shared_codec.geometry.scanline import Outline, outline_of, span
-from shared_codec.hints import short_loop
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import short_loop
 from shared_codec.progress import Report, portion, silent
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
@@ -83,7 +83,7 @@ def render(
     if len(x) == 1 or not pixels.size:
         pixels[:] = values[0]
         return pixels
-    order = untrusted_order(x, y)
+    order = insertion_order(x, y)
     mesh = delaunay.new_triangulation(x[order], y[order])
     values = values.take(order, axis=0).astype(np.int64, copy=False)
     delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))

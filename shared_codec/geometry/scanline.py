@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from shared_codec.geometry.predicates import Position, cross
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
 
 # Over 2**20 rows a slope is off by less than 2**-20, the least by which an edge can miss a pixel.
 _SLOPE_BITS = 41

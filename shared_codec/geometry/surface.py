@@ -24,8 +24,8 @@ from shared_codec.geometry.moments import Gram, Target, triangle_system
 from shared_codec.geometry.predicates import cross
 from shared_codec.geometry.removal import Hole, patch_corners, plan_removal
 from shared_codec.geometry.scanline import outline_of, span
-from shared_codec.hints import short_loop
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import short_loop
 
 #: Among equally good choices, this much error for each pixel of area favours an even mesh.
 AREA_COST = 1e-4

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from shared_codec.coders.grid.lattice import Field
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
-from shared_codec.jit import kernel
+from shared_codec.kernels.decorators import kernel
 
 #: For each plane and block, how many halves of the keys' mean it leaves out: 0, 1 or 2.
 Cuts = NDArray[np.uint8]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.grid.lattice import Field, corrected, interpolate
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report
 
 _FREE_SWEEPS = 5

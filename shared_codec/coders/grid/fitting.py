@@ -100,7 +100,9 @@ def _block_bits(corrections: Field, steps: NDArray[np.int64]) -> NDArray[np.floa
     block_rows, block_columns = block_shape(rows, columns)
     ratios = np.zeros((planes, block_rows * BLOCK, block_columns * BLOCK), np.float32)
     np.divide(corrections, steps[:, None, None], out=ratios[:, :rows, :columns], dtype=np.float32)
-    bits = np.log2(1 + np.square(2 * ratios)).reshape(planes, block_rows, BLOCK, -1).sum(axis=2)
+    # Processors differ in the last digit of a logarithm, so take a finer one and round it.
+    bits = np.log2(1 + np.square(2 * ratios), dtype=np.float64).astype(np.float32)
+    bits = bits.reshape(planes, block_rows, BLOCK, -1).sum(axis=2)
     return bits.reshape(planes, block_rows, block_columns, BLOCK).sum(axis=3)
 
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length, clamp
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import bit_length
 
 _SIZES = 12  # Classes of magnitude.
 _TRENDS = 5  # Classes of a signed number.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.planes import FRACTION_BITS
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline
 
 #: Errors and scales are in Q8.
 SCALE_BITS = 8

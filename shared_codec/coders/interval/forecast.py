@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as unsigned
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.interval.distribution import RECIPROCAL_BITS, Forecast
 from shared_codec.coders.interval.model import (
     FROM_CAUSAL,
@@ -22,7 +21,8 @@ from shared_codec.coders.interval.model import (
     Workspace,
 )
 from shared_codec.coders.planes import FRACTION_BITS
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline
 
 _MIN_SCALE = 16
 #: Added to the changes in each direction, so that noise shows none.

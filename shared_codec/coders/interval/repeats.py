@@ -13,7 +13,7 @@ from shared_codec.coders.interval.model import (
     Rules,
     Workspace,
 )
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
 
 NO_REPEAT = -1
 _MULTIPLIER = 0x2F0B4C47

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.interval.distribution import (
     MASS_BITS,
     Cells,
@@ -38,7 +37,8 @@ from shared_codec.entropy.range_coder import (
     exhausted,
     peek,
 )
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline, kernel
 
 _MIN_CHANCE = 8
 _REPEAT_RATE = 6

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import bit_length
 
 #: The model sees this many columns to the right of a pixel, in the rows above it.
 _AHEAD = 8

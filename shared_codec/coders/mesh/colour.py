@@ -8,6 +8,8 @@ from shared_codec.coders.mesh.header import COLOUR_CHANNELS
 _BITS = 14
 #: Rows: luma, orange against blue, green against purple. Orthonormal in Q14.
 _AXES = np.array([[9459, 9459, 9459], [11585, 0, -11585], [-6689, 13378, -6689]], np.int64)
+_ADJUGATE = np.cross(np.roll(_AXES, -1, axis=0), np.roll(_AXES, -2, axis=0)).T
+_INVERSE = _ADJUGATE / int(_AXES[0] @ _ADJUGATE[:, 0]) * (1 << _BITS)
 
 
 def rotated_limits(limits: tuple[int, int]) -> tuple[int, int]:
@@ -20,7 +22,8 @@ def rotate(codes: NDArray[np.floating], limits: tuple[int, int]) -> NDArray[np.f
     """Return unrounded values for codes of shape (n, channels); further channels stay the same."""
     values, middle = codes.astype(np.float64), _middle(limits)
     colours = values[:, :COLOUR_CHANNELS]
-    colours[:] = (colours - middle) @ np.linalg.inv(_AXES / (1 << _BITS)) + middle
+    # No matrix product of floats: its rounding depends on the processor.
+    colours[:] = ((colours - middle)[:, :, np.newaxis] * _INVERSE).sum(axis=1) + middle
     return values
 
 

@@ -1,7 +1,7 @@
 """Base-2 logarithms and powers in integers: exact at powers of two, straight lines between."""
 
-from shared_codec.arithmetic import bit_length
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import bit_length
 
 LOG_BITS = 8
 OCTAVE = 1 << LOG_BITS

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.mesh.logarithm import LOG_BITS, OCTAVE, exp2
 from shared_codec.entropy.logistic import SQUASH, nudge
 from shared_codec.entropy.range_coder import RangeCoder, code_share, peek
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline
 
 #: Centres, widths and bin edges are values in Q4.
 FRACTION_BITS = 4

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.coders.mesh.logarithm import OCTAVE, exp2, log2
 from shared_codec.geometry.delaunay import (
     GHOST,
@@ -25,7 +24,8 @@ from shared_codec.geometry.delaunay import (
     twin,
 )
 from shared_codec.geometry.predicates import cross, squared_distance
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
 
 MAX_NEIGHBOURS = 4
 #: The weights of a sample's neighbours add up to ``2**WEIGHT_BITS``.

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.coders.mesh.logarithm import LOG_BITS, log2
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
 
 # A cell counts the samples of this layer in its low byte and those of earlier layers in its high
 # byte. The cap lets one addition sum both over nine cells.

@@ -28,7 +28,7 @@ from shared_codec.coders.mesh.neighbours import (
 from shared_codec.coders.mesh.weights import Weights, starting_weights
 from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
-from shared_codec.geometry.ordering import untrusted_order
+from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
 from shared_codec.progress import Report, at_end, portion, silent, slices
 
@@ -122,7 +122,7 @@ class Stream:
             model, span = self.weights.positions, (start + first, start + last)
             if not positions.code_positions(self.coder, model, self.tree, x, y, *span):
                 return False
-        order = untrusted_order(x[start:stop], y[start:stop]) + start
+        order = insertion_order(x[start:stop], y[start:stop]) + start
         delaunay.insert_all(self.mesh, order, portion(report, 0.3, 0.5))
         return self._code_values(stop - start, portion(report, 0.5, 1))
 

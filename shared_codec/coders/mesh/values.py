@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.mesh.logarithm import LOG_BITS, OCTAVE, exp2, log2
 from shared_codec.coders.mesh.mixture import (
     FRACTION_BITS,
@@ -23,7 +22,8 @@ from shared_codec.coders.mesh.mixture import (
 )
 from shared_codec.coders.mesh.neighbours import MAX_NEIGHBOURS, WEIGHT_BITS
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline, kernel
 
 _MEAN, _PLANE, _JOINED, _BEYOND = range(4)
 _KINDS = 4

@@ -105,7 +105,7 @@ def worthwhile(planes: Planes, link: Link) -> Link | None:
     frame = planes[link.frame]
 
     def bits(residual: Planes) -> float:
-        return float(np.log2(np.abs(residual, dtype=np.float32) + 1).sum(dtype=np.float64))
+        return float(np.log2(np.abs(residual, dtype=np.float64) + 1).sum())
 
     # An interval layer takes only part of its prediction from the link, so halve the gain.
     moved = bits(frame - predict(planes, link)) + 2 * rough_bits(link)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shared_codec.arithmetic import bit_length
 from shared_codec.coders.motion.compensation import (
     BLOCK_SIDE,
     QUARTER_BITS,
@@ -13,7 +12,8 @@ from shared_codec.coders.motion.compensation import (
     interpolate,
     new_scratch,
 )
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import bit_length
 
 #: No vector is longer, in quarters of a pixel.
 MAX_VECTOR = 512

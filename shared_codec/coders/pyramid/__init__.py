@@ -88,7 +88,7 @@ def _geometry_of(picture: Planes) -> Geometry:
 def roughness(picture: Planes) -> float:
     """Return a quick estimate of the bits that planes (channels, h, w) take, to compare by."""
     coefficients = analyse(picture - np.int32(picture.mean()), _geometry_of(picture)).coefficients
-    return float(np.log2(np.abs(coefficients, dtype=np.float32) * 2 + 1).sum(dtype=np.float64))
+    return float(np.log2(np.abs(coefficients, dtype=np.float64) * 2 + 1).sum())
 
 
 def decode(

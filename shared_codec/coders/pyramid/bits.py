@@ -6,7 +6,6 @@ import numpy as np
 from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import lowest_set_bit, select
 from shared_codec.coders.pyramid.layout import NO_BAND, WORD_COLUMNS
 from shared_codec.coders.pyramid.model import (
     CHANCE_RATE,
@@ -38,8 +37,8 @@ from shared_codec.entropy.range_coder import (
     put_window,
     take_window,
 )
-from shared_codec.hints import prefetch
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import lowest_set_bit, prefetch, select
 
 Weights = NDArray[np.int32]
 

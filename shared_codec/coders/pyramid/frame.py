@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shared_codec.arithmetic import bit_length
 from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.coders.pyramid import transform
 from shared_codec.coders.pyramid.layout import (
@@ -29,7 +28,8 @@ from shared_codec.entropy.range_coder import (
     new_decoder,
     new_encoder,
 )
-from shared_codec.jit import kernel
+from shared_codec.kernels.decorators import kernel
+from shared_codec.kernels.intrinsics import bit_length
 from shared_codec.progress import Report
 
 #: An unfinished magnitude is put this many sixteenths into its interval: after one bit, and later.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.pyramid.layout import WORD_COLUMNS, Bands
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
 
 # One 32-bit word holds a coefficient's state. From the lowest bit:
 COUNTER_BITS = 10

@@ -38,8 +38,8 @@ from shared_codec.coders.pyramid.scanning import (
     mark_candidates,
 )
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
-from shared_codec.hints import short_loop
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import short_loop
 
 _KEPT_ACROSS_PLANES = ~(CODED | (1 << PATTERN_SHIFT) - 1)
 

@@ -29,7 +29,7 @@ from shared_codec.coders.pyramid.model import (
 )
 from shared_codec.entropy.logistic import code_weighted_bit
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
 
 #: Multiplying by this gathers the lowest bits of eight bytes in the highest byte.
 _GATHER = np.uint64(0x0102040810204080)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import round_shift
 from shared_codec.coders.pyramid.layout import LOW, band_view
 from shared_codec.coders.pyramid.model import Frame
-from shared_codec.jit import kernel
+from shared_codec.kernels.arithmetic import round_shift
+from shared_codec.kernels.decorators import kernel
 
 #: For each of the finest levels, in 32nds: red by luma, blue by luma, blue by what is left of red.
 Tints = NDArray[np.int8]
@@ -37,7 +37,7 @@ def measure(frame: Frame, levels: int) -> Tints:
         step = max(1, len(triple[0]) // _PROBE_ROWS)
         sample = np.array([band[::step].ravel() for band in triple], np.float64)
         weights = 1 / (_NOISE + np.abs(sample[1]) + np.abs(sample[2]))
-        moments[level] += np.einsum("in,jn->ij", sample * weights, sample)
+        moments[level] += ((sample * weights)[:, np.newaxis] * sample).sum(axis=2)
     red, blue = (moments[:, 0, 1:] / moments[:, :1, 0]).T
     shared = moments[:, 1, 2] - red * moments[:, 0, 2]
     blue_by_red = shared / (moments[:, 1, 1] - red * moments[:, 0, 1])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import round_shift
 from shared_codec.coders.pyramid.layout import DIAGONAL, LOW, MARGIN, ODD_COLUMN, ODD_ROW
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import round_shift
+from shared_codec.kernels.decorators import inline, kernel
 
 Plane = NDArray[np.int32]
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from shared_codec.arithmetic import bit_length, clamp
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import bit_length
 
 GRADES = 8
 

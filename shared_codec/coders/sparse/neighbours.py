@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline
 
 NEIGHBOURS = 6
 #: Offsets count in quarters of a strip's width.

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp, round_shift
 from shared_codec.coders.sparse.measures import divide
 from shared_codec.coders.sparse.neighbours import NEIGHBOURS
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline
 
 #: Predictions and errors are in Q4.
 FRACTION_BITS = 4

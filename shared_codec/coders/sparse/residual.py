@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from shared_codec.arithmetic import bit_length, clamp
 from shared_codec.container.limits import MAX_CODE_BITS
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform
-from shared_codec.jit import inline
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import bit_length
 
 #: Each of a residual's three hints is below this.
 HINTS = 64

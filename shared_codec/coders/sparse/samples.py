@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length, clamp, round_shift
 from shared_codec.coders.sparse.measures import GRADES, divide, grade, half_octaves
 from shared_codec.coders.sparse.neighbours import (
     NEIGHBOURS,
@@ -38,7 +37,9 @@ from shared_codec.coders.sparse.surfaces import (
 )
 from shared_codec.container.limits import MAX_CODE, MAX_CODE_BITS
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp, round_shift
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.intrinsics import bit_length
 
 _LEAST_VARIANCE = 1 << 17
 _HALF = 1 << (FRACTION_BITS - 1)

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import bit_length
 from shared_codec.coders.sparse.measures import GRADES, grade, half_octaves
 from shared_codec.coders.sparse.neighbours import NEIGHBOURS
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.jit import inline
+from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.intrinsics import bit_length
 
 _MAX_SURFACES = 4
 _TABLES = (

@@ -12,7 +12,7 @@ from shared_codec.coders.tree.transform import CHILD_COUNT, CHILDREN, CONFIGURAT
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 
 HEIGHTS = MAX_SIDE.bit_length()
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.coders.tree.cells import HEIGHTS
 from shared_codec.coders.tree.transform import CHILD_COUNT, DETAILS, VERTICAL, has_detail
 from shared_codec.container.limits import MAX_CODE_BITS
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import CERTAIN, RangeCoder, code_bit
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
 
 #: Branches are numbered from 1, in breadth-first order; number 0 stands for none.
 BRANCH = np.dtype(

@@ -24,7 +24,7 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report, silent
 
 #: Bits that each queue may spend in a turn.

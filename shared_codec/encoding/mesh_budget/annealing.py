@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.encoding.mesh_budget.equations import (
     COUPLING,
     LOADS,
@@ -43,7 +42,8 @@ from shared_codec.geometry.delaunay import (
 from shared_codec.geometry.moments import triangle_system
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.geometry.removal import Hole, plan_removal, remove
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
 
 #: The price of a vertex rises e-fold with a surplus of one in this many, within a factor of two.
 _STIFFNESS = 30

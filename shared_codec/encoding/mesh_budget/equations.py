@@ -17,7 +17,7 @@ from shared_codec.geometry.delaunay import (
     twin,
 )
 from shared_codec.geometry.moments import Target, triangle_system
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.decorators import inline, kernel
 
 #: The first vertices are the corners of the picture, and stay.
 CORNERS = 4

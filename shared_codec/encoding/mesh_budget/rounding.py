@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arithmetic import clamp
 from shared_codec.coders.mesh import colour, writing
 from shared_codec.coders.mesh.header import COLOUR_CHANNELS, Header
 from shared_codec.coders.mesh.mixture import counts_below
@@ -21,7 +20,8 @@ from shared_codec.encoding.mesh_budget.lattice import LatticeMesh
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
-from shared_codec.jit import inline, kernel
+from shared_codec.kernels.arithmetic import clamp
+from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.progress import Report, silent
 
 

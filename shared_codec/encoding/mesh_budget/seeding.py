@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.mesh.header import lattice_shape, to_canvas
+from shared_codec.geometry.ordering import cheapest
 
 _CELLS_PER_SEED = 4
 _LEAST_DETAIL = 0.1  # Of the average, so that flat parts get seeds too.
@@ -42,7 +43,7 @@ def seed_positions(
     """Return the columns and rows of up to `count` places on a lattice, none of them a corner."""
     cell = max(round(math.sqrt(valid.sum() / (_CELLS_PER_SEED * max(count, 1)))), 1)
     small, filled = shrink(picture, valid, cell)
-    padded = np.pad(small.astype(np.float32), ((1, 1), (1, 1), (0, 0)), "edge")
+    padded = np.pad(small.astype(np.float64), ((1, 1), (1, 1), (0, 0)), "edge")
     across = padded[1:-1, :-2] + padded[1:-1, 2:] - 2 * small
     down = padded[:-2, 1:-1] + padded[2:, 1:-1] - 2 * small
     detail = np.sum(across**2 + down**2, axis=2) ** 0.4 * filled
@@ -59,5 +60,5 @@ def seed_positions(
     arrivals = random.standard_exponential(chance.shape) / chance
     arrivals[np.ix_([0, -1], [0, -1])] = np.inf
     count = min(count, int(np.isfinite(arrivals).sum()))
-    rows, columns = np.divmod(np.argpartition(arrivals.ravel(), count)[:count], len(x))
+    rows, columns = np.divmod(cheapest(arrivals.ravel(), count), len(x))
     return x[columns], y[rows]

@@ -7,10 +7,14 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-#: The package imports this module first, and most others only when they are needed.
-_IMPORT_TIME = time.time()
-_PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from shared_codec([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+from shared_codec.kernels import IMPORT_TIME
+
+_PACKAGE = Path(__file__).parent.parent
+#: Imports at the top of a file; and the compiler's own, which are put off until it is needed.
+_IMPORT = re.compile(
+    rb"^(?: +(?=from shared_codec\.kernels))?from shared_codec([\w.]*) import (\([^)]*\)|.*)",
+    re.MULTILINE,
+)
 
 
 class _Source(NamedTuple):
@@ -50,4 +54,4 @@ def _read(path: Path) -> _Source:
         if stem.is_dir():
             candidates += [stem / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
     imports = frozenset(filter(Path.is_file, candidates))
-    return _Source(text, imports, not _IMPORT_TIME < changed <= time.time())
+    return _Source(text, imports, not IMPORT_TIME < changed <= time.time())
