@@ -18,7 +18,7 @@ from numba.core.registry import cpu_target
 from shared_codec.kernels import library, sources
 
 _KEY_DIGITS = 12
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def define(function: Callable[..., Any], **options: Any) -> Any:
@@ -28,7 +28,8 @@ def define(function: Callable[..., Any], **options: Any) -> Any:
             "NUMBA_DISABLE_JIT is set, but ADIT's kernels cannot run as plain Python, and "
             f"{library.current().reason or 'the library lacks this one'}; unset it"
         )
-    return numba.njit(**_OPTIONS | {"no_cfunc_wrapper": True} | options)(function)
+    options |= _OPTIONS
+    return numba.njit(**options)(function)
 
 
 def define_inline(function: Callable[..., Any]) -> Any:
