@@ -19,8 +19,8 @@ from skimage import data, transform
 import pillow_adit  # noqa: F401
 import shared_codec as adit
 from benchmarks.common import argument_parser, print_table, require
-from tools.conformance import FOLDER
 
+_CONFORMANCE = Path(__file__).parent.parent / "tests" / "conformance"
 _SHAPE = (3000, 4000)
 _READERS: dict[str, Callable[[bytes], object]] = {
     "decode": adit.decode,
@@ -75,7 +75,7 @@ def fresh_cost(call: str, path: Path) -> list[float]:
 
 def refusals() -> Iterator[tuple[object, ...]]:
     """Yield for each reader the worst costs over the files that claim too much."""
-    files = {path: path.read_bytes() for path in sorted(FOLDER.glob("huge-*.adit"))}
+    files = {path: path.read_bytes() for path in sorted(_CONFORMANCE.glob("huge-*.adit"))}
     require(all(is_refused(adit.decode, blob) for blob in files.values()), "all are refused")
     for (name, read), call in zip(_READERS.items(), _FRESH_CALLS, strict=True):
         refused = [path for path, blob in files.items() if is_refused(read, blob)]

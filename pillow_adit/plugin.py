@@ -6,7 +6,6 @@ from typing import IO, Any, BinaryIO, Self, cast
 from PIL import Image, ImageFile
 
 import shared_codec as adit
-from adit_hook import FORMAT
 from pillow_adit import modes, reading, saving
 
 _INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names")
@@ -15,7 +14,7 @@ _INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names")
 class AditImageFile(ImageFile.ImageFile):
     """An ``.adit`` file. Opening reads only the header; pixels are decoded when first used."""
 
-    format = FORMAT
+    format = "ADIT"
     format_description = "ADIT progressive image"
 
     # Unpickling does not run __init__, so everything has a default here.

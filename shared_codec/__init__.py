@@ -7,12 +7,20 @@ It holds images, stacks and scattered samples. These names are the public interf
     blob = adit.encode(image)
     preview = adit.decode(blob, max_bytes=2000)
 
-Importing the package and reading headers do not import numba.
+docs/architecture.md is the map of what lies below them.
 """
 
 from shared_codec import kernels  # noqa: F401 (it notes the time)
-from shared_codec.api import decode, decode_samples, encode, load, save, write_file
-from shared_codec.compilation import kernel_status, warmup
+from shared_codec.api import (
+    decode,
+    decode_samples,
+    encode,
+    kernel_status,
+    load,
+    save,
+    warmup,
+    write_file,
+)
 from shared_codec.container.contents import truncate
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify

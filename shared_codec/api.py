@@ -1,17 +1,23 @@
-"""Encoding and decoding. The codec itself is imported by the first call."""
+"""Encoding and decoding, and the state of the kernels that do it."""
 
 import os
 import stat
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from shared_codec import encoding
 from shared_codec.container.contents import Blob, read_contents
 from shared_codec.container.header import Source
+from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import check_request
+from shared_codec.decoding.scattered import decode_scattered
+from shared_codec.kernels import library
+from shared_codec.kernels.progress import Report, silent, to_user
+from shared_codec.meshing import triangulate
 from shared_codec.options import check_names, check_options
-from shared_codec.progress import to_user
 from shared_codec.samples import Samples
 
 
@@ -76,14 +82,10 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
     checked = check_options(options)
     report = to_user(checked.progress)
     if isinstance(data, Samples):
-        from shared_codec.encoding.scattered import encode_samples
-
-        blob = encode_samples(data, checked, report)
+        blob = encoding.scattered.encode_samples(data, checked, report)
     else:
-        from shared_codec.encoding.files import encode_array
-
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
-        blob = encode_array(array, checked, report)
+        blob = encoding.files.encode_array(array, checked, report)
     report(1)
     return blob
 
@@ -140,8 +142,6 @@ def decode(
     contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
     frames, report = request.frames(contents.header), to_user(request.progress)
     request.check_size(contents.header, len(frames))
-    from shared_codec.decoding.pictures import decode_picture
-
     picture = decode_picture(contents, request, frames, report)
     report(1)
     return picture
@@ -176,8 +176,6 @@ def decode_samples(
         raise ValueError(f"the file has {len(frames)} frames; pick one with index")
     if header.source != Source.SAMPLES:
         request.check_size(header, 1)
-    from shared_codec.decoding.scattered import decode_scattered
-
     x, y, values = decode_scattered(contents, request, frames[0], report)
     values = values.astype(header.dtype, copy=False)
     report(1)
@@ -236,3 +234,36 @@ def write_file(path: str | os.PathLike[str], blob: Blob) -> None:
         raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def kernel_status() -> str:
+    """Say whether the kernels are precompiled or left to numba, and why; as ``adit --version``."""
+    return library.current().describe()
+
+
+def warmup(progress: Callable[[float], object] | None = None) -> None:
+    """Compile every kernel and keep the result on disk, so that no later call has to wait.
+
+    If the kernels are precompiled, this returns at once.
+
+    Parameters
+    ----------
+    progress : callable, optional
+        Is given the finished fraction, from 0 to 1.
+    """
+    report = to_user(progress)
+    if library.current().handle is None:
+        run_exercises(report)
+    report(1)
+
+
+def run_exercises(report: Report = silent) -> None:
+    """Call every kernel."""
+    exercises = list(encoding.exercises.jobs())
+    for done, (data, options) in enumerate(exercises):
+        report(done / len(exercises))
+        blob = encode(data, **options)
+        decode(blob, fill=True)
+        decode(blob, max_bytes=len(blob) * 3 // 4)
+        if isinstance(data, Samples):
+            triangulate(data)

@@ -1,5 +1,10 @@
 """What can be wrong with a file. A bad argument is a plain `ValueError`."""
 
+from typing import Any, TypeAlias
+
+#: What a user has given, which may be anything until it has been checked.
+Unchecked: TypeAlias = Any
+
 
 class AditError(OSError):
     """A file cannot be read."""

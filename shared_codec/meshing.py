@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from shared_codec.arrays import native
+from shared_codec import encoding, geometry
+from shared_codec.container.arrays import native
+from shared_codec.decoding.surfaces import draw_samples
+from shared_codec.kernels.progress import silent, to_user
 from shared_codec.options import check_options
-from shared_codec.progress import silent, to_user
 from shared_codec.samples import Samples, check_canvas
 
 
@@ -26,8 +28,6 @@ def interpolate(samples: Samples, shape: tuple[int, int] | None = None) -> NDArr
     ndarray of shape (h, w) or (h, w, channels)
         Of the values' dtype: linear over the Delaunay triangles, the nearest sample outside them.
     """
-    from shared_codec.decoding.surfaces import draw_samples
-
     dtype, size = samples.values.dtype, None if shape is None else check_canvas(shape)
     has_channels = samples.values.ndim == 2
     values = (samples.values if has_channels else samples.values[:, np.newaxis]).astype(
@@ -49,9 +49,7 @@ def triangulate(samples: Samples) -> NDArray[np.int32]:
     ndarray of int32, shape (triangles, 3)
         Indices into the samples. There are none if the samples lie on one line.
     """
-    from shared_codec.geometry import delaunay
-
-    return delaunay.triangulate(samples.x.astype(np.int32), samples.y.astype(np.int32))
+    return geometry.delaunay.triangulate(samples.x.astype(np.int32), samples.y.astype(np.int32))
 
 
 def select_samples(
@@ -80,22 +78,7 @@ def select_samples(
     Samples
         Sorted by row and column, with values of the image's dtype.
     """
-    from shared_codec.encoding.job import Job, plan, whole_block
-    from shared_codec.encoding.meshes import select_points
-    from shared_codec.encoding.subject import for_loss
-
     given = {"density": density, "method": method, "effort": effort, "channel_axis": channel_axis}
     options = check_options(given | {"progress": progress})
     array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
-    header = plan(array, options)
-    if header.is_stack or options.density is None:
-        raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
-    job = Job(header, options, b"", lambda _: whole_block(array, header, None))
-    subject = for_loss(job.block(0), options)
-    points = select_points(subject, density, options, to_user(progress)).in_raster_order()
-    values = subject.quantised.value_map.values(points.codes)
-    if method == "tree":
-        values = subject.block.values[0, :, points.y, points.x]
-    values = values.astype(header.dtype)
-    values = values[:, 0] if header.channel_axis is None else values
-    return Samples._unchecked(points.x, points.y, values, (header.height, header.width))
+    return encoding.files.selected_samples(array, options, to_user(progress))

@@ -8,11 +8,15 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared_codec.container.contents import check_byte_count
 from shared_codec.container.header import METHODS
+from shared_codec.errors import Unchecked
 
 LOSSLESS_QUALITY = 100
+#: The side of the window of scikit-image's `structural_similarity`.
+SSIM_WINDOW = 7
 #: A ladder's layers must fit in the records of one part.
 MAX_BOUNDS = 16
 #: Each of these sets the size of the file, so only one can be given.
@@ -30,7 +34,7 @@ class Options:
     density: float | None = None
     max_error: tuple[float, ...] = ()
     nodata: float | None = None
-    roi: Any = None
+    roi: NDArray[np.bool_] | None = None
     roi_max_error: float = 0
     perceptual: bool = False
     data_range: float | None = None
@@ -124,8 +128,8 @@ def _check_pairs(options: Options, given: Mapping[str, Any]) -> None:
         raise ValueError(f'perceptual needs method="raster" or "auto", not "{method}"')
 
 
-def _number(takes: str, accepts: Callable[[Any], bool]) -> Callable[[str, Any], Any]:
-    def check(name: str, value: Any) -> Any:
+def _number(takes: str, accepts: Callable[[Any], bool]) -> Callable[[str, Unchecked], Any]:
+    def check(name: str, value: Unchecked) -> Any:
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not accepts(value):
             raise ValueError(f"{name} takes {takes}, not {value!r}")
         return value.item() if isinstance(value, np.generic) else value
@@ -133,11 +137,11 @@ def _number(takes: str, accepts: Callable[[Any], bool]) -> Callable[[str, Any], 
     return check
 
 
-def _is_whole(value: Any) -> bool:
+def _is_whole(value: Unchecked) -> bool:
     return isinstance(value, numbers.Integral)
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: Unchecked) -> bool:
     """Return an option that is true or false."""
     if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
         raise ValueError(f"{name} takes True or False, not {value!r}")
@@ -151,7 +155,7 @@ _bound = _number("a number from 0", lambda value: 0 <= value < math.inf)
 _positive = _number("a number above 0", lambda value: 0 < value < math.inf)
 
 
-def _ladder(name: str, value: Any) -> tuple[float, ...]:
+def _ladder(name: str, value: Unchecked) -> tuple[float, ...]:
     is_sequence = np.iterable(value) and not isinstance(value, str)
     bounds = tuple(_bound(name, bound) for bound in (value if is_sequence else [value]))
     if not 1 <= len(bounds) <= MAX_BOUNDS:
@@ -161,46 +165,46 @@ def _ladder(name: str, value: Any) -> tuple[float, ...]:
     return bounds
 
 
-def _nodata(name: str, value: Any) -> Any:
+def _nodata(name: str, value: Unchecked) -> Any:
     if not isinstance(value, numbers.Real | np.bool_):
         raise ValueError(f"{name} takes one number or NaN, not {value!r}")
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _method(name: str, value: Any) -> str:
+def _method(name: str, value: Unchecked) -> str:
     if not isinstance(value, str) or value not in ("auto", *METHODS):
         raise ValueError(f"{name} takes one of auto, {', '.join(METHODS)}, not {value!r}")
     return value
 
 
-def check_channel_axis(name: str, value: Any) -> int | str | None:
+def check_channel_axis(name: str, value: Unchecked) -> int | str | None:
     """Return an axis, None or "auto"."""
     if value is None or (isinstance(value, str) and value == "auto"):
         return value
     return _number('an axis, None or "auto"', _is_whole)(name, value)
 
 
-def check_callback(name: str, value: Any) -> Any:
+def check_callback(name: str, value: Unchecked) -> Any:
     """Return a function."""
     if not callable(value):
         raise ValueError(f"{name} takes a function of the finished fraction, not {value!r}")
     return value
 
 
-def _mapping(name: str, value: Any) -> Any:
+def _mapping(name: str, value: Unchecked) -> Any:
     if not isinstance(value, Mapping):
         raise ValueError(f"{name} takes a dict, not {type(value).__name__}")
     return value
 
 
-def _region(name: str, value: Any) -> Any:
+def _region(name: str, value: Unchecked) -> Any:
     mask = np.asarray(value)
     if mask.dtype.kind not in "biuf":
         raise ValueError(f"{name} takes a mask of bools or numbers, not of {mask.dtype}")
     return mask != 0
 
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+_CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "quality": _number("a number from 0 to 100", lambda value: 0 <= value <= LOSSLESS_QUALITY),
     "max_bytes": lambda _, value: check_byte_count(value),
     "psnr": _number("decibels above 0, up to 1000", lambda value: 0 < value <= 1000),

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from shared_codec.arrays import check_dtype
+from shared_codec.container.arrays import check_dtype
 from shared_codec.container.limits import MAX_CHANNELS, MAX_SIDE
+from shared_codec.errors import Unchecked
 from shared_codec.geometry.points import raster_order
 
 
@@ -38,7 +39,7 @@ class Samples:
     values: NDArray[Any]
     shape: tuple[int, int]
 
-    def __init__(self, x: ArrayLike, y: ArrayLike, values: ArrayLike, shape: Any) -> None:
+    def __init__(self, x: ArrayLike, y: ArrayLike, values: ArrayLike, shape: Unchecked) -> None:
         if any(np.ma.is_masked(array) for array in (x, y, values)):
             raise ValueError("some samples are masked; leave them out")
         columns, rows, self.values = np.asarray(x), np.asarray(y), np.asarray(values)
@@ -49,7 +50,13 @@ class Samples:
         _check_distinct(self.x, self.y)
 
     @classmethod
-    def _unchecked(cls, x: Any, y: Any, values: NDArray[Any], shape: tuple[int, int]) -> "Samples":
+    def _unchecked(
+        cls,
+        x: NDArray[np.integer],
+        y: NDArray[np.integer],
+        values: NDArray[Any],
+        shape: tuple[int, int],
+    ) -> "Samples":
         """Wrap what a decoder made, which is valid but may be empty."""
         samples = cls.__new__(cls)
         samples.x, samples.y = x.astype(np.int64), y.astype(np.int64)
@@ -73,7 +80,7 @@ class Samples:
         return f"<Samples: {self.values.dtype} values {self.values.shape} on a canvas {self.shape}>"
 
 
-def check_canvas(shape: Any) -> tuple[int, int]:
+def check_canvas(shape: Unchecked) -> tuple[int, int]:
     """Return `shape` as a height and a width."""
     sides = tuple(shape) if np.iterable(shape) else ()
     if len(sides) != 2 or not all(

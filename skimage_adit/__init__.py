@@ -3,7 +3,7 @@
 Importing this package also registers ``.adit`` with Pillow and imageio, and so with ``skimage.io``.
 """
 
-from pillow_adit.points import Points, read_points, write_points
+from adit_formats.points import Points, read_points, write_points
 from shared_codec import Samples
 from skimage_adit.evaluation import Comparison, RatePoint, compare, previews, rate_distortion
 from skimage_adit.files import imread, imread_lazy, imsave

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from skimage.util import img_as_float
 
 import shared_codec as adit
-from pillow_adit.points import Points
+from adit_formats.points import Points
 from skimage_adit.files import Source, file_bytes
 
 #: Anything that holds samples: an array holds those that are not masked or NaN.

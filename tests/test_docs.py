@@ -8,9 +8,10 @@ import matplotlib.pyplot
 import pytest
 from PIL import Image
 
+from tests.processes import ROOT
+
 matplotlib.use("agg")
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\((?!\w+:)([^)#\s]+)")

@@ -1,8 +1,9 @@
 """Holds the direction of imports that docs/architecture.md describes."""
 
 import ast
+import graphlib
 import sys
-from pathlib import Path
+from collections import defaultdict
 
 import pytest
 
@@ -11,62 +12,112 @@ from tests.processes import ROOT, run_python
 
 pytestmark = pytest.mark.checkout
 
-#: A module may import from its own row and those below.
+#: A module of the core may import from its own row and those below.
 LAYERS = (
-    ("__init__", "api", "stacks", "meshing", "compilation"),
+    ("__init__", "api", "stacks", "meshing"),
     ("encoding",),
     ("decoding",),
-    ("options", "samples", "arrays"),
+    ("options", "samples"),
     ("coders",),
     ("values",),
     ("geometry", "entropy"),
-    ("kernels",),
     ("container",),
-    ("parallel", "progress", "errors"),
+    ("kernels", "errors"),
 )
-DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-HOSTS = ("adit_hook", "pillow_adit", "imageio_adit", "skimage_adit", "zarr_adit")
+#: And so may a step of the encoder.
+STEPS = (
+    ("__init__", "files", "scattered", "streaming", "exercises"),
+    ("rate_control",),
+    ("coder_choice",),
+    ("preparation", "mesh_search"),
+)
+#: A package may import those before it.
+PACKAGES = ("shared_codec", "adit_hook", "pillow_adit", "adit_formats", "imageio_adit")
+PACKAGES += ("skimage_adit", "zarr_adit", "adit_cli", "benchmarks", "tools")
+FORWARDERS = ("pillow_adit.cli", "pillow_adit.points")
 CORE_LIBRARIES = {"shared_codec", "numpy", "numba", "llvmlite", *sys.stdlib_module_names}
+PATHS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for package in PACKAGES
+    for path in sorted((ROOT / package).rglob("*.py"))
+}
+
+
+def imported(node):
+    """Yield each dotted name that the code imports when it runs."""
+    if isinstance(node, ast.Import | ast.ImportFrom):
+        module = node.module.split(".") if isinstance(node, ast.ImportFrom) else []
+        yield from (module + alias.name.split(".") for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imported(child)
 
 
 def imports_of(package):
-    """Yield the path of each file within the package, with each dotted name that it imports."""
-    paths = sorted((ROOT / package).rglob("*.py"))
-    assert paths
-    for path in paths:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = node.module.split(".") if isinstance(node, ast.ImportFrom) else []
-                for alias in node.names:
-                    yield path.relative_to(ROOT / package), module + alias.name.split(".")
+    """Return the name of each module of a package, with each name that it imports."""
+    found = [
+        (module.split("."), name)
+        for module, path in PATHS.items()
+        if module.startswith(package) and module not in FORWARDERS
+        for name in imported(ast.parse(path.read_text(encoding="utf-8")))
+    ]
+    assert found
+    return found
 
 
-def test_the_core_imports_only_downwards():
+@pytest.mark.parametrize(
+    ("package", "rows"), [("shared_codec", LAYERS), ("shared_codec.encoding", STEPS)]
+)
+def test_the_core_imports_only_downwards(package, rows):
+    depths = {name: depth for depth, names in enumerate(rows) for name in names}
+    place = len(package.split("."))
     upwards = [
-        (str(path), name)
-        for path, name in imports_of("shared_codec")
-        if name[0] == "shared_codec" and DEPTHS[name[1]] < DEPTHS[Path(path.parts[0]).stem]
+        (module, name)
+        for module, name in imports_of(package)
+        if ".".join(name[:place]) == package and name[place:]
+        if depths[name[place]] < depths[module[place]]
     ]
     assert upwards == []
+
+
+def test_no_modules_import_in_a_circle():
+    needs = defaultdict(set)
+    for module, name in imports_of(""):
+        whole, owner = ".".join(name), ".".join(name[:-1])
+        options = whole, f"{whole}.__init__", owner, f"{owner}.__init__"
+        needs[".".join(module)].update([option for option in options if option in PATHS][:1])
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(needs)
 
 
 def test_the_core_needs_only_numpy_and_numba():
     assert {name[0] for _, name in imports_of("shared_codec")} <= CORE_LIBRARIES
 
 
-@pytest.mark.parametrize("host", HOSTS)
-def test_a_host_uses_only_the_public_interface_and_earlier_hosts(host):
-    public, imports = {(), *zip(shared_codec.__all__)}, list(imports_of(host))
-    assert {tuple(name[1:2]) for _, name in imports if name[0] == "shared_codec"} <= public
-    # The hook is there to load the other hosts, and the command may use them all.
-    later = HOSTS[HOSTS.index(host) + 1 :] if host != "adit_hook" else ()
-    assert [name for path, name in imports if name[0] in later and path.parts[0] != "cli"] == []
+@pytest.mark.parametrize("package", PACKAGES[1:])
+def test_a_package_uses_only_those_before_it(package):
+    later = PACKAGES[PACKAGES.index(package) + 1 :]
+    hosts = ("pillow_adit",) * (package == "adit_hook")  # The hook is there to load it.
+    assert {name[0] for _, name in imports_of(package)} & set(later) == set(hosts)
 
 
-def test_reading_headers_does_not_import_numba():
+@pytest.mark.parametrize("package", PACKAGES[1:-2])
+def test_a_host_uses_only_the_public_interface(package):
+    used = {tuple(name[1:2]) for _, name in imports_of(package) if name[0] == "shared_codec"}
+    assert used <= {(), *zip(shared_codec.__all__)}
+
+
+def test_the_pillow_package_has_only_the_plugin_and_the_forwarders():
+    plugin = {
+        f"pillow_adit.{name}" for name in ("__init__", "plugin", "modes", "reading", "saving")
+    }
+    assert {name for name in PATHS if name.startswith("pillow_adit")} == {*plugin, *FORWARDERS}
+
+
+def test_reading_headers_imports_no_coder_and_no_numba():
     blob = shared_codec.encode([[1, 2], [3, 4]], metadata={"dpi": (72, 72)})
     program = (
         f"import sys, shared_codec as adit; adit.inspect({blob!r}); adit.truncate({blob!r}, 99); "
-        "sys.exit('numba' in sys.modules)"
+        "print(*sys.modules)"
     )
-    run_python("-c", program)
+    unwanted = {"numba", "shared_codec.encoding.files", "shared_codec.coders.pyramid"}
+    assert not unwanted & set(run_python("-c", program).split())

@@ -1,7 +1,7 @@
 """The correction coder: the digits of wide integers and floats that their codes leave out."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ from shared_codec.entropy.range_coder import (
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import bit_length
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
+from shared_codec.kernels.structs import Struct
 from shared_codec.values.ordinals import Values, from_ordinals, resolution, to_ordinals
 
 _CONTEXTS = 64
@@ -28,11 +29,17 @@ _RAW_BITS = 16
 _RATE = 3
 _SAMPLES_PER_CALL = 1 << 21
 _MAX_BYTES_PER_SAMPLE = 24
-_STATE = np.dtype([("history", np.int64), ("last", np.int64)])
+
+
+class _History(Struct):
+    """The outcomes of the last samples, two bits each; and the last non-zero number."""
+
+    history: int
+    last: int
 
 
 class _Model(NamedTuple):
-    state: Any  # The outcomes of the last samples, two bits each; and the last non-zero number.
+    state: _History
     flags: NDArray[np.int32]  # [is zero or repeats, history]
     lengths: NDArray[np.int32]  # [context, node of a binary tree]
 
@@ -82,9 +89,7 @@ def _code(coder: RangeCoder, current: Values, numbers: NDArray[np.int64], report
         # A float's exponent tells how many of its ordinals one step of the codes spans.
         exponents = current.view(f"u{current.itemsize}") >> np.finfo(current.dtype).nmant
         contexts = (exponents % _CONTEXTS).astype(np.uint8)
-    model = _Model(
-        np.zeros(1, _STATE)[0], np.zeros((2, 16), np.int32), np.zeros((_CONTEXTS, 64), np.int32)
-    )
+    model = _Model(_History.new(), np.zeros((2, 16), np.int32), np.zeros((_CONTEXTS, 64), np.int32))
     for start in range(0, len(numbers), _SAMPLES_PER_CALL):
         stretch = slice(start, start + _SAMPLES_PER_CALL)
         if not _code_numbers(coder, model, contexts[stretch], numbers[stretch]):

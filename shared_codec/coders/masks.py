@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.planes import Shape
+from shared_codec import coders
+from shared_codec.coders.planes import Estimate, Shape
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
-from shared_codec.container.header import read_value, write_value
-from shared_codec.progress import Report
+from shared_codec.container.header import Scalar, read_value, write_value
+from shared_codec.kernels.progress import Report
 
 #: Of shape (frames, channels, h, w), where either of the first two may be 1 for "all alike".
 Mask = NDArray[np.bool_]
@@ -29,7 +30,7 @@ class Holes(NamedTuple):
     """The samples that have one value, and take no part in the picture."""
 
     role: Role
-    value: Any
+    value: Scalar
     mask: Mask
 
 
@@ -42,26 +43,28 @@ def simplified(mask: Mask) -> Mask:
 
 def encode_mask(mask: Mask, report: Report) -> bytes:
     """Return the planes of a mask, one under the other."""
-    from shared_codec.coders import mask as mask_coder  # Most files have no mask.
-
     flags = _BY_FRAME * (mask.shape[0] > 1) + _BY_CHANNEL * (mask.shape[1] > 1)
     rows = np.array(mask, order="C").reshape(-1, mask.shape[-1])
-    return varint(flags) + mask_coder.encode(rows, report)
+    return varint(flags) + coders.mask.encode(rows, report)
 
 
 def decode_mask(payload: bytes, complete: bool, shape: Shape, report: Report) -> Mask:
     """Undo `encode_mask`; what a cut payload lacks is false."""
-    from shared_codec.coders import mask as mask_coder
-
     reader = FieldReader(payload if complete else payload or b"\0")
     flags = reader.varint("a mask's flags", _BY_FRAME | _BY_CHANNEL) if complete else reader.byte()
     frames, channels, height, width = shape
     frames, channels = frames if flags & _BY_FRAME else 1, channels if flags & _BY_CHANNEL else 1
-    rows, known = mask_coder.decode(
+    rows, known = coders.mask.decode(
         reader.rest(), complete, (frames * channels * height, width), report
     )
     rows[known:] = False
     return rows.reshape(frames, channels, height, width)
+
+
+def decode_picture(payload: bytes, complete: bool, shape: Shape, report: Report) -> Estimate:
+    """Return the codes of a bi-level picture, which are the bits of a mask."""
+    mask = decode_mask(payload, complete, shape, report)
+    return Estimate(np.broadcast_to(mask, shape).astype(np.int32, order="C"))
 
 
 def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report) -> bytes:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from shared_codec.container.chunks import Mark, Piece, interleave
 from shared_codec.container.header import Header, write_header
-from shared_codec.container.records import Kind, Record, write_checked, write_heading
+from shared_codec.container.records import Kind, Record, write_checked, write_record_header
 
 #: A layer without marks is interleaved with those of other parts in this many slices, if long.
 _SLICES = 16
@@ -43,7 +43,7 @@ def payload_bytes(layers: Sequence[Layer]) -> int:
 
 def framed_size(layers: Sequence[Layer]) -> int:
     """Return the size of these layers as a part."""
-    return payload_bytes(layers) + sum(len(write_heading(layer.record)) for layer in layers)
+    return payload_bytes(layers) + sum(len(write_record_header(layer.record)) for layer in layers)
 
 
 class Singly(NamedTuple):
@@ -74,7 +74,7 @@ class _Stop(NamedTuple):
 
     phase: int  # How many of the file's bounds the part has met before.
     stage: int
-    lateness: float  # The key, negated.
+    send_order: float  # The key, negated.
     part: int
     end: int
 
@@ -112,7 +112,7 @@ def _serialise(
     """Return a part's bytes and its stops, in rising order."""
     pieces, ends, size, phase, rank = [], {}, 0, 0, (0, 0, -math.inf)
     for record, marks in layers:
-        pieces += [write_heading(record), record.payload]
+        pieces += [write_record_header(record), record.payload]
         size += len(pieces[-2])
         for key, end in marks or _even_marks(len(record.payload)):
             rank = max(rank, (phase, _STAGES.get(record.kind, 1), -key))
@@ -136,14 +136,16 @@ def _many(stops: list[_Stop]) -> list[_Stop]:
             (stop.end - before.end) // max(before.end // _SLICES, _MIN_TILE_SLICE_BYTES), _SLICES
         )
         for step in range(1, count if before[:2] == stop[:2] else 0):
-            lateness = stop.lateness - min(stop.lateness - before.lateness, 1) * (1 - step / count)
+            send_order = stop.send_order - min(stop.send_order - before.send_order, 1) * (
+                1 - step / count
+            )
             end = before.end + (stop.end - before.end) * step // count
-            result.append(stop._replace(lateness=lateness, end=end))
+            result.append(stop._replace(send_order=send_order, end=end))
         result.append(stop)
     return result
 
 
-def _lateness_of(length: int) -> float:
+def _send_order_of(length: int) -> float:
     """Return the negated key that a frame of middling size has at this length."""
     return 8 * (math.log2(max(length, _MIN_SLICE_BYTES)) - 17)
 
@@ -155,6 +157,6 @@ def _few(stops: list[_Stop]) -> list[_Stop]:
         lengths = (_MIN_SLICE_BYTES * 4**step for step in itertools.count())
         inside = [length for length in itertools.takewhile(end.__gt__, lengths) if length > start]
         for length in [*inside, end]:
-            result.append(_Stop(phase, 1, _lateness_of(length), stops[0].part, length))
+            result.append(_Stop(phase, 1, _send_order_of(length), stops[0].part, length))
         start = end
     return result

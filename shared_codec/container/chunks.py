@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 
-#: A piece shorter than this is not worth a chunk's heading: it joins its stream's last chunk.
+#: A piece shorter than this is not worth a chunk's header: it joins its stream's last chunk.
 _MIN_CHUNK_BYTES = 32
 
 
@@ -20,6 +20,15 @@ class Mark(NamedTuple):
 
     key: float
     end: int
+
+
+class Embedded(NamedTuple):
+    """A payload that can be cut anywhere, with the key that each length reaches."""
+
+    payload: bytes
+    marks: list[Mark]
+    complete: bool
+    opening: int  # No shorter prefix gives a picture.
 
 
 class Piece(NamedTuple):
@@ -43,18 +52,20 @@ def interleave(
         return opening + streams[0], [Mark(*mark) for mark in ends.items()]
     parts: list[bytes | memoryview] = [opening]
     ends, sent = {}, dict.fromkeys(streams, 0)
-    for key, stream, end in _without_crumbs(pieces):
-        heading = varint((end - sent[stream]) * count + stream)
-        parts += [heading, memoryview(streams[stream])[sent[stream] : end]]
-        size += len(heading) + end - sent[stream]
+    for key, stream, end in _without_short_pieces(pieces):
+        header = varint((end - sent[stream]) * count + stream)
+        parts += [header, memoryview(streams[stream])[sent[stream] : end]]
+        size += len(header) + end - sent[stream]
         ends[key], sent[stream] = size, end
     return b"".join(parts), [Mark(*mark) for mark in ends.items()]
 
 
-def _without_crumbs(pieces: Sequence[Piece]) -> list[Piece]:
+def _without_short_pieces(pieces: Sequence[Piece]) -> list[Piece]:
     kept: list[Piece] = []
     places: dict[int, int] = {}
-    grown: dict[int, int] = {}  # Where each stream's last chunk ended before crumbs joined it.
+    grown: dict[
+        int, int
+    ] = {}  # Where each stream's last chunk ended before short pieces joined it.
     for piece in pieces:
         place = places.get(piece.stream)
         if place is not None and piece.end - grown[piece.stream] < _MIN_CHUNK_BYTES:
@@ -78,7 +89,7 @@ def locate(reader: FieldReader, count: int) -> dict[int, Sequence[int]]:
     edges: dict[int, array[int]] = defaultdict(lambda: array("q"))
     while reader.remaining > 0:
         try:
-            length, stream = divmod(reader.varint("a chunk's heading"), count)
+            length, stream = divmod(reader.varint("a chunk's header"), count)
         except OutOfBytesError:
             break
         end = reader.position + min(length, reader.remaining)

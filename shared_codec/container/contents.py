@@ -6,7 +6,6 @@ import math
 import operator
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from shared_codec.container import chunks
 from shared_codec.container.fields import FieldReader
@@ -21,7 +20,7 @@ from shared_codec.container.records import (
     read_unchecked,
     write_checked,
 )
-from shared_codec.errors import DamagedError, TruncatedError
+from shared_codec.errors import DamagedError, TruncatedError, Unchecked
 
 Blob = bytes | bytearray | memoryview
 
@@ -84,7 +83,7 @@ class Contents:
         return sorted(self._chunks) if self.header.has_parts else [0]
 
 
-def as_bytes(blob: Any) -> memoryview:
+def as_bytes(blob: Unchecked) -> memoryview:
     """Return a view of a file's bytes, or say what to do with anything else."""
     try:
         return memoryview(blob).cast("B")
@@ -112,7 +111,7 @@ def read_contents(blob: Blob, *, max_bytes: int | None = None, partial: bool = F
     return Contents(header, header_bytes, metadata, body)
 
 
-def check_byte_count(max_bytes: Any) -> int:
+def check_byte_count(max_bytes: Unchecked) -> int:
     """Return `max_bytes` if it is a count."""
     if isinstance(max_bytes, bool) or not hasattr(max_bytes, "__index__") or max_bytes < 0:
         raise ValueError(f"max_bytes takes a whole number of bytes, not {max_bytes!r}")

@@ -28,6 +28,9 @@ _CHANNELS_FOLLOW = 7
 _TYPE_FIELDS = (4, 1, 2, 1)  # dtype, big-endian, method, has parts
 _FORM_FIELDS = (3, 2, 1, 2)  # channels, axes after the channel axis, is a stack, source
 
+#: One value of an array's dtype.
+Scalar = np.generic
+
 
 class Source(enum.IntEnum):
     """What was encoded."""
@@ -63,7 +66,7 @@ class Header(NamedTuple):
     channel_axis: int | None = None  # Its index in `shape`.
     is_stack: bool = False
     source: Source = Source.ARRAY
-    marker: Any = None  # The nodata value, or a masked array's fill value.
+    marker: Scalar | None = None  # The nodata value, or a masked array's fill value.
     method: str = "raster"
     tile_height: int = MAX_SIDE
     tile_width: int = MAX_SIDE
@@ -218,7 +221,7 @@ def _read_fields(reader: FieldReader) -> Header:
     return header
 
 
-def write_value(value: Any, dtype: np.dtype[Any]) -> bytes:
+def write_value(value: Scalar | None, dtype: np.dtype[Any]) -> bytes:
     """Return one value of this dtype, little-endian."""
     return np.asarray(value).astype(dtype.newbyteorder("<")).tobytes()
 

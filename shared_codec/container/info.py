@@ -2,7 +2,7 @@
 
 import io
 from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Description:
     channel_axis: int | None
     is_stack: bool
     is_samples: bool
-    nodata: Any
+    nodata: int | float | None
     version: int
     metadata: dict[str, Any]
 
@@ -106,7 +106,7 @@ def describe(source: Blob | BinaryIO) -> Description:
     Description
     """
     if hasattr(source, "read"):
-        opening = _read_fully(source, FIRST_BLOCK_BYTES + _OPENING_BYTES)
+        opening = _read_fully(cast(BinaryIO, source), FIRST_BLOCK_BYTES + _OPENING_BYTES)
     else:
         opening = bytes(as_bytes(source)[: FIRST_BLOCK_BYTES + _OPENING_BYTES])
     reader = FieldReader(opening)
@@ -114,7 +114,7 @@ def describe(source: Blob | BinaryIO) -> Description:
     metadata_size = peek_metadata_size(reader)
     end = reader.position + metadata_size if metadata_size else _OPENING_BYTES
     if end > len(opening) and hasattr(source, "read"):
-        opening += _read_fully(source, end - len(opening))
+        opening += _read_fully(cast(BinaryIO, source), end - len(opening))
     elif end > len(opening):
         opening = bytes(as_bytes(source)[:end])
     if metadata_size and end > len(opening):
@@ -152,7 +152,7 @@ def verify(blob: Blob) -> None:
     inspect(blob)
 
 
-def _read_fully(stream: Any, count: int) -> bytes:
+def _read_fully(stream: BinaryIO, count: int) -> bytes:
     """Read `count` bytes unless the stream ends; a pipe may deliver them bit by bit."""
     buffer = io.BytesIO()
     while buffer.tell() < count and buffer.write(stream.read(count - buffer.tell())):
@@ -162,12 +162,13 @@ def _read_fully(stream: Any, count: int) -> bytes:
 
 def _facts(contents: Contents) -> dict[str, Any]:
     header, record = contents.header, contents.metadata
+    marker = header.marker if header.source == Source.ARRAY_WITH_NODATA else None
     shared = ("shape", "dtype", "method", "height", "width", "channels", "frames", "channel_axis")
     return {name: getattr(header, name) for name in (*shared, "is_stack")} | {
         "frame_shape": header.of_one_frame().shape,
         "group_frames": min(header.group_length, header.frames),
         "is_samples": header.source == Source.SAMPLES,
-        "nodata": header.marker.item() if header.source == Source.ARRAY_WITH_NODATA else None,
+        "nodata": None if marker is None else marker.item(),
         "version": VERSION,
         "metadata": metadata.unpack(record.payload) if record and record.complete else {},
     }

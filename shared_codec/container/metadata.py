@@ -35,7 +35,7 @@ import numpy as np
 
 from shared_codec.container.fields import FieldReader, signed_varint, varint
 from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_METADATA_BYTES
-from shared_codec.errors import DamagedError, TooLargeError, TooNewError
+from shared_codec.errors import DamagedError, TooLargeError, TooNewError, Unchecked
 
 _PER_FRAME = 0x40
 _REQUIRED = 0x80
@@ -126,7 +126,7 @@ def split(data: bytes) -> dict[int, bytes]:
     return chunks
 
 
-def _write_value(key: str, value: Any) -> bytes:
+def _write_value(key: str, value: Unchecked) -> bytes:
     try:
         return _PROPERTIES[key].write(value)
     except (ArithmeticError, TypeError, ValueError):
@@ -144,7 +144,7 @@ def _read_value(key: str, payload: bytes) -> Any:
     raise DamagedError(f"the file is damaged: its {key} is not valid")
 
 
-def _write_column(key: str, column: Any) -> bytes:
+def _write_column(key: str, column: Unchecked) -> bytes:
     """Write the distinct values, then which of them each frame has (0 for none)."""
     if not _is_sequence(column) or len(column) > MAX_FRAMES:
         raise ValueError(f"{key} takes a sequence with a value for each frame, not {column!r:.60}")
@@ -182,27 +182,27 @@ def _read_sized(reader: FieldReader) -> bytes:
     return reader.take(reader.varint("a length in the metadata"))
 
 
-def _is_sequence(value: Any) -> bool:
+def _is_sequence(value: Unchecked) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
 
 
-def _require(condition: Any) -> None:
+def _require(condition: object) -> None:
     if not condition:
         raise ValueError
 
 
-def _write_bytes(value: Any) -> bytes:
+def _write_bytes(value: Unchecked) -> bytes:
     _require(isinstance(value, bytes | bytearray | memoryview))
     return bytes(value)
 
 
-def _write_xmp(value: Any) -> bytes:
+def _write_xmp(value: Unchecked) -> bytes:
     return value.encode() if isinstance(value, str) else _write_bytes(value)
 
 
-def _write_count(value: Any) -> bytes:
+def _write_count(value: Unchecked) -> bytes:
     _require(isinstance(value, numbers.Integral) and 0 <= int(value) <= _MAX_COUNT)
     return varint(value)
 
@@ -211,7 +211,7 @@ def _read_count(reader: FieldReader) -> int:
     return reader.varint("a number in the metadata", _MAX_COUNT)
 
 
-def _write_decimal(value: Any) -> bytes:
+def _write_decimal(value: Unchecked) -> bytes:
     """Write mantissa and exponent. A float stands for its shortest decimal form."""
     exact = isinstance(value, Decimal | str | numbers.Integral)
     number = Decimal(str(value) if exact else repr(float(value)))
@@ -230,7 +230,7 @@ def _read_decimal(reader: FieldReader) -> Decimal:
     return Decimal(mantissa * 10**power if power >= 0 else f"{mantissa}e{power}")
 
 
-def _write_pair(pair: Any) -> bytes:
+def _write_pair(pair: Unchecked) -> bytes:
     _require(_is_sequence(pair) and len(pair) == 2)
     return b"".join(map(_write_decimal, pair))
 
@@ -239,12 +239,12 @@ def _read_pair(reader: FieldReader) -> tuple[Decimal, Decimal]:
     return _read_decimal(reader), _read_decimal(reader)
 
 
-def _write_scale(pair: Any) -> bytes:
+def _write_scale(pair: Unchecked) -> bytes:
     _require(all(map(float, pair)))
     return _write_pair(pair)
 
 
-def _write_amount(value: Any) -> bytes:
+def _write_amount(value: Unchecked) -> bytes:
     _require(float(value) >= 0)
     return _write_decimal(float(value))
 
@@ -254,7 +254,7 @@ def _read_amount(reader: FieldReader) -> int | float:
     return int(number) if number.is_integer() else number
 
 
-def _write_dpi(pair: Any) -> bytes:
+def _write_dpi(pair: Unchecked) -> bytes:
     _require(_is_sequence(pair) and len(pair) == 2)
     return b"".join(map(_write_amount, pair))
 
@@ -263,7 +263,7 @@ def _read_dpi(reader: FieldReader) -> tuple[float, float]:
     return _read_amount(reader), _read_amount(reader)
 
 
-def _write_mode(mode: Any) -> bytes:
+def _write_mode(mode: Unchecked) -> bytes:
     _require(isinstance(mode, str) and 0 < len(mode) <= _MAX_MODE_LENGTH and mode.isprintable())
     return mode.encode("ascii")
 
@@ -272,7 +272,7 @@ def _read_mode(reader: FieldReader) -> str:
     return reader.rest().decode("ascii")
 
 
-def _write_palette(palette: Any) -> bytes:
+def _write_palette(palette: Unchecked) -> bytes:
     mode, colours = palette
     kind, colours = _PALETTE_MODES.index(mode), _write_bytes(colours)
     entries, remainder = divmod(len(colours), len(mode))
@@ -284,7 +284,7 @@ def _read_palette(reader: FieldReader) -> tuple[str, bytes]:
     return _PALETTE_MODES[reader.byte()], reader.rest()
 
 
-def _write_transparency(value: Any) -> bytes:
+def _write_transparency(value: Unchecked) -> bytes:
     if isinstance(value, numbers.Integral):
         return bytes([_ONE_VALUE]) + _write_count(value)
     if _is_sequence(value):
@@ -301,7 +301,7 @@ def _read_transparency(reader: FieldReader) -> int | tuple[int, ...] | bytes:
     return tuple(_read_count(reader) for _ in "RGB") if kind == _COLOUR_KEY else reader.rest()
 
 
-def _write_names(names: Any) -> bytes:
+def _write_names(names: Unchecked) -> bytes:
     _require(_is_sequence(names) and 0 < len(names) <= MAX_CHANNELS)
     _require(all(isinstance(name, str) and "\0" not in name for name in names))
     return "\0".join(names).encode()

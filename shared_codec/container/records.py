@@ -52,7 +52,7 @@ class Record(NamedTuple):
     end: int = 0  # Where it ends in the file that it was read from.
 
 
-class _Heading(NamedTuple):
+class _RecordHeader(NamedTuple):
     kind: int
     complete: bool
     max_error: float | None
@@ -60,7 +60,7 @@ class _Heading(NamedTuple):
     length: int
 
 
-def write_heading(record: Record, last: bool = False) -> bytes:
+def write_record_header(record: Record, last: bool = False) -> bytes:
     """Return what precedes a record's payload."""
     bound = record.max_error
     if bound is None:
@@ -75,7 +75,7 @@ def write_heading(record: Record, last: bool = False) -> bytes:
     return bytes([first]) + extra + varint(len(record.payload))
 
 
-def _read_heading(reader: FieldReader) -> _Heading:
+def _read_record_header(reader: FieldReader) -> _RecordHeader:
     first = reader.byte()
     state = first >> _STATE_SHIFT & _STATE_MASK
     bound: float | None = 0 if state == _EXACT else None
@@ -84,17 +84,17 @@ def _read_heading(reader: FieldReader) -> _Heading:
     elif state == _REAL_BOUND:
         bound = reader.float64()
     if state > _REAL_BOUND or not 0 <= (bound or 0) < math.inf:
-        raise DamagedError("the file is damaged: a record has an impossible heading")
+        raise DamagedError("the file is damaged: a record has an impossible header")
     length = reader.varint("a record's length")
-    return _Heading(first & _KIND_MASK, state != _OPEN, bound, bool(first & _LAST), length)
+    return _RecordHeader(first & _KIND_MASK, state != _OPEN, bound, bool(first & _LAST), length)
 
 
-def _record(heading: _Heading, payload: bytes, end: int) -> Record:
-    if heading.kind > max(Kind):
+def _record(header: _RecordHeader, payload: bytes, end: int) -> Record:
+    if header.kind > max(Kind):
         raise TooNewError("the file has an unknown coder and needs a newer version of pillow-adit")
-    if len(payload) < heading.length:
-        return Record(Kind(heading.kind), payload, False, None, end)
-    return Record(Kind(heading.kind), payload, heading.complete, heading.max_error, end)
+    if len(payload) < header.length:
+        return Record(Kind(header.kind), payload, False, None, end)
+    return Record(Kind(header.kind), payload, header.complete, header.max_error, end)
 
 
 def _blocks(length: int) -> Iterator[tuple[int, int]]:
@@ -110,7 +110,7 @@ def write_checked(header: bytes, records: Sequence[Record]) -> bytes:
     pieces: list[bytes | memoryview] = [header]
     checksum = zlib.crc32(header)
     for number, record in enumerate(records):
-        pieces.append(write_heading(record, last=number == len(records) - 1))
+        pieces.append(write_record_header(record, last=number == len(records) - 1))
         checksum = zlib.crc32(pieces[-1], checksum)
         for start, end in _blocks(len(record.payload)):
             block = memoryview(record.payload)[start:end]
@@ -139,38 +139,38 @@ class RecordReader:
 
     def __iter__(self) -> Iterator[Record]:
         for _ in range(MAX_RECORDS):
-            heading = self._next_heading()
-            if heading is None:
+            header = self._next_header()
+            if header is None:
                 return
-            payload, end = self._read_blocks(heading.length)
+            payload, end = self._read_blocks(header.length)
             if end:
-                yield _record(heading, payload, end)
+                yield _record(header, payload, end)
             if self.fault or self.reader.position >= self.limit:
                 return
-            if heading.last:
+            if header.last:
                 if self.reader.remaining:
                     self._damaged(f"{self.reader.remaining} stray bytes follow its end")
                 return
         self._damaged(f"it has more than {MAX_RECORDS} records")
 
-    def _next_heading(self) -> _Heading | None:
+    def _next_header(self) -> _RecordHeader | None:
         start = self.reader.position
         try:
-            heading = _read_heading(self.reader)
+            header = _read_record_header(self.reader)
         except OutOfBytesError:
             self._ran_out()
             return None
         except DamagedError:
-            self._damaged(f"the record at byte {start} has an impossible heading")
+            self._damaged(f"the record at byte {start} has an impossible header")
             return None
-        if heading.kind == Kind.METADATA and heading.length > MAX_METADATA_BYTES:
+        if header.kind == Kind.METADATA and header.length > MAX_METADATA_BYTES:
             self.fault = TooLargeError(
-                f"the file claims {heading.length} bytes of metadata; "
+                f"the file claims {header.length} bytes of metadata; "
                 f"the format allows {MAX_METADATA_BYTES}"
             )
             return None
         self._checksum = zlib.crc32(self.reader.data[start : self.reader.position], self._checksum)
-        return heading
+        return header
 
     def _read_blocks(self, length: int) -> tuple[bytes, int]:
         """Return the usable payload, and where that ends in the file: 0 if there is none."""
@@ -209,26 +209,26 @@ class RecordReader:
         self.fault = DamagedError(f"the file is damaged: {cause}; {remedy}")
 
 
-def _peek_heading(reader: FieldReader) -> tuple[_Heading, int]:
-    """Return the next heading and its size."""
+def _peek_header(reader: FieldReader) -> tuple[_RecordHeader, int]:
+    """Return the next header and its size."""
     ahead = FieldReader(reader.data, reader.position)
     try:
-        return _read_heading(ahead), ahead.position - reader.position
+        return _read_record_header(ahead), ahead.position - reader.position
     except OutOfBytesError:
         raise TruncatedError("image file is truncated before its picture starts") from None
 
 
 def peek_framing_size(reader: FieldReader) -> int:
     """Return how many bytes precede the payload of the next record."""
-    return _peek_heading(reader)[1] + _CHECKSUM.size
+    return _peek_header(reader)[1] + _CHECKSUM.size
 
 
 def peek_metadata_size(reader: FieldReader) -> int:
     """Return the whole size of the next record if it is metadata within the limit, or else 0."""
-    heading, size = _peek_heading(reader)
-    if heading.kind != Kind.METADATA or heading.length > MAX_METADATA_BYTES:
+    header, size = _peek_header(reader)
+    if header.kind != Kind.METADATA or header.length > MAX_METADATA_BYTES:
         return 0
-    return size + heading.length + checksum_bytes(heading.length)
+    return size + header.length + checksum_bytes(header.length)
 
 
 def read_unchecked(data: bytes, complete: bool) -> list[Record]:
@@ -239,11 +239,11 @@ def read_unchecked(data: bytes, complete: bool) -> list[Record]:
         while reader.remaining > 0:
             if len(records) == MAX_RECORDS:
                 raise DamagedError(f"the file is damaged: a part has over {MAX_RECORDS} records")
-            heading = _read_heading(reader)
+            header = _read_record_header(reader)
             payload = reader.take(
-                heading.length if complete else min(heading.length, reader.remaining)
+                header.length if complete else min(header.length, reader.remaining)
             )
-            records.append(_record(heading, payload, reader.position))
+            records.append(_record(header, payload, reader.position))
     except OutOfBytesError:
         if complete:
             raise

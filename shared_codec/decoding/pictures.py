@@ -1,31 +1,20 @@
-"""Whole files to arrays: the parts in their places, reduced or filled as asked."""
+"""Whole files to arrays, reduced, filled or drawn as asked."""
 
-import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arrays import as_planes, native
-from shared_codec.coders import masks
-from shared_codec.coders.masks import Mask, Role
+from shared_codec.container.arrays import as_planes, native
 from shared_codec.container.contents import Contents
-from shared_codec.container.header import Header, Source
+from shared_codec.container.header import Header, Scalar, Source
 from shared_codec.decoding import reduction
-from shared_codec.decoding.part import PartDecoder
+from shared_codec.decoding.canvas import Canvas, copy_planes, paint
 from shared_codec.decoding.request import Request
-from shared_codec.parallel import run_all
-from shared_codec.progress import Report, at_end, portion, stages
+from shared_codec.decoding.scattered import decode_scattered
+from shared_codec.decoding.surfaces import draw_samples, fill_holes
+from shared_codec.kernels.progress import Report, portion, stages
 from shared_codec.values.ordinals import Values
-
-
-class Canvas(NamedTuple):
-    """Frames being put together, as views with the axes (frames, channels, h, w)."""
-
-    frames: range
-    values: Values
-    masked: Mask | None  # Where a masked array is masked.
-    missing: Mask | None  # Where there is no sample.
 
 
 def decode_picture(contents: Contents, request: Request, frames: range, report: Report) -> Values:
@@ -52,71 +41,7 @@ def _blank(header: Header, reduce: int, dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.zeros(reduced.shape, dtype)
 
 
-def paint(canvas: Canvas, contents: Contents, request: Request, report: Report) -> None:
-    """Decode the parts that hold the canvas's frames into it."""
-    header, frames, reduce = contents.header, canvas.frames, request.part_reduction
-
-    def paint_part(number: int, share: Report) -> None:
-        part = header.part(number)
-        first, end = max(part.frames.start, frames.start), min(part.frames.stop, frames.stop)
-        rows, columns = (slice(span.start // reduce, -(-span.stop // reduce)) for span in part[1:])
-        place = slice(first - frames.start, end - frames.start), slice(None), rows, columns
-        wanted = slice(first - part.frames.start, end - part.frames.start)
-        decoded = _decode_part(contents, number, request, share)
-        for target, source in zip(canvas[1:], decoded, strict=True):
-            if target is not None and source is not None:
-                _copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
-
-    run_all(paint_part, contents.present_parts(frames), request.threads, report)
-
-
-def _copy_planes(target: NDArray[Any], source: NDArray[Any]) -> None:
-    # Channel by channel: numpy is slow where the innermost axis is as short as three.
-    for channel in range(source.shape[1]):
-        target[:, channel] = source[:, channel]
-
-
-def new_decoder(header: Header, number: int) -> PartDecoder:
-    """Return the decoder of a part, before its first record."""
-    frames, rows, columns = map(len, header.part(number))
-    return PartDecoder((frames, header.channels, rows, columns), native(header.dtype))
-
-
-def _decode_part(
-    contents: Contents, number: int, request: Request, report: Report
-) -> tuple[Values, Mask | None, Mask | None]:
-    """Return a part's values, where they are masked, and where there is no sample."""
-    records, reduce = contents.records_of(number), request.part_reduction
-    if reduce > 1:
-        decoder = new_decoder(contents.header, number)
-        coarse = reduction.from_coarse_levels(decoder, records, reduce, report)
-        if coarse is not None:
-            return coarse, None, None
-    decoder = new_decoder(contents.header, number).read(records, report, guess=request.fill)
-    values = decoder.values(at_end(report))
-    masked = masks.union([holes for holes in decoder.holes if holes.role == Role.MASKED])
-    if reduce == 1:
-        return values, masked, missing_samples(decoder, values)
-    values = reduction.block_means(values, masks.union(decoder.holes), reduce)
-    if masked is not None:
-        masked = reduction.block_sums(~masked, reduce, np.int64) == 0
-    return values, masked, None
-
-
-def missing_samples(decoder: PartDecoder, values: Values) -> Mask | None:
-    """Return where a part has no sample. A number marks that only if all channels have it."""
-    gaps = [np.isnan(values)] if values.dtype.kind == "f" else []
-    for holes in decoder.holes:
-        if holes.role == Role.MASKED:
-            gaps.append(holes.mask)
-        elif holes.role == Role.NO_SAMPLE:
-            gaps.append(np.asarray(holes.mask.all(axis=1, keepdims=True)))
-    return functools.reduce(np.logical_or, gaps) if gaps else None
-
-
 def _filled(canvas: Canvas, values: Values, header: Header, reduce: int, report: Report) -> Values:
-    from shared_codec.decoding.surfaces import fill_holes
-
     assert canvas.missing is not None
     planes = canvas.values.astype(native(header.dtype), copy=False)
     places = np.argwhere(canvas.missing.any(axis=(2, 3)))
@@ -129,7 +54,7 @@ def _filled(canvas: Canvas, values: Values, header: Header, reduce: int, report:
     return values
 
 
-def _masked_array(values: Values, mask: NDArray[np.bool_], fill_value: Any) -> Values:
+def _masked_array(values: Values, mask: NDArray[np.bool_], fill_value: Scalar | None) -> Values:
     result = np.ma.MaskedArray(values, mask)
     with np.errstate(all="ignore"):
         # numpy's default may be more than the dtype holds; the header has it as the dtype's.
@@ -141,16 +66,12 @@ def _drawn(
     contents: Contents, request: Request, frames: range, header: Header, report: Report
 ) -> Values:
     """Return the picture of a file of samples, or that of meshes at another size."""
-    from shared_codec.decoding.scattered import decode_scattered
-
     canvas, (height, width) = (header.height, header.width), request.size(header)
     picture = np.zeros(header._replace(height=height, width=width).shape, header.dtype)
     for frame, planes in zip(frames, as_planes(picture, header), strict=True):
         samples = decode_scattered(contents, request, frame, portion(report, 0, 0.5))
-        from shared_codec.decoding.surfaces import draw_samples  # A refusal needs no numba.
-
         drawn = draw_samples(
             *samples, canvas, portion(report, 0.5, 1), reduce=request.reduce, size=request.shape
         )
-        _copy_planes(planes[np.newaxis], np.moveaxis(drawn, -1, 0)[np.newaxis])
+        copy_planes(planes[np.newaxis], np.moveaxis(drawn, -1, 0)[np.newaxis])
     return picture

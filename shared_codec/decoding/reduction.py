@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec import coders
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
 from shared_codec.container.records import Kind, Record
-from shared_codec.decoding.part import PartDecoder, joined
-from shared_codec.progress import Report
+from shared_codec.decoding.part import read_records
+from shared_codec.decoding.state import PartState
+from shared_codec.decoding.streams import joined
+from shared_codec.kernels.progress import Report
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
 #: Cubic interpolation, (reduce - 1) / (2 * reduce) of the way to the next pixel.
@@ -18,21 +21,19 @@ _TAP_BITS = 5
 
 
 def from_coarse_levels(
-    decoder: PartDecoder, records: Sequence[Record], reduce: int, report: Report
+    state: PartState, records: Sequence[Record], reduce: int, report: Report
 ) -> Values | None:
     """Return a part reduced without decoding its finer levels; None unless it is a pyramid."""
     needed = [record for record in joined(records) if record.kind != Kind.CORRECTION]
     if [record.kind for record in needed] not in ([Kind.PYRAMID], [Kind.VALUES, Kind.PYRAMID]):
         return None
-    from shared_codec.coders import pyramid
-
     *values_record, layer = needed
     halvings = reduce.bit_length() - 1
-    if halvings > pyramid.most_levels(*decoder.shape[2:]):
+    if halvings > coders.pyramid.most_levels(*state.shape[2:]):
         return None
-    shape = decoder.read(values_record).code_shape
-    estimate = pyramid.decode(layer.payload, layer.complete, shape, halvings, report)
-    return estimate and decoder.value_map.values(_recentred(estimate, reduce))
+    shape = read_records(state, values_record).code_shape
+    estimate = coders.pyramid.decode_picture(layer.payload, layer.complete, shape, report, halvings)
+    return estimate and state.value_map.values(_recentred(estimate, reduce))
 
 
 def _recentred(estimate: Estimate, reduce: int) -> Planes:

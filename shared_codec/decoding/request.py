@@ -13,7 +13,7 @@ from shared_codec.container.limits import (
     MAX_CHANNELS,
     PIXELS_PER_PLANE,
 )
-from shared_codec.errors import TooLargeError
+from shared_codec.errors import TooLargeError, Unchecked
 from shared_codec.options import check_callback, check_count, check_flag, check_names
 from shared_codec.samples import check_canvas
 
@@ -92,25 +92,25 @@ def check_request(given: Mapping[str, Any]) -> Request:
     return request
 
 
-def _index(name: str, value: Any) -> int:
+def _index(name: str, value: Unchecked) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ValueError(f"{name} takes the number of a frame, not {value!r}")
     return int(value)
 
 
-def _reduction(name: str, value: Any) -> int:
+def _reduction(name: str, value: Unchecked) -> int:
     if not isinstance(value, numbers.Integral) or value not in REDUCTIONS:
         raise ValueError(f"{name} takes 1, 2, 4 or 8, not {value!r}")
     return int(value)
 
 
-def _pixel_limit(name: str, value: Any) -> float:
+def _pixel_limit(name: str, value: Unchecked) -> float:
     if not isinstance(value, numbers.Real) or not float(value) >= 1:
         raise ValueError(f"{name} takes a number from 1, or math.inf, not {value!r}")
     return value  # type: ignore[return-value]
 
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+_CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "max_bytes": lambda _, value: value,  # The container knows the least that will do.
     "partial": check_flag,
     "reduce": _reduction,

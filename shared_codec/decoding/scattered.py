@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.arrays import native
+from shared_codec import coders
+from shared_codec.container.arrays import native
 from shared_codec.container.contents import Contents
 from shared_codec.container.header import Source
 from shared_codec.container.limits import CHANNELS_PER_PIXEL
 from shared_codec.container.records import Kind
-from shared_codec.decoding.part import decode_points, joined
-from shared_codec.decoding.pictures import Canvas, missing_samples, new_decoder, paint
+from shared_codec.decoding.canvas import Canvas, missing_samples, new_state, paint
+from shared_codec.decoding.part import decode_points, read_records
 from shared_codec.decoding.request import Request
+from shared_codec.decoding.streams import joined
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, at_end
+from shared_codec.kernels.progress import Report, at_end
 from shared_codec.values.mapping import default_map, read_map
 from shared_codec.values.ordinals import Values
 
@@ -35,12 +37,12 @@ def decode_scattered(contents: Contents, request: Request, frame: int, report: R
         return _of_sample_set(contents, request.max_pixels, report)
     if header.has_meshes:
         (number,) = contents.present_parts(range(frame, frame + 1)) or [frame]
-        decoder = new_decoder(header, number).read(contents.records_of(number), report)
-        if decoder.points is not None and decoder.corrected is None:
-            points = decoder.points.in_raster_order()
-            return Scattered(points.x, points.y, decoder.value_map.values(points.codes))
-        values = decoder.values(at_end(report))
-        return _of_pixels(values[0], missing_samples(decoder, values))
+        state = read_records(new_state(header, number), contents.records_of(number), report)
+        if state.points is not None and state.corrected is None:
+            points = state.points.in_raster_order()
+            return Scattered(points.x, points.y, state.value_map.values(points.codes))
+        values = state.values(at_end(report))
+        return _of_pixels(values[0], missing_samples(state, values))
     shape = (1, header.channels, header.height, header.width)
     values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
     paint(Canvas(range(frame, frame + 1), values, None, missing), contents, request, report)
@@ -76,8 +78,6 @@ def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Sca
         points = decode_points(records[0], shape, int(most), report).in_raster_order()
     values = value_map.values(points.codes)
     for record in records[1:]:
-        from shared_codec.coders import correction
-
-        flat = correction.decode(record.payload, record.complete, values.ravel(), report)
+        flat = coders.correction.decode(record.payload, record.complete, values.ravel(), report)
         values = flat.reshape(values.shape)
     return Scattered(points.x, points.y, values)

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec import geometry
 from shared_codec.coders.masks import Mask
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.limits import MAX_CODE, MAX_SIDE
 from shared_codec.geometry.points import Points
-from shared_codec.geometry.render import render
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
 Coordinates = NDArray[np.int32]
@@ -31,7 +31,7 @@ def draw_codes(points: Points, shape: Shape, is_hole: Mask | None, report: Repor
         planes[0, :, points.y, points.x] = points.codes
     else:
         columns, rows = np.arange(width, dtype=np.int32), np.arange(height, dtype=np.int32)
-        planes[0] = np.moveaxis(render(*points, columns, rows, report), -1, 0)
+        planes[0] = np.moveaxis(geometry.render.render(*points, columns, rows, report), -1, 0)
     return planes
 
 
@@ -86,7 +86,7 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
         lowest, highest = halves.min(axis=0), halves.max(axis=0)
         unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
         counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
-        drawn = render(x, y, counts, columns, rows, report)
+        drawn = geometry.render.render(x, y, counts, columns, rows, report)
         # Which of two zeros is the minimum depends on the processor; adding 0.0 settles it.
         picture = (2 * np.minimum(drawn * unit + lowest, highest) + 0.0).astype(values.dtype)
         if values.itemsize * 8 > _WIDE_BITS:
@@ -94,12 +94,14 @@ def _interpolate(*arrays: Values, report: Report) -> Values:
         return picture
     ordinals = to_ordinals(values)
     if ordinals.max() <= MAX_CODE:
-        drawn = render(x, y, ordinals.astype(np.int32, order="C"), columns, rows, report)
+        drawn = geometry.render.render(
+            x, y, ordinals.astype(np.int32, order="C"), columns, rows, report
+        )
         return from_ordinals(drawn, values.dtype)
     origin = ordinals.min()
     shift = max(0, int(ordinals.max() - origin).bit_length() - _WIDE_BITS)
     counts = (ordinals - origin >> shift).astype(np.int64, order="C")
-    drawn = render(x, y, counts, columns, rows, report).astype(ordinals.dtype)
+    drawn = geometry.render.render(x, y, counts, columns, rows, report).astype(ordinals.dtype)
     return from_ordinals((drawn << shift) + origin, values.dtype)
 
 

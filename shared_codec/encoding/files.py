@@ -7,13 +7,15 @@ from numpy.typing import NDArray
 
 from shared_codec.container import metadata
 from shared_codec.container.assembly import Layer, Singly, framed_size
-from shared_codec.encoding import by_quality, by_size, meshes, rasters
-from shared_codec.encoding.job import Job, Parts, frames_of, plan, whole_block
-from shared_codec.encoding.lossy import LossyParts
-from shared_codec.encoding.subject import Block
+from shared_codec.encoding.coder_choice import meshes, rasters
+from shared_codec.encoding.preparation.job import Job, Parts, frames_of, plan, whole_block
+from shared_codec.encoding.preparation.source import Block, for_loss
+from shared_codec.encoding.rate_control import by_quality, by_size
+from shared_codec.encoding.rate_control.parts import LossyParts
+from shared_codec.kernels.parallel import run_all
+from shared_codec.kernels.progress import Report, at_end, portion
 from shared_codec.options import Options
-from shared_codec.parallel import run_all
-from shared_codec.progress import Report, at_end, portion
+from shared_codec.samples import Samples
 
 _PART_ENCODERS = {
     "raster": rasters.encode_raster,
@@ -75,3 +77,19 @@ def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
         return together
     singly = Singly([alone(frame) for frame in range(count)])
     return singly if sum(map(framed_size, singly.frames)) < framed_size(together) else together
+
+
+def selected_samples(array: NDArray[Any], options: Options, report: Report) -> Samples:
+    """Return the samples that a file of the options' density would hold."""
+    header = plan(array, options)
+    if header.is_stack or options.density is None:
+        raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
+    job = Job(header, options, b"", lambda _: whole_block(array, header, None))
+    source = for_loss(job.block(0), options)
+    points = meshes.select_points(source, options.density, options, report).in_raster_order()
+    values = source.quantised.value_map.values(points.codes)
+    if options.method == "tree":
+        values = source.block.values[0, :, points.y, points.x]
+    values = values.astype(header.dtype)
+    values = values[:, 0] if header.channel_axis is None else values
+    return Samples._unchecked(points.x, points.y, values, (header.height, header.width))

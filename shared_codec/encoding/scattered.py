@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from shared_codec.arrays import native
+from shared_codec import coders
 from shared_codec.container import metadata
+from shared_codec.container.arrays import native
 from shared_codec.container.assembly import Layer, assemble, plain, promising
 from shared_codec.container.contents import truncate
 from shared_codec.container.header import Header, Source
 from shared_codec.container.records import Kind
-from shared_codec.encoding.meshes import point_layers
+from shared_codec.encoding.coder_choice.meshes import point_layers
 from shared_codec.geometry.points import Points, raster_order
+from shared_codec.kernels.progress import Report, portion
 from shared_codec.options import Options
-from shared_codec.progress import Report, portion
 from shared_codec.samples import Samples
 from shared_codec.values import lattices, quantisation
 from shared_codec.values.mapping import write_map
@@ -99,9 +100,7 @@ def _corrected(
     is_exact = quantised.is_exact and error == 0
     for bound in ladder:
         if not is_exact and (error > bound or bound == 0):
-            from shared_codec.coders import correction
-
-            payload, current = correction.encode(wanted, current, bound, report)
+            payload, current = coders.correction.encode(wanted, current, bound, report)
             layers, error = [*layers, plain(Kind.CORRECTION, payload)], bound
         layers = promising(layers, 0 if is_exact else bound)
     return layers

@@ -5,7 +5,7 @@ seen least often move most. So rich contexts can stand beside plain ones with no
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,18 @@ from shared_codec.entropy.logistic import nudge, squash, surprise
 from shared_codec.entropy.range_coder import CERTAIN, PROBABILITY_BITS, RangeCoder, code_bit
 from shared_codec.kernels.arithmetic import round_shift
 from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.structs import Int32, Struct, Structs
 
 VARIANCE_BITS = 24
 #: `Table.variance` counts in units of ``2**-PRIOR_BITS``.
 PRIOR_BITS = 8
 
-_WEIGHT = np.dtype([("logit", np.int32), ("variance", np.int32)], align=True)
+
+class _Weight(Struct):
+    """What one context has learnt."""
+
+    logit: Int32
+    variance: Int32
 
 
 class Table(NamedTuple):
@@ -32,7 +38,7 @@ class Table(NamedTuple):
 class ContextSum(NamedTuple):
     """The weights of all tables, one table after the other."""
 
-    weights: NDArray[Any]
+    weights: Structs[_Weight]
     starts: NDArray[np.int64]
     least_variance: int  # In Q24. Weights never settle further, so they can follow a change.
 
@@ -40,10 +46,10 @@ class ContextSum(NamedTuple):
 def new_context_sum(tables: Sequence[Table], least_variance: int) -> ContextSum:
     """Return a model that knows nothing yet."""
     sizes, variances = np.array(tables, np.int64).T
-    fresh = np.zeros(len(tables), _WEIGHT)
+    fresh = _Weight.zeros(len(tables))
     fresh["variance"] = variances << (VARIANCE_BITS - PRIOR_BITS)
-    weights = np.repeat(fresh.view(np.int64), sizes).view(_WEIGHT)
-    return ContextSum(weights, np.cumsum(sizes) - sizes, least_variance)
+    weights = np.repeat(fresh.view(np.int64), sizes).view(_Weight.dtype)
+    return ContextSum(cast("Structs[_Weight]", weights), np.cumsum(sizes) - sizes, least_variance)
 
 
 @inline

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline
 from shared_codec.kernels.intrinsics import bit_length, select
+from shared_codec.kernels.structs import Struct
 
 PROBABILITY_BITS = 16
 CERTAIN = 1 << PROBABILITY_BITS
@@ -30,22 +31,21 @@ _LOWER_BITS = _WINDOW_BITS - WORD_BITS
 _MIN_RANGE = 1 << _LOWER_BITS
 _WORD_MASK = (1 << WORD_BITS) - 1
 
-STATE = np.dtype(
-    [
-        ("low", np.int64),  # Encoder: the start of the range. Decoder: the data's offset in it.
-        ("range", np.int64),
-        ("position", np.int64),  # Words that have left the window.
-        ("limit", np.int64),  # The last position at which the coder is not exhausted.
-        ("decoding", np.int64),
-    ],
-    align=True,
-)
+
+class CoderState(Struct):
+    """The registers of the range coder."""
+
+    low: int  # Encoder: the start of the range. Decoder: the data's offset in it.
+    range: int
+    position: int  # Words that have left the window.
+    limit: int  # The last position at which the coder is not exhausted.
+    decoding: int
 
 
 class RangeCoder(NamedTuple):
     """One stream, being written or read."""
 
-    state: Any  # A record of dtype STATE.
+    state: CoderState
     words: NDArray[np.uint16]
 
 
@@ -74,7 +74,7 @@ def new_decoder(payload: bytes, complete: bool) -> RangeCoder:
 
 
 def _new_state(low: int, limit: int, decoding: bool) -> Any:
-    return np.array([(low, 1 << _WINDOW_BITS, 0, limit, decoding)], STATE)[0]
+    return CoderState.new(low, 1 << _WINDOW_BITS, 0, limit, decoding)
 
 
 def finish(encoder: RangeCoder) -> bytes:
@@ -161,7 +161,7 @@ def peek(decoder: RangeCoder, total: int) -> int:
 def code_share(coder: RangeCoder, start: int, size: int, total: int) -> None:
     """Code the symbol that has `size` counts from `start`, of a `total` up to `MAX_TOTAL`."""
     state = coder.state
-    unit = np.int64(np.uint64(state.range) // np.uint64(total))
+    unit = int(np.int64(np.uint64(state.range) // np.uint64(total)))
     state.low += -unit * start if state.decoding else unit * start
     state.range = unit * size if start + size < total else state.range - unit * start
     for _ in range(WINDOW_WORDS - 1):

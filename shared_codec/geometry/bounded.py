@@ -28,7 +28,7 @@ from shared_codec.geometry.removal import (
 )
 from shared_codec.geometry.scanline import outline_of, span
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report, at_end, portion, slices, stages
+from shared_codec.kernels.progress import Report, at_end, portion, slices, stages
 
 _GROWTH_SHARE = 1 / 4
 _PRUNING_SHARE = 1 / 8

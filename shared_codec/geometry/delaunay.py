@@ -20,7 +20,7 @@ A kernel adds a vertex and finds its natural neighbours like this::
 insert coarse to fine, and along a space-filling curve within each level.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,8 @@ from shared_codec.errors import TooLargeError
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.predicates import Position, cross, dot, in_circle
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.structs import Struct
 
 #: The vertex at infinity.
 GHOST = -1
@@ -41,22 +42,21 @@ _EDGES_PER_VERTEX = 6
 #: Edges are numbered in 32 bits.
 _MAX_VERTICES = (1 << 31) // _EDGES_PER_VERTEX
 
-STATE = np.dtype(
-    [
-        ("vertices", np.int64),  # How many are in the triangulation.
-        ("latest", np.int64),  # A vertex that is; the last inserted, unless that was removed.
-        ("edges", np.int64),  # Edges from here on have never been used.
-        ("free", np.int64),  # The first edge of a released triangle; its twin names the next.
-        ("has_area", np.int64),  # Whether some three vertices are not on one line.
-    ],
-    align=True,
-)
+
+class TriangulationState(Struct):
+    """The counts of a triangulation, and its free list."""
+
+    vertices: int  # How many are in the triangulation.
+    latest: int  # A vertex that is; the last inserted, unless that was removed.
+    edges: int  # Edges from here on have never been used.
+    free: int  # The first edge of a released triangle; its twin names the next.
+    has_area: int  # Whether some three vertices are not on one line.
 
 
 class Triangulation(NamedTuple):
     """A triangulation of some of the positions `x`, `y`; a vertex is an index into those."""
 
-    state: Any  # A record of dtype STATE.
+    state: TriangulationState
     x: NDArray[np.int32]
     y: NDArray[np.int32]
     origins: NDArray[np.int32]  # For each edge, the vertex that it leaves.
@@ -75,7 +75,7 @@ def new_triangulation(x: NDArray[np.int32], y: NDArray[np.int32]) -> Triangulati
             f"{len(x)} samples are more than the {_MAX_VERTICES} that can be triangulated; "
             "use decode_samples, or fewer samples"
         )
-    state = np.array([(0, GHOST, 0, NONE, False)], STATE)[0]
+    state = TriangulationState.new(0, GHOST, 0, NONE, False)
     x, y = (np.require(axis, np.int32, ["C", "W"]) for axis in (x, y))
     origins, twins = np.empty((2, _EDGES_PER_VERTEX * len(x)), np.int32)
     return Triangulation(state, x, y, origins, twins, np.full(len(x) + 1, NONE, np.int32))

@@ -17,14 +17,14 @@ from shared_codec.geometry.surface import (
     Equations,
     Levels,
     Surface,
-    Survey,
+    TriangleErrors,
     assemble,
+    measure_triangles,
     relax,
     removal_costs,
     score_triangles,
-    survey_triangles,
 )
-from shared_codec.progress import Report, portion, silent, slices, stages
+from shared_codec.kernels.progress import Report, portion, silent, slices, stages
 
 _ITEMS_PER_CALL = 1 << 16
 _VALUES_PER_CALL = 1 << 23
@@ -149,17 +149,17 @@ class Fitting:
         while self.count < count:
             done = (self.count - first_count) / (count - first_count)
             hold = portion(report, done, done)
-            survey = Survey(
+            errors = TriangleErrors(
                 np.zeros(self.triangle_count), *np.zeros((2, self.triangle_count), np.int32)
             )
             for start, stop in self.slices(self.triangle_count, hold):
-                survey_triangles(self.surface, survey, start, stop)
+                measure_triangles(self.surface, errors, start, stop)
             quota = min(count - self.count, 1 + int(_GROWTH_SHARE * self.triangle_count))
-            worst = cheapest(-survey.squared, quota)
-            worst = worst[survey.squared[worst] > 0]
+            worst = cheapest(-errors.squared, quota)
+            worst = worst[errors.squared[worst] > 0]
             if not len(worst):
                 return
-            self.add_pixels(survey.x[worst], survey.y[worst], hold)
+            self.add_pixels(errors.x[worst], errors.y[worst], hold)
 
     def add_pixels(
         self, x: NDArray[np.int32], y: NDArray[np.int32], report: Report = silent

@@ -22,7 +22,7 @@ from shared_codec.geometry.removal import (
 from shared_codec.geometry.render import render
 from shared_codec.geometry.surface import AREA_COST
 from shared_codec.kernels.decorators import kernel
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 _ROUGH_SHARE = 1 / 3
 _CAREFUL_COUNT = 1 << 15

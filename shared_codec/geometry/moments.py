@@ -15,7 +15,7 @@ from shared_codec.geometry.predicates import Position, cross
 from shared_codec.geometry.scanline import column_after, column_from, side_between
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import short_loop
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
 
 # Columns of `Target.edges`: a key, sums over the valid pixels, then three sums for each channel.
 _KEY, _COUNT, _X, _Y, _XX, _XY, _YY, _CODES = range(8)

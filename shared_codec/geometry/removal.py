@@ -23,7 +23,7 @@ from shared_codec.geometry.delaunay import (
 from shared_codec.geometry.ordering import cheapest
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
 
 _VERTICES_PER_CALL = 1 << 14
 

@@ -21,7 +21,7 @@ from shared_codec.geometry.scanline import Outline, outline_of, span
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import short_loop
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
 _MIN_SLIVER_ROWS = 64

@@ -16,7 +16,7 @@ from shared_codec.geometry.fitting import Fitting
 from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.region import Region
-from shared_codec.progress import Report, portion, silent, stages
+from shared_codec.kernels.progress import Report, portion, silent, stages
 
 __all__ = ["bound_error", "importance_order", "optimise", "thin_picture"]
 

@@ -31,7 +31,7 @@ from shared_codec.kernels.intrinsics import short_loop
 AREA_COST = 1e-4
 #: A vertex weighs at least 1 through its own pixel, unless that is invalid.
 MIN_WEIGHT = 0.5
-_SURVEY_PIXELS = 64
+_SAMPLED_PIXELS = 64
 
 
 class Levels(NamedTuple):
@@ -59,7 +59,7 @@ class Equations(NamedTuple):
     loads: NDArray[np.float64]  # (vertices, channels)
 
 
-class Survey(NamedTuple):
+class TriangleErrors(NamedTuple):
     """The errors of each triangle, over the valid pixels on and in it that are not its corners."""
 
     squared: NDArray[np.float64]  # Their estimated sum; 0 only if there is no such pixel.
@@ -174,22 +174,22 @@ def relax(surface: Surface, equations: Equations, start: int, stop: int) -> None
 
 
 @kernel
-def survey_triangles(surface: Surface, survey: Survey, start: int, stop: int) -> None:
-    """Fill in the survey for a range of triangles; of large ones, from a sample of the pixels."""
+def measure_triangles(surface: Surface, errors: TriangleErrors, start: int, stop: int) -> None:
+    """Fill in the errors for a range of triangles; of large ones, from a sample of the pixels."""
     mesh = surface.mesh
     for triangle in range(start, stop):
         if is_ghost(mesh, 3 * triangle):
             continue
         a, b, c = triangle_corners(mesh, 3 * triangle)
         area = cross(position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)) / 2
-        stride = 1 + int(np.sqrt(area / _SURVEY_PIXELS))
-        while stride and not survey.squared[triangle]:
-            _survey_triangle(surface, survey, triangle, stride)
+        stride = 1 + int(np.sqrt(area / _SAMPLED_PIXELS))
+        while stride and not errors.squared[triangle]:
+            _measure_triangle(surface, errors, triangle, stride)
             stride //= 2
 
 
 @inline
-def _survey_triangle(surface: Surface, survey: Survey, triangle: int, stride: int) -> None:
+def _measure_triangle(surface: Surface, errors: TriangleErrors, triangle: int, stride: int) -> None:
     mesh, values, picture = surface.mesh, surface.values, surface.target.picture
     a, b, c = triangle_corners(mesh, 3 * triangle)
     at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
@@ -214,5 +214,5 @@ def _survey_triangle(surface: Surface, survey: Survey, triangle: int, stride: in
             total += error
             if error > worst:
                 worst, worst_x, worst_y = error, x, y
-    survey.squared[triangle] = total * stride**2
-    survey.x[triangle], survey.y[triangle] = worst_x, worst_y
+    errors.squared[triangle] = total * stride**2
+    errors.x[triangle], errors.y[triangle] = worst_x, worst_y

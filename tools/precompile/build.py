@@ -15,14 +15,14 @@ from pathlib import Path
 import shared_codec
 from shared_codec.kernels import library
 from shared_codec.kernels.library import Type
-from shared_codec.parallel import default_threads
+from shared_codec.kernels.parallel import default_threads
 from tools.precompile import signatures, targets
 from tools.precompile.targets import ENTRY, SIGNATURE, Target
 
 _ROOT = Path(__file__).parents[2]
 _MAX_WORKERS = 4
-_CHECK = "from tools import conformance; from shared_codec.compilation import run_exercises; "
-_CHECK += "run_exercises(); conformance.main()"
+_CHECK = "import shared_codec.api as api, tools.conformance.answers as answers; "
+_CHECK += "api.run_exercises(); answers.main()"
 
 
 def build(target: Target, output: Path, kernels: dict[str, Type]) -> None:

@@ -27,5 +27,5 @@ pip install --quiet --target packages --no-deps --only-binary :all: --python-ver
 emulated() { ADIT_KERNELS=library PYTHONPATH="packages:$checkout" "${python[@]}" "$@"; }
 emulated -c 'import shared_codec; print(shared_codec.kernel_status())'
 emulated -m tools.conformance
-diff <(emulated -m tools.digests) <(cd "$checkout" && python3 -m tools.digests)
+diff <(emulated -m tools.conformance.digests) <(cd "$checkout" && python3 -m tools.conformance.digests)
 echo "the encoder's bytes are the same"

@@ -1,19 +1,25 @@
-"""The grid coder: adaptive least-squares bilinear and trilinear interpolation.
+"""The grid coder: bilinear and trilinear interpolation on adaptive quadtrees, fit by least squares.
 
 After Dreveny's ALSBI for pictures and ALSTI for stacks; a picture is a stack of one frame.
+
+`lattice` is the hierarchy of vertices, `blending` its part in time, and `colour` its axes. After
+the `header`, `stream` codes the levels with the `model`. In the encoder, `search` finds the
+quantisation step at which `fitting` runs the `descent`. docs/format/grid.md is the specification.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.coders.grid import search
 from shared_codec.coders.grid.colour import codes_of
 from shared_codec.coders.grid.header import read_header
 from shared_codec.coders.grid.lattice import moments
 from shared_codec.coders.grid.stream import Shape, code_grid, empty_grid
+from shared_codec.coders.planes import Estimate
 from shared_codec.container.fields import FieldReader, OutOfBytesError
 from shared_codec.entropy.range_coder import is_exhausted, new_decoder
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 
 def encode(
@@ -36,8 +42,6 @@ def encode(
     report : callable
         Takes the finished fraction.
     """
-    from shared_codec.coders.grid import search  # A decoder has no use for it.
-
     if max_bytes is not None and squared_error is None:
         return search.within_size(volume, max_bytes, report)
     if squared_error is not None and max_bytes is None:
@@ -69,3 +73,10 @@ def decode(
         report(0.9 + 0.1 * place / frames)
         codes[moment.frame] = codes_of(values[place], header)
     return codes
+
+
+def decode_picture(payload: bytes, complete: bool, shape: Shape, report: Report) -> Estimate:
+    """Return what `decode` does, with `shape` and the result as (frames, channels, h, w)."""
+    frames, channels, height, width = shape
+    volume = decode(payload, complete, (frames, height, width, channels), report)
+    return Estimate(np.ascontiguousarray(np.moveaxis(volume, -1, 1)))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shared_codec.coders.grid.lattice import Field, corrected, interpolate
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
 
 _FREE_SWEEPS = 5
 _ROUNDED_SWEEPS = 2

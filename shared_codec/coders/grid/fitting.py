@@ -8,7 +8,7 @@ from shared_codec.coders.grid.descent import descend, exact_corrections, sum_of
 from shared_codec.coders.grid.header import EXACT, TAPERS, Header
 from shared_codec.coders.grid.lattice import Field, moments
 from shared_codec.coders.grid.stream import Grid, empty_grid
-from shared_codec.progress import Report, at_start, portion, silent, slices, stages
+from shared_codec.kernels.progress import Report, at_start, portion, silent, slices, stages
 
 _VALUES_PER_CALL = 1 << 20
 _STILL_BITS = 0.35  # For each pixel: a block whose change in time costs less counts as still.

@@ -13,7 +13,7 @@ from shared_codec.coders.grid.lattice import moments
 from shared_codec.coders.grid.stream import Grid, code_grid, empty_grid
 from shared_codec.coders.planes import has_colour
 from shared_codec.entropy.range_coder import finish, is_exhausted, new_encoder
-from shared_codec.progress import Report, at_start, portion
+from shared_codec.kernels.progress import Report, at_start, portion
 
 _ONE_CODE = 1 << FRACTION_BITS
 _FINEST_STEP = _ONE_CODE // 2

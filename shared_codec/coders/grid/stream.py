@@ -24,7 +24,7 @@ from shared_codec.coders.grid.lattice import (
 )
 from shared_codec.coders.grid.model import Level, code_rows, group_of, new_model
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.progress import Report, at_start, portion, slices, stages
+from shared_codec.kernels.progress import Report, at_start, portion, slices, stages
 
 #: ``(frames, h, w, channels)``
 Shape = tuple[int, int, int, int]

@@ -1,22 +1,27 @@
-"""The interval coder: narrows each sample to a bound, over an earlier picture or none.
+"""The interval coder: near-lossless predictive coding, over an earlier picture or none.
 
-After Avcibas, Memon, Sankur and Sayood, "A successively refinable lossless image-coding algorithm".
+Each layer narrows the interval in which each sample lies, after Avcibas, Memon, Sankur and Sayood,
+"A successively refinable lossless image-coding algorithm".
+
+`model` has the state. `prediction` is a linear predictor that adapts by normalised least mean
+squares, `distribution` gives the residual's probabilities, and `repeats` finds exact ones by hash.
+`rows` codes a plane, and `layer` all planes. docs/format/interval.md is the specification.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.interval.layer import Predictor, Settings, code_layer, results
-from shared_codec.coders.interval.model import Knowledge
+from shared_codec.coders.interval.model import Intervals
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, has_colour
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.entropy.range_coder import finish, new_decoder, new_encoder
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
 
 __all__ = [
-    "Knowledge",
+    "Intervals",
     "Predictor",
     "decode",
     "decode_table",
@@ -31,7 +36,7 @@ _MAX_BYTES_PER_SAMPLE = 5
 _FLAGS = Settings._fields[3:]
 
 
-def start(shape: Shape, estimate: Estimate | None, earlier: Knowledge | None = None) -> Knowledge:
+def start(shape: Shape, estimate: Estimate | None, earlier: Intervals | None = None) -> Intervals:
     """Return what is known from a picture, if any, and from the layers `earlier` than it."""
     planes = estimate.fractional() if estimate else np.zeros(shape, np.int32)
     if earlier is not None:
@@ -40,12 +45,12 @@ def start(shape: Shape, estimate: Estimate | None, earlier: Knowledge | None = N
     np.clip(planes, 0, MAX_CODE << FRACTION_BITS, out=planes)
     lower, error = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
     upper, bound = np.full(shape, MAX_CODE, np.int32), np.full(shape, MAX_CODE, np.int32)
-    return Knowledge(planes, lower, upper, bound, error)
+    return Intervals(planes, lower, upper, bound, error)
 
 
 def encode(
     planes: Planes,
-    known: Knowledge,
+    known: Intervals,
     bound: int,
     *,
     bare: bool = False,
@@ -62,7 +67,7 @@ def encode(
     ----------
     planes : ndarray of int32, shape (frames, channels, h, w)
         The codes.
-    known : Knowledge
+    known : Intervals
         From `start`, or as the last layer left it.
     bound : int
         0 is exact.
@@ -91,7 +96,7 @@ def encode(
 def decode(
     data: bytes,
     complete: bool,
-    known: Knowledge,
+    known: Intervals,
     *,
     skip: NDArray[np.bool_] | None = None,
     predictor: Predictor | None = None,

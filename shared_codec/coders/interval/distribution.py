@@ -41,7 +41,7 @@ _MASSES = np.arange(1 << _QUANTILE_SHIFT - 1, 1 << MASS_BITS, 1 << _QUANTILE_SHI
 _QUANTILES = np.searchsorted(CUMULATIVE, _MASSES).astype(np.int32) - _HALF_TABLE
 
 
-class Forecast(NamedTuple):
+class Prediction(NamedTuple):
     """Where a sample is expected, and how far from there."""
 
     centre: int  # Q4.
@@ -63,10 +63,12 @@ class Cells(NamedTuple):
 
 
 @inline
-def mass_below(forecast: Forecast, code: int) -> int:
+def mass_below(prediction: Prediction, code: int) -> int:
     """Return the mass of all codes below this one."""
-    distance = (code << FRACTION_BITS) - (1 << FRACTION_BITS - 1) - forecast.centre
-    position = (distance * forecast.reciprocal >> _POSITION_SHIFT) + (_HALF_TABLE << _POSITION_BITS)
+    distance = (code << FRACTION_BITS) - (1 << FRACTION_BITS - 1) - prediction.centre
+    position = (distance * prediction.reciprocal >> _POSITION_SHIFT) + (
+        _HALF_TABLE << _POSITION_BITS
+    )
     position = clamp(position, 0, 2 * _HALF_TABLE << _POSITION_BITS)
     entry, between = position >> _POSITION_BITS, position & (1 << _POSITION_BITS) - 1
     start, end = CUMULATIVE[unsigned(entry)], CUMULATIVE[unsigned(entry + 1)]
@@ -81,9 +83,9 @@ def cell_of(cells: Cells, code: int) -> int:
 
 
 @inline
-def counts_before(cells: Cells, forecast: Forecast, cell: int) -> int:
+def counts_before(cells: Cells, prediction: Prediction, cell: int) -> int:
     """Return the counts of all cells before this one."""
-    mass = mass_below(forecast, cells.origin + cell * cells.width)
+    mass = mass_below(prediction, cells.origin + cell * cells.width)
     if cell == 0:
         mass = cells.lower_mass
     elif cell == cells.total_cells:
@@ -92,17 +94,17 @@ def counts_before(cells: Cells, forecast: Forecast, cell: int) -> int:
 
 
 @inline
-def find_cell(cells: Cells, forecast: Forecast, count: int) -> int:
+def find_cell(cells: Cells, prediction: Prediction, count: int) -> int:
     """Return the cell that holds a count: start from a guess, and gallop to it."""
     mass = min(count + cells.lower_mass, (1 << MASS_BITS) - 1)
-    offset = (2 * _QUANTILES[unsigned(mass >> _QUANTILE_SHIFT)] - 1) * forecast.scale
-    guess = round_shift(forecast.centre + (offset >> SCALE_BITS + 1), FRACTION_BITS)
+    offset = (2 * _QUANTILES[unsigned(mass >> _QUANTILE_SHIFT)] - 1) * prediction.scale
+    guess = round_shift(prediction.centre + (offset >> SCALE_BITS + 1), FRACTION_BITS)
     probe, stride = cell_of(cells, clamp(guess, cells.lower, cells.upper)), 1
     first, end = 0, cells.total_cells
     while end - first > 1:
         if not first < probe < end:
             probe = first + 1 if stride == 1 else (first + end) >> 1
-        if counts_before(cells, forecast, probe) <= count:
+        if counts_before(cells, prediction, probe) <= count:
             first, probe = probe, probe + stride
         else:
             end, probe = probe, probe - stride
@@ -117,16 +119,16 @@ def _depth(width: int, scale: int) -> int:
 
 
 @inline
-def expected_error(forecast: Forecast, lower: int, upper: int) -> tuple[int, int]:
+def expected_error(prediction: Prediction, lower: int, upper: int) -> tuple[int, int]:
     """Return the mean error (Q4) and its mean size (Q8) for a code from `lower` to `upper`."""
     to_scale, half = SCALE_BITS - FRACTION_BITS, 1 << SCALE_BITS - 1
     if lower == upper:
-        error = (lower << FRACTION_BITS) - forecast.centre
+        error = (lower << FRACTION_BITS) - prediction.centre
         return error, abs(error) << to_scale
-    below = (forecast.centre << to_scale) - (lower << SCALE_BITS) + half
-    above = (upper << SCALE_BITS) + half - (forecast.centre << to_scale)
+    below = (prediction.centre << to_scale) - (lower << SCALE_BITS) + half
+    above = (upper << SCALE_BITS) + half - (prediction.centre << to_scale)
     if below <= 0 or above <= 0:
-        size = _depth(below + above, forecast.scale) - min(below, above)
+        size = _depth(below + above, prediction.scale) - min(below, above)
         return size >> to_scale if below <= 0 else -(size >> to_scale), size
-    down, up = _depth(below, forecast.scale), _depth(above, forecast.scale)
+    down, up = _depth(below, prediction.scale), _depth(above, prediction.scale)
     return round_shift(up - down, to_scale), (down * down + up * up) // (down + up + 1)

@@ -12,13 +12,13 @@ from shared_codec.coders.interval.model import (
     FROM_CAUSAL,
     FROM_CENTRE,
     FROM_ZERO,
-    GUIDE,
     HASH_ORDERS,
     MARGIN,
     SCALE_FEATURES,
     START_ERROR,
     Guide,
-    Knowledge,
+    GuideRules,
+    Intervals,
     Learner,
     Rules,
     Workspace,
@@ -27,7 +27,7 @@ from shared_codec.coders.interval.model import (
 from shared_codec.coders.interval.rows import Originals, code_rows
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.progress import Report, slices, stages
+from shared_codec.kernels.progress import Report, slices, stages
 
 #: Given the planes known so far and a frame's number, returns its likeness in the frames before.
 Predictor = Callable[[Planes, int], Planes | None]
@@ -63,7 +63,7 @@ class _Finished(NamedTuple):
     is_green: bool
 
 
-def results(known: Knowledge) -> Planes:
+def results(known: Intervals) -> Planes:
     """Return the codes nearest to the estimate that keep every bound."""
     nearest = Estimate(known.estimate, FRACTION_BITS).rounded()
     return np.clip(nearest, known.upper - known.bound, known.lower + known.bound, out=nearest)
@@ -72,7 +72,7 @@ def results(known: Knowledge) -> Planes:
 def code_layer(
     coder: RangeCoder,
     settings: Settings,
-    known: Knowledge,
+    known: Intervals,
     truth: Planes,
     skip: NDArray[np.bool_] | None,
     predictor: Predictor | None,
@@ -87,7 +87,7 @@ def code_layer(
     skipped = np.broadcast_to(False if skip is None else skip, truth.shape)
     shares = stages(truth.shape[0] * truth.shape[1], report)
     for place, learner, work in _planes(settings, known, predictor):
-        plane = Knowledge(*(array[place] for array in known))
+        plane = Intervals(*(array[place] for array in known))
         samples = Originals(truth[place], np.array(skipped[place], order="C"))
         for rows in slices(len(samples.truth), _SAMPLES_PER_CALL // width, next(shares)):
             if not code_rows(coder, rules, learner, work, plane, samples, rows):
@@ -96,7 +96,7 @@ def code_layer(
 
 
 def _planes(
-    settings: Settings, known: Knowledge, predictor: Predictor | None
+    settings: Settings, known: Intervals, predictor: Predictor | None
 ) -> Iterator[tuple[tuple[int, int], Learner, Workspace]]:
     """Yield the frame and channel of each plane, with its model. Code it before the next."""
     frames, channels, height, width = known.estimate.shape
@@ -187,7 +187,7 @@ def _new_workspace(
         digest = digest * _DIGEST_MULTIPLIER + last.codes.ravel()
     return Workspace(
         guides=np.stack([guide.plane.ravel() for guide in guides]),
-        groups=np.array(groups, GUIDE),
+        groups=GuideRules.table(groups),
         taps=np.array([row * stride + column for guide in guides for row, column in guide.taps]),
         prior=prior.ravel(),
         green=finished[0].estimate.ravel() if is_difference else zeros,

@@ -1,10 +1,12 @@
 """What the interval coder looks at, and what it learns."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from shared_codec.kernels.structs import Struct, Structs
 
 Flat = NDArray[np.int32]
 
@@ -38,10 +40,23 @@ AROUND = (
 FROM_ZERO, FROM_CAUSAL, FROM_CENTRE = range(3)
 UNLIMITED = 1 << 30
 
-GUIDE = np.dtype([(name, np.int64) for name in ("end", "reference", "limit", "shift")])
-PLANE_STATE = np.dtype(
-    [(name, np.int64) for name in ("samples", "mean_error", "entry_error", "miss_error")]
-)
+
+class GuideRules(Struct):
+    """Which features come from a guide, and how they are scaled."""
+
+    end: int
+    reference: int
+    limit: int
+    shift: int
+
+
+class PlaneState(Struct):
+    """The running sums over one plane."""
+
+    samples: int
+    mean_error: int
+    entry_error: int
+    miss_error: int
 
 
 class Guide(NamedTuple):
@@ -72,12 +87,12 @@ class Rules(NamedTuple):
 class Learner(NamedTuple):
     """What is learnt about one channel, kept from frame to frame."""
 
-    state: Any  # A record of dtype PLANE_STATE.
+    state: PlaneState
     weights: Flat  # Q20, one for each feature.
     texture_weights: Flat  # [texture, feature]: added to those.
     phase_weights: Flat  # [2 * (row is odd) + (column is odd), feature]: for upsampled colour.
     scale_weights: Flat  # Q16: [set, feature].
-    repeat_chances: Flat  # Q16: how much likelier, or rarer, a repeat is than the forecast says.
+    repeat_chances: Flat  # Q16: how much likelier, or rarer, a repeat is than the prediction says.
     table: NDArray[np.uint32]  # Hash slots: [slot, (hash, code and run)].
 
 
@@ -85,7 +100,7 @@ class Workspace(NamedTuple):
     """The flat working planes, with margins, of the channel being coded."""
 
     guides: NDArray[np.int32]  # Plane 0 is this layer's change to the estimate, in Q4.
-    groups: Any  # For each guide, an entry of dtype GUIDE.
+    groups: Structs[GuideRules]
     taps: NDArray[np.int64]  # Offsets, for all guides in turn.
     prior: Flat  # Q4, less green where that comes first.
     green: Flat  # Green's new estimate in Q4, or zeros.
@@ -103,14 +118,14 @@ class Workspace(NamedTuple):
     scale_features: Flat
 
 
-class Knowledge(NamedTuple):
+class Intervals(NamedTuple):
     """All that is known of each sample, in arrays of one shape."""
 
     estimate: NDArray[np.int32]  # Q4.
     lower: NDArray[np.int32]
     upper: NDArray[np.int32]
     bound: NDArray[np.int32]  # No code from `lower` to `upper` is further from the result.
-    error: NDArray[np.int32]  # Q8: how wrong its forecast was.
+    error: NDArray[np.int32]  # Q8: how wrong its prediction was.
 
 
 def new_learner(guides: Sequence[Guide], hashed: bool) -> Learner:
@@ -126,7 +141,7 @@ def new_learner(guides: Sequence[Guide], hashed: bool) -> Learner:
     scale_weights[:, :6] = 12000, 12000, 16000, 12000, 2000, 4000
     state = (0, START_ERROR << MEAN_ERROR_BITS, START_ERROR, START_ERROR)
     return Learner(
-        state=np.array([state], PLANE_STATE)[0],
+        state=PlaneState.new(*state),
         weights=weights,
         texture_weights=np.zeros((STRENGTHS * LEANS * SLANTS, len(weights)), np.int32),
         phase_weights=np.zeros((4, len(weights)), np.int32),

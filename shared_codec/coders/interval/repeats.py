@@ -1,10 +1,9 @@
-"""Exact repeats, which a smooth forecast cannot express: flat areas, text, line art, palettes."""
+"""Exact repeats, which a smooth prediction cannot express: flat areas, text, line art, palettes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from shared_codec.coders.interval.forecast import at
 from shared_codec.coders.interval.model import (
     CAUSAL,
     HASH_BITS,
@@ -13,6 +12,7 @@ from shared_codec.coders.interval.model import (
     Rules,
     Workspace,
 )
+from shared_codec.coders.interval.prediction import at
 from shared_codec.kernels.decorators import inline
 
 NO_REPEAT = -1

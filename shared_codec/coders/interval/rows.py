@@ -8,23 +8,23 @@ from numpy.typing import NDArray
 from shared_codec.coders.interval.distribution import (
     MASS_BITS,
     Cells,
-    Forecast,
+    Prediction,
     cell_of,
     counts_before,
     expected_error,
     find_cell,
     mass_below,
 )
-from shared_codec.coders.interval.forecast import Trace, at, causal_mean, learn, predict
 from shared_codec.coders.interval.model import (
     MARGIN,
     MEAN_ERROR_BITS,
     Flat,
-    Knowledge,
+    Intervals,
     Learner,
     Rules,
     Workspace,
 )
+from shared_codec.coders.interval.prediction import Trace, at, causal_mean, learn, predict
 from shared_codec.coders.interval.repeats import NO_REPEAT, Repeat, remember, suggest
 from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.entropy.logistic import surprise
@@ -67,7 +67,7 @@ def code_rows(
     rules: Rules,
     learner: Learner,
     work: Workspace,
-    known: Knowledge,
+    known: Intervals,
     samples: Originals,
     rows: tuple[int, int],
 ) -> bool:
@@ -82,15 +82,15 @@ def code_rows(
                     _extend(work, start + column - above * rules.stride, 1, start + column - 1)
             west, north = skip[row, max(column - 1, 0)], skip[max(row - 1, 0), column]
             place, skipped = start + column, skip[row, column]
-            if skipped and west and north:  # Deep in a hole, a forecast would run wild.
+            if skipped and west and north:  # Deep in a hole, a prediction would run wild.
                 change = causal_mean(work.guides[0], place, rules.stride)
                 estimate = at(work.green, place) + at(work.prior, place) + change
             else:
-                forecast, trace = predict(rules, learner, work, place, row, column)
-                estimate = forecast.centre
+                prediction, trace = predict(rules, learner, work, place, row, column)
+                estimate = prediction.centre
                 if not skipped:
                     sample = _Sample(row, column, place, truth[row, column], west or north)
-                    _code_sample(coder, rules, learner, work, known, sample, forecast, trace)
+                    _code_sample(coder, rules, learner, work, known, sample, prediction, trace)
             if skipped:
                 _pass_over(rules, learner, work, known.estimate[row], column, place, estimate)
             if exhausted(coder):
@@ -133,29 +133,29 @@ def _code_sample(
     rules: Rules,
     learner: Learner,
     work: Workspace,
-    known: Knowledge,
+    known: Intervals,
     sample: _Sample,
-    forecast: Forecast,
+    prediction: Prediction,
     trace: Trace,
 ) -> None:
     row, column, place, truth, entering = sample
-    lower, upper, old_error, old_size = rules.lowest, rules.highest, 0, forecast.scale
+    lower, upper, old_error, old_size = rules.lowest, rules.highest, 0, prediction.scale
     if rules.nested:
         lower = clamp(known.lower[row, column], lower, upper)
         upper = clamp(known.upper[row, column], lower, upper)
         # Learn only what this layer adds, or the old interval would count twice.
-        old_error, old_size = expected_error(forecast, lower, upper)
+        old_error, old_size = expected_error(prediction, lower, upper)
     repeat = suggest(rules, learner, work, place)
     if upper - lower > 2 * rules.bound:
-        cells = _cut(rules, forecast, lower, upper)
-        cell = _code_cell(coder, learner, cells, forecast, repeat, truth)
+        cells = _cut(rules, prediction, lower, upper)
+        cell = _code_cell(coder, learner, cells, prediction, repeat, truth)
         if exhausted(coder):
             return
         start = cells.origin + cells.width * cell
         lower, upper = max(lower, start), min(upper, start + cells.width - 1)
 
-    error, size = expected_error(forecast, lower, upper)
-    estimate = clamp(forecast.centre + error, lower << FRACTION_BITS, upper << FRACTION_BITS)
+    error, size = expected_error(prediction, lower, upper)
+    estimate = clamp(prediction.centre + error, lower << FRACTION_BITS, upper << FRACTION_BITS)
     code = clamp(round_shift(estimate, FRACTION_BITS), upper - rules.bound, lower + rules.bound)
     known.estimate[row, column], known.error[row, column] = estimate, size
     known.lower[row, column], known.upper[row, column] = lower, upper
@@ -167,11 +167,11 @@ def _code_sample(
     if rules.hashed:
         remember(learner, work, code)
     if rules.hashed and repeated:
-        # The forecast is for the samples that no repeat explains.
+        # The prediction is for the samples that no repeat explains.
         size = size + learner.state.miss_error >> 1
     else:
         learner.state.miss_error += size - learner.state.miss_error >> 4
-        learn(rules, learner, work, forecast, trace, error - old_error, size - old_size)
+        learn(rules, learner, work, prediction, trace, error - old_error, size - old_size)
     _note_error(learner, work.errors, work.column_errors, place, column, size, entering)
 
 
@@ -194,18 +194,18 @@ def _note_error(
 
 
 @inline
-def _cut(rules: Rules, forecast: Forecast, lower: int, upper: int) -> Cells:
-    """Divide an interval into cells, one of them centred on the forecast."""
+def _cut(rules: Rules, prediction: Prediction, lower: int, upper: int) -> Cells:
+    """Divide an interval into cells, one of them centred on the prediction."""
     width, origin, total = 2 * rules.bound + 1, lower, upper - lower + 1
     if rules.bound:
         # A cell that hangs over an inner end of the interval would waste its width.
         first = lower + rules.bound if lower > rules.lowest else lower
         last = upper - rules.bound if upper < rules.highest else upper
-        centre = clamp(round_shift(forecast.centre, FRACTION_BITS), first, last)
+        centre = clamp(round_shift(prediction.centre, FRACTION_BITS), first, last)
         origin = lower - (lower - centre + rules.bound) % width
         total = (upper - origin) // width + 1
-    lower_mass = mass_below(forecast, lower) if lower > rules.lowest else 0
-    upper_mass = mass_below(forecast, upper + 1) if upper < rules.highest else 1 << MASS_BITS
+    lower_mass = mass_below(prediction, lower) if lower > rules.lowest else 0
+    upper_mass = mass_below(prediction, upper + 1) if upper < rules.highest else 1 << MASS_BITS
     spare = upper_mass - lower_mass >> (_HASHED_FLOOR_SHIFT if rules.hashed else _FLOOR_SHIFT)
     floor = 1 + int(np.int64(np.uint32(spare) // np.uint32(total)))
     return Cells(lower, upper, origin, width, total, lower_mass, upper_mass, floor)
@@ -216,7 +216,7 @@ def _code_cell(
     coder: RangeCoder,
     learner: Learner,
     cells: Cells,
-    forecast: Forecast,
+    prediction: Prediction,
     repeat: Repeat,
     truth: int,
 ) -> int:
@@ -225,15 +225,15 @@ def _code_cell(
     cell, gap_start, gap = cell_of(cells, truth), total, 0
     if repeat.context != NO_REPEAT and cells.lower <= repeat.code <= cells.upper:
         repeated = cell_of(cells, repeat.code)
-        gap_start = counts_before(cells, forecast, repeated)
-        gap = counts_before(cells, forecast, repeated + 1) - gap_start
+        gap_start = counts_before(cells, prediction, repeated)
+        gap = counts_before(cells, prediction, repeated + 1) - gap_start
         share = (gap << PROBABILITY_BITS) // total
         if _code_repeat(coder, learner.repeat_chances, repeat.context, share, cell == repeated):
             return repeated
     if coder.state.decoding:
         count = peek(coder, total - gap)
-        cell = find_cell(cells, forecast, count + (gap if count >= gap_start else 0))
-    start, end = counts_before(cells, forecast, cell), counts_before(cells, forecast, cell + 1)
+        cell = find_cell(cells, prediction, count + (gap if count >= gap_start else 0))
+    start, end = counts_before(cells, prediction, cell), counts_before(cells, prediction, cell + 1)
     code_share(coder, start - (gap if start > gap_start else 0), end - start, total - gap)
     return cell
 

@@ -1,7 +1,8 @@
-"""The mask coder: one bit a pixel, for holes, regions, bi-level pages and sample positions.
+"""The mask coder: context-based bi-level coding, for holes, regions, pages and sample positions.
 
-Only the box around the pixels that differ from the background is coded, and not even that if they
-fill it. docs/format/mask.md specifies the stream.
+It works as the generic region coding of JBIG2 (ITU-T T.88) does; `rows` has the model. Only the box
+around the pixels that differ from the background is coded, and not even that if they fill it.
+docs/format/mask.md is the specification.
 """
 
 import enum
@@ -19,7 +20,7 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
 
 _PIXELS_PER_SLICE = 1 << 21
 _SPARE_BYTES = 64

@@ -1,16 +1,25 @@
-"""The mesh coder: samples in order of importance, with values predicted from their neighbours.
+"""The mesh coder: samples in order of importance, each predicted from its Delaunay neighbours.
 
-docs/format/mesh.md describes the payload. Kernels are imported late, so that refusing a payload
-does not wait for numba.
+The order comes from greedy removal, as in Demaret, Dyn and Iske, "Image compression by linear
+splines over adaptive triangulations".
+
+`header` and `stream` have the order of the payload. `positions` walks a quadtree. `values` predicts
+from `neighbours`, in the axes of `colour`, with a `mixture` of logistic distributions whose
+`weights` are trained; `logarithm` is their arithmetic. `writing` has the encoder's choices.
+docs/format/mesh.md is the specification.
 """
 
 import numpy as np
 
+from shared_codec import geometry
+from shared_codec.coders.mesh import writing
 from shared_codec.coders.mesh.header import BYTE_RANGE, Header, read_header
+from shared_codec.coders.mesh.stream import Stream
 from shared_codec.container.fields import FieldReader, OutOfBytesError
+from shared_codec.entropy.range_coder import new_decoder
 from shared_codec.errors import DamagedError, TooLargeError
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 #: More than a byte can hold, given the reserve in each value's distribution.
 _VALUES_PER_BYTE = 720
@@ -45,9 +54,6 @@ def encode(
     list of bytes
         One payload, cut at the ends of its layers.
     """
-    from shared_codec.coders.mesh import writing
-    from shared_codec.coders.mesh.stream import Stream
-
     header, points = plan(points, shape, progressive, effort, portion(report, 0, 0.6))
     report = portion(report, 0.6 if header.layers > 1 else 0, 1)
     return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
@@ -61,9 +67,6 @@ def plan(
     report: Report = silent,
 ) -> tuple[Header, Points]:
     """Return the header for `encode`, and the samples in the order of the payload."""
-    from shared_codec.coders.mesh import writing
-    from shared_codec.geometry.importance import importance_order
-
     samples = len(points.x)
     layers = writing.layer_count(samples) if progressive else 1
     points = Points(*(np.asarray(part, np.int32) for part in points))
@@ -71,7 +74,7 @@ def plan(
     ranking = np.arange(samples)
     if layers > 1:
         points = points.in_raster_order()  # So that ties fall the same way in any input order.
-        ranking = importance_order(points, report, effort)
+        ranking = geometry.importance.importance_order(points, report, effort)
         header = header._replace(steps=writing.preview_steps(points, shape, header.limits))
     return header, points.take(writing.stream_order(points, ranking, header))
 
@@ -131,9 +134,6 @@ def decode(
     room = min(header.samples, (reader.remaining + _SPARE_BYTES) * _VALUES_PER_BYTE // channels)
     if complete and room < header.samples:
         raise DamagedError(f"the file is damaged: it is too short for {header.samples} samples")
-    from shared_codec.coders.mesh.stream import Stream
-    from shared_codec.entropy.range_coder import new_decoder
-
     decoder = new_decoder(reader.rest(), complete)
     stream = Stream(decoder, header, shape, _blank(room, channels), report)
     layers = sum(1 for _ in stream.layers())

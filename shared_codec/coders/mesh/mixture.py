@@ -4,7 +4,7 @@ Each bump has a gate (the logarithm of its share) and the logarithm of its width
 table entries, which follow the gradient of the code length.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from shared_codec.entropy.logistic import SQUASH, nudge
 from shared_codec.entropy.range_coder import RangeCoder, code_share, peek
 from shared_codec.kernels.arithmetic import clamp, round_shift
 from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.structs import Int32, Struct, Structs
 
 #: Centres, widths and bin edges are values in Q4.
 FRACTION_BITS = 4
@@ -35,33 +36,49 @@ _FLOOR_COUNTS = 1 << 16  # Spread evenly over the bins, for outliers.
 _GRADIENT_BITS = 16
 _MAX_GRADIENT = 4 << _GRADIENT_BITS
 
-WEIGHT = np.dtype([("gate", np.int32), ("width", np.int32)], align=True)
-_BUMP = np.dtype(
-    [(name, np.int64) for name in ("centre", "gate", "share", "sharpness")], align=True
-)
-_STATE = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("bumps", "bins", "first_edge", "step", "floor", "origin", "used")
-    ],
-    align=True,
-)
+
+class BumpWeights(Struct):
+    """What a context adds to a bump's share and to its width."""
+
+    gate: Int32
+    width: Int32
+
+
+class _Bump(Struct):
+    """One logistic distribution of the mixture."""
+
+    centre: int
+    gate: int
+    share: int
+    sharpness: int
+
+
+class _MixtureState(Struct):
+    """The bumps and the bins of the value being coded."""
+
+    bumps: int
+    bins: int
+    first_edge: int
+    step: int
+    floor: int
+    origin: int
+    used: int
 
 
 class Mixture(NamedTuple):
     """The distribution of one value."""
 
-    state: Any  # A record of dtype _STATE.
-    bumps: NDArray[Any]
+    state: _MixtureState
+    bumps: Structs[_Bump]
     entries: NDArray[np.uint32]  # (bumps, tables): the weights that each bump adds up.
-    weights: NDArray[Any]
+    weights: Structs[BumpWeights]
     rate: int  # Weights move by 2**-rate of the gradient.
 
 
-def new_mixture(bumps: int, tables: int, weights: NDArray[Any], rate: int) -> Mixture:
-    """Return room for a mixture of up to `bumps` bumps, over an array of dtype `WEIGHT`."""
+def new_mixture(bumps: int, tables: int, weights: Structs[BumpWeights], rate: int) -> Mixture:
+    """Return room for a mixture of up to `bumps` bumps."""
     entries = np.zeros((bumps, tables), np.uint32)
-    return Mixture(np.zeros(1, _STATE)[0], np.zeros(bumps, _BUMP), entries, weights, rate)
+    return Mixture(_MixtureState.new(), _Bump.zeros(bumps), entries, weights, rate)
 
 
 @inline
@@ -133,7 +150,7 @@ def counts_below(mixture: Mixture, bin_: int) -> int:
 
 
 @inline
-def _position(bump: Any, edge: int) -> int:
+def _position(bump: _Bump, edge: int) -> int:
     position = (edge - bump.centre) * bump.sharpness >> (_SHARPNESS_BITS - _POSITION_BITS)
     return clamp(position, -_REACH, _REACH - 1)
 

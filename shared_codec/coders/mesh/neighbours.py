@@ -4,10 +4,7 @@ Candidates are the samples joined to it in the Delaunay triangulation, and those
 sides of its triangles. Nothing here depends on values.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from shared_codec.coders.mesh.logarithm import OCTAVE, exp2, log2
 from shared_codec.geometry.delaunay import (
@@ -26,6 +23,7 @@ from shared_codec.geometry.delaunay import (
 from shared_codec.geometry.predicates import cross, squared_distance
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.structs import Int32, Struct, Structs
 
 MAX_NEIGHBOURS = 4
 #: The weights of a sample's neighbours add up to ``2**WEIGHT_BITS``.
@@ -35,21 +33,31 @@ _OFFSET_BITS = 12
 _SLOPE_BITS = 24
 _RIDGE_BITS = 10
 
-#: ``weight`` makes the neighbours' mean, and ``lean`` tilts that to their plane.
-NEIGHBOUR = np.dtype(
-    [(name, np.int32) for name in ("sample", "joined", "log_distance", "weight", "lean")],
-    align=True,
-)
-#: ``log_area`` is of twice the sample's triangles; ``log_leverage`` grows as the plane is
-#: extrapolated.
-SURROUNDINGS = np.dtype(
-    [(name, np.int32) for name in ("count", "log_area", "log_leverage")], align=True
-)
+
+class Neighbour(Struct):
+    """An earlier sample. `weight` makes the neighbours' mean, and `lean` tilts that to a plane."""
+
+    sample: Int32
+    joined: Int32
+    log_distance: Int32
+    weight: Int32
+    lean: Int32
+
+
+class Surroundings(Struct):
+    """`log_area` is of twice a sample's triangles; `log_leverage` grows with extrapolation."""
+
+    count: Int32
+    log_area: Int32
+    log_leverage: Int32
 
 
 @kernel
 def find_neighbours(
-    mesh: Triangulation, start: int, surroundings: NDArray[Any], neighbours: NDArray[Any]
+    mesh: Triangulation,
+    start: int,
+    surroundings: Structs[Surroundings],
+    neighbours: Structs[Neighbour],
 ) -> None:
     """Describe the samples from `start` on, one in each row of the two arrays."""
     for row in range(len(surroundings)):
@@ -62,7 +70,9 @@ def find_neighbours(
 
 
 @inline
-def _gather(mesh: Triangulation, sample: int, around: Any, found: NDArray[Any]) -> None:
+def _gather(
+    mesh: Triangulation, sample: int, around: Surroundings, found: Structs[Neighbour]
+) -> None:
     here, area, count = position_of(mesh, sample), 0, 0
     edge = first = first_spoke(mesh, sample)
     while edge != NONE:
@@ -87,7 +97,7 @@ def _rank(joined: int, log_distance: int, sample: int) -> int:
 
 @inline
 def _offer(
-    mesh: Triangulation, sample: int, other: int, joined: int, found: NDArray[Any], count: int
+    mesh: Triangulation, sample: int, other: int, joined: int, found: Structs[Neighbour], count: int
 ) -> int:
     """Put an earlier sample in its place among the best so far; return how many those are."""
     if not 0 <= other < sample:
@@ -114,12 +124,12 @@ def _offer(
 
 
 @inline
-def _set(neighbour: Any, sample: int, joined: int, log_distance: int) -> None:
+def _set(neighbour: Neighbour, sample: int, joined: int, log_distance: int) -> None:
     neighbour.sample, neighbour.joined, neighbour.log_distance = sample, joined, log_distance
 
 
 @inline
-def _weigh(found: NDArray[Any], count: int) -> None:
+def _weigh(found: Structs[Neighbour], count: int) -> None:
     """Weigh by the inverse square of the distance, and by half if not joined."""
     total = 0
     for place in range(count):
@@ -142,7 +152,9 @@ def _offset(mesh: Triangulation, sample: int, other: int, bits: int) -> tuple[in
 
 
 @inline
-def _fit_plane(mesh: Triangulation, sample: int, around: Any, found: NDArray[Any]) -> None:
+def _fit_plane(
+    mesh: Triangulation, sample: int, around: Surroundings, found: Structs[Neighbour]
+) -> None:
     """Find how the neighbours' weighted least-squares plane differs from their mean."""
     farthest = 0
     for place in range(around.count):

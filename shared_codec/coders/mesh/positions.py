@@ -15,6 +15,7 @@ from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.structs import Int32, Struct, Structs
 
 # A cell counts the samples of this layer in its low byte and those of earlier layers in its high
 # byte. The cap lets one addition sum both over nine cells.
@@ -45,22 +46,31 @@ TABLES = (
 )
 LEAST_VARIANCE = 1 << 12
 
-#: Cells number their nodes in turn, as 32 bits cannot name the cells of the largest mesh.
-_CELL = np.dtype([("node", np.int32), ("counts", np.int32)], align=True)
-_STATE = np.dtype(
-    [
-        (name, np.int64)
-        for name in ("height", "width", "depth", "cells", "first", "end", "area_left")
-    ],
-    align=True,
-)
+
+class _Cell(Struct):
+    """Cells number their nodes in turn, as 32 bits cannot name the cells of the largest mesh."""
+
+    node: Int32
+    counts: Int32
+
+
+class _TreeState(Struct):
+    """The quadtree's size; this layer's samples are those from `first` to `end`."""
+
+    height: int
+    width: int
+    depth: int
+    cells: int
+    first: int
+    end: int
+    area_left: int
 
 
 class Quadtree(NamedTuple):
     """The samples known so far, and where the walk stands. Cells of level n are 2**n a side."""
 
-    state: Any  # A record of dtype _STATE; this layer's samples are those from first to end.
-    cells: NDArray[Any]  # Those of _EMPTY stay empty.
+    state: _TreeState
+    cells: Structs[_Cell]  # Those of _EMPTY stay empty.
     path: NDArray[np.int64]  # For each level, the nodes of the walk's cell and its neighbours.
     crowds: NDArray[np.int64]  # For each level, their summed counts when the walk entered it.
 
@@ -75,8 +85,8 @@ def new_quadtree(shape: tuple[int, int], capacity: int) -> Quadtree:
     )
     path = np.full((depth + 1) * _AROUND, _EMPTY, np.int64)
     path[depth * _AROUND + _CENTRE] = _ROOT
-    state = np.array([(height, width, depth, _ROOT + _QUADRANTS, 0, 0, 0)], _STATE)[0]
-    return Quadtree(state, np.zeros(nodes * _QUADRANTS, _CELL), path, np.zeros(depth + 2, np.int64))
+    state = _TreeState.new(height, width, depth, _ROOT + _QUADRANTS, 0, 0, 0)
+    return Quadtree(state, _Cell.zeros(nodes * _QUADRANTS), path, np.zeros(depth + 2, np.int64))
 
 
 def start_layer(tree: Quadtree, end: int) -> None:

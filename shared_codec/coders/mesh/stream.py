@@ -5,7 +5,6 @@ values. A last layer may hold the remainders of the values.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +20,8 @@ from shared_codec.coders.mesh.header import (
 from shared_codec.coders.mesh.logarithm import OCTAVE
 from shared_codec.coders.mesh.neighbours import (
     MAX_NEIGHBOURS,
-    NEIGHBOUR,
-    SURROUNDINGS,
+    Neighbour,
+    Surroundings,
     find_neighbours,
 )
 from shared_codec.coders.mesh.weights import Weights, starting_weights
@@ -30,7 +29,8 @@ from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, at_end, portion, silent, slices
+from shared_codec.kernels.progress import Report, at_end, portion, silent, slices
+from shared_codec.kernels.structs import Structs
 
 _BATCHES = 24
 _MIN_BATCH = 160
@@ -39,7 +39,15 @@ _REMAINDERS_PER_CALL = 1 << 20
 
 #: Takes the place of `values.code_values`, to choose values while it codes them.
 ValueCoder = Callable[
-    [RangeCoder, values.ValueModel, NDArray[np.int32], int, NDArray[Any], NDArray[Any]], int
+    [
+        RangeCoder,
+        values.ValueModel,
+        NDArray[np.int32],
+        int,
+        Structs[Surroundings],
+        Structs[Neighbour],
+    ],
+    int,
 ]
 
 
@@ -90,7 +98,7 @@ class Stream:
 
     def _new_value_model(self) -> values.ValueModel:
         header, (samples, count) = self.header, self.points.codes.shape
-        channels = np.zeros(count, values.CHANNEL)
+        channels = values.Channel.zeros(count)
         channels["lowest"], channels["highest"] = header.limits
         channels["step"] = header.steps or int(header.coarseness is None)
         if header.rotated:
@@ -129,8 +137,8 @@ class Stream:
     def _code_values(self, count: int, report: Report) -> bool:
         exact = self.points.codes
         for first, last in slices(count, _VALUES_PER_CALL // exact.shape[1], report):
-            around = np.empty(last - first, SURROUNDINGS)
-            found = np.empty((last - first, MAX_NEIGHBOURS), NEIGHBOUR)
+            around = Surroundings.zeros(last - first)
+            found = Neighbour.zeros((last - first, MAX_NEIGHBOURS))
             start = self.known
             find_neighbours(self.mesh, start, around, found)
             self.known = self.code_values(self.coder, self.model, exact, start, around, found)

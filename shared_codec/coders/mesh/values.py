@@ -5,7 +5,7 @@ neighbour's value, besides one on their mean and one on their plane. Bins are ce
 of that mixture.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from shared_codec.coders.mesh.logarithm import LOG_BITS, OCTAVE, exp2, log2
 from shared_codec.coders.mesh.mixture import (
     FRACTION_BITS,
+    BumpWeights,
     Mixture,
     code_bin,
     combine,
@@ -20,10 +21,11 @@ from shared_codec.coders.mesh.mixture import (
     new_mixture,
     shape_bump,
 )
-from shared_codec.coders.mesh.neighbours import MAX_NEIGHBOURS, WEIGHT_BITS
+from shared_codec.coders.mesh.neighbours import MAX_NEIGHBOURS, WEIGHT_BITS, Neighbour, Surroundings
 from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
 from shared_codec.kernels.arithmetic import clamp, round_shift
 from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.structs import Struct, Structs
 
 _MEAN, _PLANE, _JOINED, _BEYOND = range(4)
 _KINDS = 4
@@ -42,45 +44,43 @@ _TREND_BITS = 8
 _MAX_SLOPE = 2 << _SLOPE_BITS
 _MAX_STEP_CHANGE = 2 * OCTAVE
 
-#: The caller sets the first three fields. A step of 0 is chosen for each sample, by its area.
-CHANNEL = np.dtype(
-    [
-        ("lowest", np.int64),
-        ("highest", np.int64),
-        ("step", np.int64),
-        ("recent_error", np.int64),
-        ("covariance", np.int64),  # Running sums, for the slope against the channel before.
-        ("variance", np.int64),
-    ],
-    align=True,
-)
-_STATE = np.dtype(
-    [
-        ("log_step", np.int64),  # Of a sample with the usual area.
-        ("usual_area", np.int64),  # Of twice the triangles round a sample, after this layer.
-        # Of the value being coded:
-        ("lowest", np.int64),
-        ("highest", np.int64),
-        ("step", np.int64),
-        ("first", np.int64),  # The centre of the first bin.
-        ("mean", np.int64),  # Of the neighbours, before any correction.
-        ("expected", np.int64),  # The mean of the mixture.
-        ("log_width", np.int64),
-        # Of the value before:
-        ("last_departure", np.int64),  # From its neighbours' mean.
-        ("last_surprise", np.int64),
-    ],
-    align=True,
-)
+
+class Channel(Struct):
+    """The caller sets the first three fields. A step of 0 is chosen for each sample by its area."""
+
+    lowest: int
+    highest: int
+    step: int
+    recent_error: int
+    covariance: int  # Running sums, for the slope against the channel before.
+    variance: int
+
+
+class _ValueState(Struct):
+    """The quantisation of this layer, and the prediction of the value being coded."""
+
+    log_step: int  # Of a sample with the usual area.
+    usual_area: int  # Of twice the triangles round a sample, after this layer.
+    # Of the value being coded:
+    lowest: int
+    highest: int
+    step: int
+    first: int  # The centre of the first bin.
+    mean: int  # Of the neighbours, before any correction.
+    expected: int  # The mean of the mixture.
+    log_width: int
+    # Of the value before:
+    last_departure: int  # From its neighbours' mean.
+    last_surprise: int
 
 
 class ValueModel(NamedTuple):
     """All that is known of the values so far."""
 
-    state: Any  # A record of dtype _STATE.
+    state: _ValueState
     values: NDArray[np.int32]  # (samples, channels), as the decoder has them.
     errors: NDArray[np.int32]  # Their distances from what was expected.
-    channels: NDArray[Any]
+    channels: Structs[Channel]
     centres: NDArray[np.int64]  # For each neighbour, the value that it suggests.
     mismatches: NDArray[np.int64]  # For each neighbour, its distance in the channels before.
     mixture: Mixture
@@ -88,14 +88,14 @@ class ValueModel(NamedTuple):
 
 def new_value_model(
     samples: int,
-    channels: NDArray[Any],
+    channels: Structs[Channel],
     log_step: int,
     correlated: bool,
-    weights: NDArray[Any],
+    weights: Structs[BumpWeights],
     rate: int,
 ) -> ValueModel:
-    """Return a model for `channels` of dtype `CHANNEL`, presumed `correlated` or not at first."""
-    state = np.zeros(1, _STATE)[0]
+    """Return a model for `channels`, presumed `correlated` or not at first."""
+    state = _ValueState.new()
     state["log_step"] = log_step
     spans = channels["highest"] - channels["lowest"]
     channels["recent_error"] = spans << FRACTION_BITS >> 3
@@ -113,8 +113,8 @@ def code_values(
     model: ValueModel,
     exact: NDArray[np.int32],
     start: int,
-    surroundings: NDArray[Any],
-    neighbours: NDArray[Any],
+    surroundings: Structs[Surroundings],
+    neighbours: Structs[Neighbour],
 ) -> int:
     """Code the bins that hold the `exact` values of samples from `start` on.
 
@@ -164,7 +164,9 @@ def value_of(model: ValueModel, bin_: int) -> int:
 
 
 @kernel
-def predict(model: ValueModel, sample: int, channel: int, around: Any, found: NDArray[Any]) -> None:
+def predict(
+    model: ValueModel, sample: int, channel: int, around: Surroundings, found: Structs[Neighbour]
+) -> None:
     """Set up the mixture and the bins for one value."""
     state, own = model.state, model.channels[channel]
     state.lowest, state.highest, step = own.lowest, own.highest, own.step
@@ -184,7 +186,9 @@ def predict(model: ValueModel, sample: int, channel: int, around: Any, found: ND
 
 
 @inline
-def _suggest(model: ValueModel, sample: int, channel: int, count: int, found: NDArray[Any]) -> None:
+def _suggest(
+    model: ValueModel, sample: int, channel: int, count: int, found: Structs[Neighbour]
+) -> None:
     """Take the neighbours' values, corrected by how the channel before differs from theirs."""
     state, trend, values = model.state, model.channels[channel], model.values
     slope = 0
@@ -223,7 +227,7 @@ class _Summary(NamedTuple):
 
 
 @inline
-def _summarise(model: ValueModel, channel: int, count: int, found: NDArray[Any]) -> _Summary:
+def _summarise(model: ValueModel, channel: int, count: int, found: Structs[Neighbour]) -> _Summary:
     """Also set the first guess at the width of the bumps."""
     state = model.state
     lowest, highest = state.lowest << FRACTION_BITS, state.highest << FRACTION_BITS
@@ -251,7 +255,9 @@ def _summarise(model: ValueModel, channel: int, count: int, found: NDArray[Any])
 
 
 @inline
-def _shape_bumps(model: ValueModel, channel: int, around: Any, found: NDArray[Any]) -> None:
+def _shape_bumps(
+    model: ValueModel, channel: int, around: Surroundings, found: Structs[Neighbour]
+) -> None:
     state, summary = model.state, _summarise(model, channel, around.count, found)
     recent = model.channels[channel].recent_error
     shared = (
@@ -276,7 +282,11 @@ def _shape_bumps(model: ValueModel, channel: int, around: Any, found: NDArray[An
 
 @inline
 def _blend_classes(
-    model: ValueModel, channel: int, around: Any, found: NDArray[Any], summary: _Summary
+    model: ValueModel,
+    channel: int,
+    around: Surroundings,
+    found: Structs[Neighbour],
+    summary: _Summary,
 ) -> tuple[int, int, int, int]:
     """Return the classes of the bumps on the mean and on the plane."""
     log_width, match = model.state.log_width, 0
@@ -294,7 +304,12 @@ def _blend_classes(
 
 @inline
 def _neighbour_classes(
-    model: ValueModel, channel: int, around: Any, neighbour: Any, rank: int, summary: _Summary
+    model: ValueModel,
+    channel: int,
+    around: Surroundings,
+    neighbour: Neighbour,
+    rank: int,
+    summary: _Summary,
 ) -> tuple[int, int, int, int]:
     match = _class(neighbour.log_distance, 0, 0)
     if channel:

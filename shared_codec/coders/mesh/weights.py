@@ -1,8 +1,8 @@
-"""The weights that the models start with. ``tools/train_mesh.py`` makes their file."""
+"""The weights that the models start with. ``tools/training/mesh.py`` makes their file."""
 
 import functools
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from shared_codec.coders.mesh import mixture, positions
 from shared_codec.coders.mesh.values import LEARNING_RATE, SET_SIZE, SETS
 from shared_codec.entropy.context_sum import ContextSum, new_context_sum
+from shared_codec.kernels.structs import Structs
 
 #: Little-endian int16 of shape (2, n, 2): for exact and for fitted values, the position weights
 #: (logit, exponent of the variance), then the value weights (gate, width).
@@ -22,7 +23,7 @@ class Weights(NamedTuple):
     """All that the models learn."""
 
     positions: ContextSum
-    values: NDArray[Any]
+    values: Structs[mixture.BumpWeights]
     rate: int = LEARNING_RATE
 
 
@@ -30,7 +31,7 @@ def untrained_weights() -> Weights:
     """Return weights that know nothing."""
     return Weights(
         new_context_sum(positions.TABLES, positions.LEAST_VARIANCE),
-        np.zeros(SETS * SET_SIZE, mixture.WEIGHT),
+        mixture.BumpWeights.zeros(SETS * SET_SIZE),
     )
 
 

@@ -1,4 +1,9 @@
-"""Motion: how each frame of a group is made, block by block, from one or two others."""
+"""Motion compensation: each frame of a group is predicted, block by block, from one or two others.
+
+Blocks overlap, after Orchard and Sullivan, "Overlapped block motion compensation: an
+estimation-theoretic approach". `compensation` makes the prediction, and `search` estimates the
+vectors. docs/format/motion.md is the specification.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,7 +22,7 @@ from shared_codec.coders.motion.search import MAX_VECTOR, find_vectors
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.fields import FieldReader, varint
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
 
 #: A block takes 0, 1 or 2 halves from the second reference, and the rest from the first.
 _HALVES = 2

@@ -1,13 +1,21 @@
-"""The pyramid coder: full rasters, embedded from a preview to the exact codes."""
+"""The pyramid coder: an embedded bit-plane coder over a reversible integer wavelet transform.
+
+It is of the family of Shapiro, "Embedded Image Coding Using Zerotrees of Wavelet Coefficients", and
+Taubman, "High Performance Scalable Image Compression with EBCOT": any prefix gives a picture.
+
+`wavelet` is the transform, and `subbands` their layout and the order of the passes over them.
+`chroma_from_luma` and `visual_weighting` change the coefficients. `passes` codes a bit plane: it
+finds candidates by `scanning`, and codes their `bits` with the context `model`. `frame` runs all
+that, and `payload` interleaves the streams. docs/format/pyramid.md is the specification.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, has_colour
-from shared_codec.coders.pyramid import emphasis, payload, tints
+from shared_codec.coders.pyramid import chroma_from_luma, payload, visual_weighting
 from shared_codec.coders.pyramid.frame import (
     analyse,
     decode_frame,
@@ -15,22 +23,13 @@ from shared_codec.coders.pyramid.frame import (
     settle,
     synthesise,
 )
-from shared_codec.coders.pyramid.layout import KEYS_PER_OCTAVE, Geometry, most_levels
 from shared_codec.coders.pyramid.payload import FrameHeader
-from shared_codec.container.chunks import Mark
+from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, Geometry, most_levels
+from shared_codec.container.chunks import Embedded
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, silent, stages
+from shared_codec.kernels.progress import Report, silent, stages
 
-__all__ = ["KEYS_PER_OCTAVE", "Embedded", "decode", "encode", "most_levels", "roughness"]
-
-
-class Embedded(NamedTuple):
-    """A payload that can be cut anywhere, with the key that each length reaches."""
-
-    payload: bytes
-    marks: list[Mark]
-    complete: bool
-    opening: int  # No shorter prefix gives a picture.
+__all__ = ["decode_picture", "encode", "key_of", "most_levels", "roughness"]
 
 
 def encode(
@@ -39,7 +38,7 @@ def encode(
     frame_keys: Sequence[int] | None = None,
     lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
-    emphases: Sequence[emphasis.Emphasis] | None = None,
+    visual_weights: Sequence[visual_weighting.VisualWeights] | None = None,
     report: Report = silent,
 ) -> Embedded:
     """Code planes, each frame by itself, into one embedded payload.
@@ -52,8 +51,8 @@ def encode(
         How many keys ahead of its turn each frame is sent.
     lowest_key, max_bytes : float, optional
         Stop a little after either is passed, to save the time.
-    emphases : sequence of ndarray, optional
-        For each frame, where errors count more; see `emphasis`.
+    visual_weights : sequence of ndarray, optional
+        For each frame, where errors count more; see `visual_weighting`.
     report : callable, optional
         Takes the progress.
     """
@@ -65,19 +64,24 @@ def encode(
         lowest, highest = int(picture.min()), int(picture.max())
         centre = int(picture[:, ::4, ::4].mean())
         frame = analyse(picture - np.int32(centre), geometry)
-        shares = tints.measure(frame, geometry.levels) if geometry.has_colour else None
-        if shares is not None:
-            tints.apply(frame, shares, -1)
-        weights = emphases[number] if emphases else None
+        factors = chroma_from_luma.measure(frame, geometry.levels) if geometry.has_colour else None
+        if factors is not None:
+            chroma_from_luma.apply(frame, factors, -1)
+        weights = visual_weights[number] if visual_weights else None
         if weights is not None:
-            emphasis.apply(frame, weights)
+            visual_weighting.apply(frame, weights)
         key = lowest_key - frame_keys[number]
         coded.append(encode_frame(frame, geometry, key, max_bytes, share))
         counts = frame.bands["planes"].tolist()
-        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, shares, weights))
+        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, factors, weights))
     opening = b"".join(map(payload.write_header, headers))
     data, marks = payload.write(opening, coded, frame_keys)
     return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
+
+
+def key_of(step: float) -> float:
+    """Return the key of the passes whose threshold is this step."""
+    return KEYS_PER_OCTAVE * math.log2(step)
 
 
 def _geometry_of(picture: Planes) -> Geometry:
@@ -91,8 +95,8 @@ def roughness(picture: Planes) -> float:
     return float(np.log2(np.abs(coefficients, dtype=np.float64) * 2 + 1).sum())
 
 
-def decode(
-    data: bytes, complete: bool, shape: Shape, halvings: int = 0, report: Report = silent
+def decode_picture(
+    data: bytes, complete: bool, shape: Shape, report: Report = silent, halvings: int = 0
 ) -> Estimate | None:
     """Return the best estimate from a payload or any prefix of one; None before the headers end.
 
@@ -120,10 +124,10 @@ def _decode_frame(
     # Integer lifting is exact on finished levels; on the rest its rounding would only add noise.
     first_integer_level = int(unfinished.max(initial=-1)) + 1
     settle(frame, first_integer_level)
-    if header.emphasis is not None:
-        emphasis.remove(frame, header.emphasis)
-    if header.tints is not None:
-        tints.apply(frame, header.tints, 1)
+    if header.visual_weights is not None:
+        visual_weighting.remove(frame, header.visual_weights)
+    if header.chroma_factors is not None:
+        chroma_from_luma.apply(frame, header.chroma_factors, 1)
     planes = synthesise(frame, header.geometry, first_integer_level, halvings)
     coarsest = max(header.geometry.levels - 1, 0)
     bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0

@@ -1,12 +1,9 @@
 """The three kinds of bit, a row at a time: significance, sign and refinement."""
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64 as unsigned
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.layout import NO_BAND, WORD_COLUMNS
 from shared_codec.coders.pyramid.model import (
     CHANCE_RATE,
     CHANNEL_KINDS,
@@ -22,11 +19,12 @@ from shared_codec.coders.pyramid.model import (
     ROW_NEIGHBOUR,
     SIGN_FEATURES,
     SIGN_SHIFT,
-    SIGNS_PER_LESSON,
+    SIGNS_PER_UPDATE,
     Frame,
     Model,
     both_counters,
 )
+from shared_codec.coders.pyramid.subbands import NO_BAND, WORD_COLUMNS, Band
 from shared_codec.entropy.logistic import squash, surprise
 from shared_codec.entropy.range_coder import (
     CERTAIN,
@@ -54,7 +52,7 @@ def _joint_class(state: int) -> int:
 
 @inline
 def code_significance(
-    coder: RangeCoder, model: Model, frame: Frame, band: Any, start: int, words: int
+    coder: RangeCoder, model: Model, frame: Frame, band: Band, start: int, words: int
 ) -> int:
     """Code which candidates reach this plane; list those, and return how many they are."""
     states = frame.states[start:]
@@ -94,14 +92,14 @@ def _fetch_word(flat: NDArray[np.int32], place: int) -> None:
 
 
 @inline
-def _fetch_for_signs(frame: Frame, band: Any, place: int) -> None:
+def _fetch_for_signs(frame: Frame, band: Band, place: int) -> None:
     """Fetch what new coefficients among a word's columns will touch: a frame outgrows the cache."""
     _fetch_word(frame.coefficients, place)
     for offset in (3 * band.stride, band.earlier[0], band.earlier[1]):
         _fetch_word(frame.states, place + offset)
-    for relative in band.relatives[1:]:
-        if relative != NO_BAND:
-            _fetch_word(frame.states, place - band.origin + frame.bands[unsigned(relative)].origin)
+    for dependant in band.dependants[1:]:
+        if dependant != NO_BAND:
+            _fetch_word(frame.states, place - band.origin + frame.bands[unsigned(dependant)].origin)
 
 
 @inline
@@ -152,11 +150,11 @@ def _signs(states: NDArray[np.int32], place: int, offset: int) -> int:
 
 @inline
 def code_signs(
-    coder: RangeCoder, model: Model, frame: Frame, band: Any, start: int, count: int
+    coder: RangeCoder, model: Model, frame: Frame, band: Band, start: int, count: int
 ) -> None:
     """Code the signs of the coefficients just found, from the signs around them."""
     states, down, top_bit = frame.states, band.stride, 2 << band.plane
-    lesson_mask = 0 if band.rate < GROWN_RATE else SIGNS_PER_LESSON - 1
+    update_mask = 0 if band.rate < GROWN_RATE else SIGNS_PER_UPDATE - 1
     last_channel, channel_before = band.earlier[0], band.earlier[1]
     weights = model.sign[min(band.channel, CHANNEL_KINDS - 1), band.orientation]
     window = take_window(coder)
@@ -178,7 +176,7 @@ def code_signs(
         probability, coefficient = squash(logit), frame.coefficients[unsigned(place)]
         window, positive = code_bit_in(coder, window, probability, ~coefficient & 1)
         change = surprise(probability, positive) >> band.rate + (band.rate < GROWN_RATE)
-        if listed & lesson_mask == 0:
+        if listed & update_mask == 0:
             for feature in range(SIGN_FEATURES):
                 weights[feature] += change * features[feature]
         frame.coefficients[unsigned(place)] = coefficient | top_bit | 1 - positive
@@ -188,7 +186,7 @@ def code_signs(
 
 @inline
 def code_refinements(
-    coder: RangeCoder, model: Model, frame: Frame, band: Any, start: int, words: int
+    coder: RangeCoder, model: Model, frame: Frame, band: Band, start: int, words: int
 ) -> None:
     """Code this plane's bit of the candidates, which are significant already."""
     states, coefficients = frame.states[start:], frame.coefficients[start:]

@@ -7,18 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shared_codec.coders.planes import FRACTION_BITS
-from shared_codec.coders.pyramid import transform
-from shared_codec.coders.pyramid.layout import (
+from shared_codec.coders.pyramid import wavelet
+from shared_codec.coders.pyramid.model import CODED, SIGNIFICANT, Frame, new_frame, new_model
+from shared_codec.coders.pyramid.passes import code_passes
+from shared_codec.coders.pyramid.subbands import (
     BLOCK_SIDE,
     STREAMS,
     Geometry,
+    Pass,
     band_view,
     lay_out,
     schedule,
 )
-from shared_codec.coders.pyramid.model import CODED, SIGNIFICANT, Frame, new_frame, new_model
-from shared_codec.coders.pyramid.passes import code_passes
-from shared_codec.coders.pyramid.transform import Plane, interior
+from shared_codec.coders.pyramid.wavelet import Plane, interior
 from shared_codec.entropy.range_coder import (
     WINDOW_WORDS,
     WORD_BYTES,
@@ -30,7 +31,8 @@ from shared_codec.entropy.range_coder import (
 )
 from shared_codec.kernels.decorators import kernel
 from shared_codec.kernels.intrinsics import bit_length
-from shared_codec.progress import Report
+from shared_codec.kernels.progress import Report
+from shared_codec.kernels.structs import Structs
 
 #: An unfinished magnitude is put this many sixteenths into its interval: after one bit, and later.
 _FIRST_GUESS = 6
@@ -63,16 +65,16 @@ def analyse(planes: Plane, geometry: Geometry) -> Frame:
     """Return the signed coefficients of planes (channels, h, w), which are overwritten."""
     frame = new_frame(lay_out(geometry))
     if geometry.has_colour:
-        transform.to_luma_chroma(planes)
+        wavelet.to_luma_chroma(planes)
     for channel, picture in enumerate(planes):
         if geometry.levels == 0:
             interior(_coarsest(frame, geometry, channel), geometry.width)[:] = picture
         for level in range(geometry.levels):
-            low = transform.with_margins(*geometry.size_at(level + 1))
+            low = wavelet.with_margins(*geometry.size_at(level + 1))
             if level == geometry.levels - 1:
                 low = _coarsest(frame, geometry, channel)
             bands = [low, *_details(frame, geometry, channel, level)]
-            transform.split(picture, geometry.size_at(level)[1], bands)
+            wavelet.split(picture, geometry.size_at(level)[1], bands)
             picture = low
     return frame
 
@@ -129,7 +131,11 @@ def decode_frame(
 
 
 def _run(
-    frame: Frame, coders: Sequence[RangeCoder], passes: Any, max_bytes: float, report: Report
+    frame: Frame,
+    coders: Sequence[RangeCoder],
+    passes: Structs[Pass],
+    max_bytes: float,
+    report: Report,
 ) -> Any:
     """Code passes until a coder runs out or `max_bytes` are passed; return those that are done."""
     bands = frame.bands
@@ -168,11 +174,11 @@ def synthesise(
             if level == first_integer_level - 1 < geometry.levels - 1:
                 low <<= FRACTION_BITS
             height, width = geometry.size_at(level)
-            picture = result if level == last_level else transform.with_margins(height, width)
-            transform.join([low, *_details(frame, geometry, channel, level)], picture, width)
+            picture = result if level == last_level else wavelet.with_margins(height, width)
+            wavelet.join([low, *_details(frame, geometry, channel, level)], picture, width)
             low = picture
     if geometry.has_colour:
-        transform.to_red_green_blue(planes)
+        wavelet.to_red_green_blue(planes)
     return planes
 
 

@@ -1,12 +1,13 @@
 """What the pyramid's passes know of each coefficient, and the weights that they learn."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.layout import WORD_COLUMNS, Bands
+from shared_codec.coders.pyramid.subbands import WORD_COLUMNS, Band, Bands
 from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.structs import Structs
 
 # One 32-bit word holds a coefficient's state. From the lowest bit:
 COUNTER_BITS = 10
@@ -44,9 +45,9 @@ CLASS_OF = (np.searchsorted(_CLASS_STARTS, np.arange(2 << COUNTER_BITS), "right"
 FIRST_RATE = 4
 RATE_STEPS = (2048, 6144)
 #: A grown stream trades a little size for speed: plain chances, which do not wait for the bit to
-#: the west, and fewer lessons from signs.
+#: the west, and fewer updates from signs.
 GROWN_RATE = FIRST_RATE + len(RATE_STEPS)
-SIGNS_PER_LESSON = 4
+SIGNS_PER_UPDATE = 4
 BLOCK_RATE = 3
 #: A chance is a probability with this many more bits, and learns that part of each error.
 CHANCE_RATE = 7
@@ -113,7 +114,7 @@ class Scratch(NamedTuple):
 class Frame(NamedTuple):
     """The coefficients of one frame and all that is known of them, in flat arrays."""
 
-    bands: Any  # An array of dtype BAND.
+    bands: Structs[Band]
     coefficients: NDArray[np.int32]  # While coding: twice the magnitude, plus 1 if negative.
     states: NDArray[np.int32]
     active: NDArray[np.uint8]  # For each block, whether the passes scan it.

@@ -1,19 +1,9 @@
 """The bit-plane passes over a band, for the encoder and the decoder alike."""
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64 as unsigned
 
 from shared_codec.coders.pyramid.bits import code_refinements, code_significance, code_signs
-from shared_codec.coders.pyramid.layout import (
-    BLOCK_BITS,
-    BLOCK_SIDE,
-    CLEAN_UP,
-    KEYS_PER_OCTAVE,
-    NO_BAND,
-    REFINE,
-)
 from shared_codec.coders.pyramid.model import (
     CHILD_INFLUENCE,
     CODED,
@@ -37,16 +27,31 @@ from shared_codec.coders.pyramid.scanning import (
     mark_active_columns,
     mark_candidates,
 )
+from shared_codec.coders.pyramid.subbands import (
+    BLOCK_BITS,
+    BLOCK_SIDE,
+    CLEAN_UP,
+    KEYS_PER_OCTAVE,
+    NO_BAND,
+    REFINE,
+    Band,
+    Pass,
+)
 from shared_codec.entropy.range_coder import RangeCoder, exhausted
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import short_loop
+from shared_codec.kernels.structs import Structs
 
 _KEPT_ACROSS_PLANES = ~(CODED | (1 << PATTERN_SHIFT) - 1)
 
 
 @kernel
 def code_passes(
-    coders: tuple[RangeCoder, ...], models: tuple[Model, ...], frame: Frame, passes: Any, words: int
+    coders: tuple[RangeCoder, ...],
+    models: tuple[Model, ...],
+    frame: Frame,
+    passes: Structs[Pass],
+    words: int,
 ) -> int:
     """Code passes until a coder runs out or all have used over `words`; return how many are done.
 
@@ -69,7 +74,7 @@ def code_passes(
 
 
 @inline
-def _code_pass(coder: RangeCoder, model: Model, frame: Frame, band: Any, kind: int) -> None:
+def _code_pass(coder: RangeCoder, model: Model, frame: Frame, band: Band, kind: int) -> None:
     _weigh_influences(frame, band)
     for top in range(0, band.height, BLOCK_SIDE):
         band.rate = _learning_rate(coder)
@@ -91,7 +96,7 @@ def _learning_rate(coder: RangeCoder) -> int:
 
 @inline
 def _code_row(
-    coder: RangeCoder, model: Model, frame: Frame, band: Any, kind: int, row: int, words: int
+    coder: RangeCoder, model: Model, frame: Frame, band: Band, kind: int, row: int, words: int
 ) -> None:
     start = band.origin + row * band.stride
     mark_candidates(frame, start, kind, words)
@@ -102,11 +107,11 @@ def _code_row(
     if found:
         code_signs(coder, model, frame, band, start, found)
         _tell_neighbours(frame, band, row, found)
-        _tell_relatives(frame, band, row, found)
+        _tell_dependants(frame, band, row, found)
 
 
 @inline
-def _start_plane(frame: Frame, band: Any, plane: int) -> None:
+def _start_plane(frame: Frame, band: Band, plane: int) -> None:
     """Halve the threshold, which doubles every counter."""
     band.plane = plane
     states = frame.states[band.origin : band.origin + band.height * band.stride]
@@ -118,7 +123,7 @@ def _start_plane(frame: Frame, band: Any, plane: int) -> None:
 
 
 @inline
-def _tell_neighbours(frame: Frame, band: Any, row: int, count: int) -> None:
+def _tell_neighbours(frame: Frame, band: Band, row: int, count: int) -> None:
     """Count the listed coefficients in their neighbours' states, and wake the blocks of those."""
     states, active, down = frame.states, frame.active, band.stride
     in_row, in_column = ROW_NEIGHBOUR[band.orientation], COLUMN_NEIGHBOUR[band.orientation]
@@ -139,32 +144,32 @@ def _tell_neighbours(frame: Frame, band: Any, row: int, count: int) -> None:
 
 
 @inline
-def _threshold(band: Any) -> int:
+def _threshold(band: Band) -> int:
     key = band.gain + KEYS_PER_OCTAVE * (band.plane + 1)
     return KEY_THRESHOLDS[key % KEYS_PER_OCTAVE] << key // KEYS_PER_OCTAVE
 
 
 @inline
-def _weigh_influences(frame: Frame, band: Any) -> None:
-    """Work out what a new coefficient of this band adds to a state in each of its relatives."""
-    for relative in range(len(band.relatives)):
-        if band.relatives[relative] != NO_BAND:
-            weight = RELATIVE_INFLUENCE if relative else CHILD_INFLUENCE
-            target = _threshold(frame.bands[band.relatives[relative]])
+def _weigh_influences(frame: Frame, band: Band) -> None:
+    """Work out what a new coefficient of this band adds to a state in each of its dependants."""
+    for dependant in range(len(band.dependants)):
+        if band.dependants[dependant] != NO_BAND:
+            weight = RELATIVE_INFLUENCE if dependant else CHILD_INFLUENCE
+            target = _threshold(frame.bands[band.dependants[dependant]])
             rounded = 2 * weight * _threshold(band) // target + 1 >> 1
-            band.influences[relative] = min(rounded, MAX_INFLUENCE) << FAR_SHIFT
+            band.influences[dependant] = min(rounded, MAX_INFLUENCE) << FAR_SHIFT
 
 
 @inline
-def _tell_relatives(frame: Frame, band: Any, row: int, count: int) -> None:
+def _tell_dependants(frame: Frame, band: Band, row: int, count: int) -> None:
     """Count the listed coefficients in the states of their children, siblings and channels."""
     columns = frame.scratch.found
-    for relative in range(len(band.relatives)):
-        amount = band.influences[relative]
+    for dependant in range(len(band.dependants)):
+        amount = band.influences[dependant]
         if amount == 0:
             continue
-        target = frame.bands[band.relatives[relative]]
-        if relative:
+        target = frame.bands[band.dependants[dependant]]
+        if dependant:
             states = frame.states[target.origin + row * target.stride :]
             for listed in range(count):
                 short_loop()

@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shared_codec import coders
 from shared_codec.coders.planes import Shape
-from shared_codec.coders.pyramid import emphasis, tints
+from shared_codec.coders.pyramid import chroma_from_luma, visual_weighting
 from shared_codec.coders.pyramid.frame import CodedFrame
-from shared_codec.coders.pyramid.layout import Geometry, band_count, most_levels
+from shared_codec.coders.pyramid.subbands import Geometry, band_count, most_levels
 from shared_codec.container.chunks import Mark, Piece, interleave, separate
 from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_varint, varint
 from shared_codec.container.limits import MAX_CODE, MAX_CODE_BITS
 from shared_codec.errors import DamagedError
 
-#: Differences of frames and of colours, the transform and emphasis all deepen the codes.
+#: Differences of frames and of colours, the wavelet and visual weights all deepen the codes.
 MAX_PLANES = MAX_CODE_BITS + 7
-_HAS_COLOUR, _HAS_EMPHASIS = 1, 2
+_HAS_COLOUR, _HAS_VISUAL_WEIGHTS = 1, 2
 
 
 class FrameHeader(NamedTuple):
@@ -27,8 +28,8 @@ class FrameHeader(NamedTuple):
     centre: int
     highest: int
     planes: list[int]  # The number of bit planes of each band.
-    tints: tints.Tints | None
-    emphasis: emphasis.Emphasis | None
+    chroma_factors: chroma_from_luma.ChromaFactors | None
+    visual_weights: visual_weighting.VisualWeights | None
 
 
 def write(
@@ -65,23 +66,23 @@ def read(data: bytes, complete: bool, shape: Shape) -> list[tuple[FrameHeader, l
 
 def write_header(header: FrameHeader) -> bytes:
     """Return the bytes of a frame's header; those of all frames are the payload's opening."""
-    flags = _HAS_COLOUR * header.geometry.has_colour + _HAS_EMPHASIS * (header.emphasis is not None)
+    flags = _HAS_COLOUR * header.geometry.has_colour + _HAS_VISUAL_WEIGHTS * (
+        header.visual_weights is not None
+    )
     data = varint(flags) + signed_varint(header.lowest)
     data += varint(header.centre - header.lowest, header.highest - header.centre)
     data += _write_counts(header.planes)
-    if header.tints is not None:
-        data += header.tints.tobytes()
-    if header.emphasis is not None:
-        from shared_codec.coders import interval  # Most files never need it compiled.
-
-        coded = interval.encode_table(header.emphasis)
+    if header.chroma_factors is not None:
+        data += header.chroma_factors.tobytes()
+    if header.visual_weights is not None:
+        coded = coders.interval.encode_table(header.visual_weights)
         data += varint(len(coded)) + coded
     return data
 
 
 def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
     _, channels, height, width = shape
-    flags = reader.varint("a pyramid's flags", _HAS_COLOUR | _HAS_EMPHASIS)
+    flags = reader.varint("a pyramid's flags", _HAS_COLOUR | _HAS_VISUAL_WEIGHTS)
     if flags & _HAS_COLOUR and channels < 3:
         raise DamagedError("the file is damaged: a colour transform needs three channels")
     levels = most_levels(height, width)
@@ -90,17 +91,15 @@ def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
     centre = lowest + reader.varint("the central code", MAX_CODE - lowest)
     highest = centre + reader.varint("the highest code", MAX_CODE - centre)
     planes = _read_counts(reader, band_count(geometry))
-    shares = weights = None
+    factors = weights = None
     if geometry.has_colour:
-        data = reader.take(3 * min(levels, tints.TINTED_LEVELS))
-        shares = np.frombuffer(data, np.int8).reshape(-1, 3)
-    if flags & _HAS_EMPHASIS:
-        from shared_codec.coders import interval
-
-        coded = reader.take(reader.varint("the size of the emphasis"))
-        weights = interval.decode_table(coded, emphasis.squares(height, width))
-        weights = np.clip(weights, 0, emphasis.STEPS - 1)
-    return FrameHeader(geometry, lowest, centre, highest, planes, shares, weights)
+        data = reader.take(3 * min(levels, chroma_from_luma.PREDICTED_LEVELS))
+        factors = np.frombuffer(data, np.int8).reshape(-1, 3)
+    if flags & _HAS_VISUAL_WEIGHTS:
+        coded = reader.take(reader.varint("the size of the visual weights"))
+        weights = coders.interval.decode_table(coded, visual_weighting.squares(height, width))
+        weights = np.clip(weights, 0, visual_weighting.STEPS - 1)
+    return FrameHeader(geometry, lowest, centre, highest, planes, factors, weights)
 
 
 def _write_counts(counts: Sequence[int]) -> bytes:

@@ -3,18 +3,9 @@
 Sets of columns are bit masks, 64 columns to a word.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64 as unsigned
 
-from shared_codec.coders.pyramid.layout import (
-    BLOCK_BITS,
-    BLOCK_SIDE,
-    PROPAGATE,
-    REFINE,
-    WORD_COLUMNS,
-)
 from shared_codec.coders.pyramid.model import (
     BLOCK_RATE,
     CLASS_OF,
@@ -27,6 +18,14 @@ from shared_codec.coders.pyramid.model import (
     Model,
     both_counters,
 )
+from shared_codec.coders.pyramid.subbands import (
+    BLOCK_BITS,
+    BLOCK_SIDE,
+    PROPAGATE,
+    REFINE,
+    WORD_COLUMNS,
+    Band,
+)
 from shared_codec.entropy.logistic import code_weighted_bit
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.kernels.decorators import inline
@@ -37,7 +36,7 @@ _BLOCKS_PER_WORD = WORD_COLUMNS // BLOCK_SIDE
 
 
 @inline
-def code_block_flags(coder: RangeCoder, model: Model, frame: Frame, band: Any, top: int) -> None:
+def code_block_flags(coder: RangeCoder, model: Model, frame: Frame, band: Band, top: int) -> None:
     """Code for each idle block of a block row whether it holds a significant coefficient."""
     first = band.block_origin + (top >> BLOCK_BITS) * band.block_stride
     height = min(BLOCK_SIDE, band.height - top)
@@ -56,7 +55,7 @@ def code_block_flags(coder: RangeCoder, model: Model, frame: Frame, band: Any, t
 
 
 @inline
-def mark_active_columns(frame: Frame, band: Any, top: int) -> int:
+def mark_active_columns(frame: Frame, band: Band, top: int) -> int:
     """Mark the columns of a block row's active blocks; return how many words that takes."""
     active = frame.active[band.block_origin + (top >> BLOCK_BITS) * band.block_stride :]
     masks, words = frame.scratch.active_columns, 0

@@ -1,8 +1,9 @@
-"""The sparse coder: the values of a mostly-empty array, whose positions the mask coder holds.
+"""The sparse coder: predictive coding of a mostly-empty array, whose positions a mask holds.
 
-Samples go in raster order. Each finds its nearest known `neighbours`, says which of the `surfaces`
-among them it lies on, gets a `prediction` from that surface, and sends the `residual`.
-docs/format/sparse.md specifies the stream.
+It is this project's own design, for LiDAR scans. `samples` goes in raster order. Each finds its
+nearest known `neighbours`, says which of the `surfaces` among them it lies on, gets a `prediction`
+from that surface, and sends the `residual`; `measures` has the arithmetic of their contexts.
+docs/format/sparse.md is the specification.
 """
 
 import functools
@@ -20,7 +21,7 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
 
 _VALUES_PER_SLICE = 1 << 18
 _TRIAL_VALUES = 1 << 12

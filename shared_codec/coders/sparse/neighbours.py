@@ -3,13 +3,14 @@
 The canvas is cut into vertical strips, and each remembers its latest few samples.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.structs import Struct, Structs
 
 NEIGHBOURS = 6
 #: Offsets count in quarters of a strip's width.
@@ -25,18 +26,17 @@ _LEAST_DISTANCE = 4  # Added to each squared distance, so that no neighbour has 
 _FAR_ABOVE = -(1 << 27)
 _NO_KEYS = (1 << 62,) * NEIGHBOURS
 
-_NEIGHBOUR = np.dtype(
-    [
-        ("sample", np.int64),
-        ("dx", np.int64),  # To the right.
-        ("dy", np.int64),  # Upwards.
-        ("distance", np.int64),  # Squared.
-        ("value", np.int64),  # In the first channel.
-        ("weight", np.int64),  # Its part in the neighbours' mean.
-        ("lean", np.int64),  # What it has beyond that in their plane.
-    ],
-    align=True,
-)
+
+class Neighbour(Struct):
+    """A known sample near the one being coded."""
+
+    sample: int
+    dx: int  # To the right.
+    dy: int  # Upwards.
+    distance: int  # Squared.
+    value: int  # In the first channel.
+    weight: int  # Its part in the neighbours' mean.
+    lean: int  # What it has beyond that in their plane.
 
 
 class Strips(NamedTuple):
@@ -57,9 +57,9 @@ def new_strips(width: int, strip_bits: int, row_bits: int) -> Strips:
     return Strips(samples, x, y, strip_bits, row_bits)
 
 
-def new_neighbours() -> NDArray[Any]:
+def new_neighbours() -> Structs[Neighbour]:
     """Return room for what `find_neighbours` finds."""
-    return np.zeros(NEIGHBOURS, _NEIGHBOUR)
+    return Neighbour.zeros(NEIGHBOURS)
 
 
 @inline
@@ -73,7 +73,7 @@ def remember(strips: Strips, sample: int, x: int, y: int) -> None:
 
 
 @inline
-def find_neighbours(strips: Strips, sample: int, x: int, y: int, found: NDArray[Any]) -> None:
+def find_neighbours(strips: Strips, sample: int, x: int, y: int, found: Structs[Neighbour]) -> None:
     """Fill in the nearest candidates, nearest first. An empty slot gives the sample before."""
     first = (x >> strips.strip_bits) * _DEPTH
     keys: tuple[int, ...] = _NO_KEYS

@@ -1,14 +1,15 @@
 """A sample's value from its neighbours: their weighted mean, with corrections that are learnt."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.sparse.measures import divide
-from shared_codec.coders.sparse.neighbours import NEIGHBOURS
+from shared_codec.coders.sparse.neighbours import NEIGHBOURS, Neighbour
 from shared_codec.kernels.arithmetic import clamp, round_shift
 from shared_codec.kernels.decorators import inline
+from shared_codec.kernels.structs import Structs
 
 #: Predictions and errors are in Q4.
 FRACTION_BITS = 4
@@ -27,7 +28,7 @@ _RATE_BITS = 6
 _LIKENESS = ((1 << 44) // (128 + np.arange(256) ** 2) ** 2).astype(np.uint32)
 
 
-class Forecast(NamedTuple):
+class NeighbourSums(NamedTuple):
     """What the neighbours say of one channel, all in Q4."""
 
     mean: int
@@ -37,7 +38,7 @@ class Forecast(NamedTuple):
 
 
 @inline
-def weigh(found: NDArray[Any], leader: int, tolerance: int) -> None:
+def weigh(found: Structs[Neighbour], leader: int, tolerance: int) -> None:
     """Weigh the neighbours by nearness and by likeness to the leader, to a sum of almost 1."""
     total, base, inverse = 0, found[leader].value, divide(1 << 36, tolerance)
     for place in range(NEIGHBOURS):
@@ -51,7 +52,7 @@ def weigh(found: NDArray[Any], leader: int, tolerance: int) -> None:
 
 
 @inline
-def fit_plane(found: NDArray[Any]) -> None:
+def fit_plane(found: Structs[Neighbour]) -> None:
     """Give the weighed neighbours their leans, by least squares with a ridge."""
     x = y = xx = xy = yy = 0
     for place in range(NEIGHBOURS):
@@ -72,13 +73,13 @@ def fit_plane(found: NDArray[Any]) -> None:
 
 
 @inline
-def forecast(
-    found: NDArray[Any],
+def sum_neighbours(
+    found: Structs[Neighbour],
     codes: NDArray[np.int32],
     errors: NDArray[np.int32],
     channel: int,
     base: int,
-) -> Forecast:
+) -> NeighbourSums:
     """Sum up the weighed neighbours in one channel, where the leader's value is `base`."""
     mean = tilt = spread = error = 0
     for place in range(NEIGHBOURS):
@@ -90,7 +91,7 @@ def forecast(
         spread += neighbour.weight * abs(difference)
         error += neighbour.weight * errors[at]
     shift = _WEIGHT_BITS - FRACTION_BITS
-    return Forecast(
+    return NeighbourSums(
         (base << FRACTION_BITS) + round_shift(mean, shift),
         clamp(round_shift(tilt, shift), -_MAX_TILT, _MAX_TILT),
         spread >> shift,

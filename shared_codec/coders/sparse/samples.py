@@ -1,6 +1,6 @@
 """The sparse coder's loop over samples, which serves both directions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from shared_codec.coders.sparse.measures import GRADES, divide, grade, half_octaves
 from shared_codec.coders.sparse.neighbours import (
     NEIGHBOURS,
+    Neighbour,
     Strips,
     find_neighbours,
     new_neighbours,
@@ -19,8 +20,8 @@ from shared_codec.coders.sparse.prediction import (
     FRACTION_BITS,
     correct,
     fit_plane,
-    forecast,
     learn,
+    sum_neighbours,
     weigh,
 )
 from shared_codec.coders.sparse.residual import (
@@ -40,6 +41,7 @@ from shared_codec.entropy.range_coder import RangeCoder, code_uniform, exhausted
 from shared_codec.kernels.arithmetic import clamp, round_shift
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import bit_length
+from shared_codec.kernels.structs import Structs
 
 _LEAST_VARIANCE = 1 << 17
 _HALF = 1 << (FRACTION_BITS - 1)
@@ -69,7 +71,7 @@ class Model(NamedTuple):
     errors: NDArray[np.int32]  # How far each was from its prediction, in Q4.
     gains: NDArray[np.int64]  # For each channel: on the nearest surface, and on the others.
     strips: Strips
-    found: NDArray[Any]
+    found: Structs[Neighbour]
     surface: SurfaceModel
     residual: ResidualModel
 
@@ -145,7 +147,7 @@ def _code_channels(coder: RangeCoder, model: Model, sample: int, leader: int) ->
     situation = remoteness(found[leader]) * GRADES + 2 * min(leader, 3) + (found[leader].dy > 0)
     for channel in range(model.codes.shape[1]):
         base = model.codes[found[leader].sample, channel]
-        mean, tilt, spread, error = forecast(found, model.codes, model.errors, channel, base)
+        mean, tilt, spread, error = sum_neighbours(found, model.codes, model.errors, channel, base)
         gains = model.gains[channel, min(leader, 1)]
         corrections = (tilt, (base << FRACTION_BITS) - mean, last_miss, earlier_miss)
         prediction = clamp(mean + correct(gains, corrections), 0, highest << FRACTION_BITS)

@@ -4,17 +4,18 @@ At an edge, or where two scans overlap, a sample resembles some of its neighbour
 mean. A neighbour that is unlike all nearer leaders leads a surface, and the sample names one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.sparse.measures import GRADES, grade, half_octaves
-from shared_codec.coders.sparse.neighbours import NEIGHBOURS
+from shared_codec.coders.sparse.neighbours import NEIGHBOURS, Neighbour
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit, new_context_sum
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.kernels.decorators import inline
 from shared_codec.kernels.intrinsics import bit_length
+from shared_codec.kernels.structs import Structs
 
 _MAX_SURFACES = 4
 _TABLES = (
@@ -38,7 +39,7 @@ def new_surface_model(least_variance: int) -> SurfaceModel:
 
 @inline
 def code_surface(
-    coder: RangeCoder, model: SurfaceModel, found: NDArray[Any], tolerance: int, value: int
+    coder: RangeCoder, model: SurfaceModel, found: Structs[Neighbour], tolerance: int, value: int
 ) -> int:
     """Code the surface of a sample with this `value`; return its leader's place in `found`."""
     leaders = model.leaders
@@ -62,13 +63,13 @@ def code_surface(
 
 
 @inline
-def remoteness(neighbour: Any) -> int:
+def remoteness(neighbour: Neighbour) -> int:
     """Grade a neighbour's distance."""
     return grade(bit_length(neighbour.distance) - 3)
 
 
 @inline
-def _find_leaders(found: NDArray[Any], tolerance: int, leaders: NDArray[np.uint64]) -> int:
+def _find_leaders(found: Structs[Neighbour], tolerance: int, leaders: NDArray[np.uint64]) -> int:
     """List the neighbours not within `tolerance` of an earlier leader; return their number."""
     count, waiting = 0, (1 << NEIGHBOURS) - 1
     while waiting and count < _MAX_SURFACES:
@@ -81,7 +82,7 @@ def _find_leaders(found: NDArray[Any], tolerance: int, leaders: NDArray[np.uint6
 
 
 @inline
-def _closest(found: NDArray[Any], leaders: NDArray[np.uint64], count: int, value: int) -> int:
+def _closest(found: Structs[Neighbour], leaders: NDArray[np.uint64], count: int, value: int) -> int:
     """Return the surface for a value. A later one costs more to name, so must be much closer."""
     best = 0
     for surface in range(1, count):

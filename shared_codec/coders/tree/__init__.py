@@ -1,24 +1,23 @@
-"""The tree coder: Adams's average-difference image tree (ADIT).
+"""The tree coder: the average-difference image tree (ADIT), a quadtree with a Haar-like transform.
 
-`transform` turns samples into a tree and back, and `stream` sends the tree, with the models of
-`cells` and `details`. docs/tree.md explains the method; docs/format/tree.md specifies the stream.
-Kernels are imported late, so that refusing a payload does not wait for numba.
+It follows Adams, "An Improved Progressive Lossy-to-Lossless Coding Method for Arbitrarily-Sampled
+Image Data". `transform` turns samples into a tree and back. After the `header`, `stream` sends the
+tree, with the models of `cells` and `details`. docs/format/tree.md is the specification.
 """
 
 import numpy as np
 
 from shared_codec.coders.tree.header import read_header
+from shared_codec.coders.tree.stream import decode_tree, encode_tree
+from shared_codec.coders.tree.transform import build_tree, leaves
 from shared_codec.geometry.points import Points
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 _TRANSFORM_SHARE = 0.1
 
 
 def encode(points: Points, shape: tuple[int, int], report: Report = silent) -> bytes:
     """Return the payload for one or more samples, in any order, on a canvas of `shape`."""
-    from shared_codec.coders.tree.stream import encode_tree
-    from shared_codec.coders.tree.transform import build_tree
-
     tree = build_tree(points, shape, portion(report, 0, _TRANSFORM_SHARE))
     return encode_tree(tree, shape, portion(report, _TRANSFORM_SHARE, 1))
 
@@ -51,9 +50,6 @@ def decode(
         return Points(
             np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros((0, channels), np.int32)
         )
-    from shared_codec.coders.tree.stream import decode_tree
-    from shared_codec.coders.tree.transform import leaves
-
     last = 1 - _TRANSFORM_SHARE
     tree = decode_tree(header, complete, shape, portion(report, 0, last))
     return leaves(tree, shape, portion(report, last, 1))

@@ -3,16 +3,16 @@
 Cells find their neighbours through their parents', so the cost follows the samples, not the area.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shared_codec.coders.tree.transform import CHILD_COUNT, CHILDREN, CONFIGURATIONS
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import RangeCoder
 from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.structs import Int32, Struct, Structs, UInt8, UInt32
 
 HEIGHTS = MAX_SIDE.bit_length()
 
@@ -27,26 +27,25 @@ CONFIGURATION_TABLES = (
     Table(_SIDES * _SIDES * _CROWDS * 4, 64),
 )
 
-_CELL = np.dtype(
-    [
-        ("x", np.int32),  # Counted in cells.
-        ("y", np.int32),
-        ("left", np.uint32),  # The places of its neighbours.
-        ("right", np.uint32),
-        ("up", np.uint32),
-        ("down", np.uint32),
-        ("first_child", np.int32),  # A place in the next level.
-        ("branch", np.int32),  # The nearest branch above it; once it is coded, at or above it.
-        ("configuration", np.uint8),  # 0 until it is coded.
-    ],
-    align=True,
-)
+
+class Cell(Struct):
+    """A cell of the quadtree that holds samples."""
+
+    x: Int32  # Counted in cells.
+    y: Int32
+    left: UInt32  # The places of its neighbours.
+    right: UInt32
+    up: UInt32
+    down: UInt32
+    first_child: Int32  # A place in the next level.
+    branch: Int32  # The nearest branch above it; once it is coded, at or above it.
+    configuration: UInt8  # 0 until it is coded.
 
 
 class Level(NamedTuple):
     """The cells of one height that hold samples, from place 1. Place 0 stands for all others."""
 
-    cells: NDArray[Any]
+    cells: Structs[Cell]
     height: int
     right: int  # The last column of the canvas.
     bottom: int
@@ -54,11 +53,11 @@ class Level(NamedTuple):
 
 def new_level(count: int, height: int, shape: tuple[int, int]) -> Level:
     """Return a level of `count` cells for `link_children` to fill in; the root needs nothing."""
-    return Level(np.zeros(count + 1, _CELL), height, int(shape[1]) - 1, int(shape[0]) - 1)
+    return Level(Cell.zeros(count + 1), height, int(shape[1]) - 1, int(shape[0]) - 1)
 
 
 @kernel
-def link_children(parents: NDArray[Any], children: NDArray[Any], start: int, stop: int) -> None:
+def link_children(parents: Structs[Cell], children: Structs[Cell], start: int, stop: int) -> None:
     """Describe the children of the cells `start` to `stop` of a level that is wholly coded."""
     for place in range(start, stop):
         parent = parents[place]
@@ -76,16 +75,16 @@ def link_children(parents: NDArray[Any], children: NDArray[Any], start: int, sto
 
 
 @inline
-def _child_place(cell: Any, child: int) -> int:
+def _child_place(cell: Cell, child: int) -> int:
     """Return a child's place in the next level, or 0 if it is absent."""
     configuration = np.int64(cell.configuration)
     earlier = np.int64(CHILD_COUNT[np.uint64(configuration & ((1 << child) - 1))])
-    return (cell.first_child + earlier) * (configuration >> child & 1)
+    return int((cell.first_child + earlier) * (configuration >> child & 1))
 
 
 @inline
 def code_configuration(
-    coder: RangeCoder, model: ContextSum, level: Level, cell: Any, configuration: int
+    coder: RangeCoder, model: ContextSum, level: Level, cell: Cell, configuration: int
 ) -> int:
     """Code which children a cell has: at least one, and none that is off the canvas."""
     cells, height = level.cells, level.height
@@ -115,7 +114,7 @@ def code_configuration(
 
 
 @inline
-def _side(cells: NDArray[Any], place: int, facing: int, slanting: int) -> int:
+def _side(cells: Structs[Cell], place: int, facing: int, slanting: int) -> int:
     """Return 0 for no neighbour, 1 for one not yet coded, else 2 plus its two nearest children."""
     configuration = np.int64(cells[place].configuration)
     touching = (configuration >> facing & 1) + 2 * (configuration >> slanting & 1)

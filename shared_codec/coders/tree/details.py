@@ -1,6 +1,6 @@
 """The model of detail coefficients, which are sent one bit plane of one branch at a time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,19 +12,19 @@ from shared_codec.entropy.context_sum import ContextSum, Table, code_summed_bit
 from shared_codec.entropy.range_coder import CERTAIN, RangeCoder, code_bit
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.structs import Int8, Int32, Struct, Structs
 
-#: Branches are numbered from 1, in breadth-first order; number 0 stands for none.
-BRANCH = np.dtype(
-    [
-        ("ancestor", np.int32),  # The nearest branch above it.
-        ("next", np.int32),  # In the queue.
-        ("height", np.int8),
-        ("configuration", np.int8),
-        ("planes_left", np.int8),
-        ("magnitude_bits", np.int8),  # Of its largest detail, as far as that is known.
-    ],
-    align=True,
-)
+
+class Branch(Struct):
+    """A node with several children. They count from 1, breadth first; 0 stands for none."""
+
+    ancestor: Int32  # The nearest branch above it.
+    next: Int32  # In the queue.
+    height: Int8
+    configuration: Int8
+    planes_left: Int8
+    magnitude_bits: Int8  # Of its largest detail, as far as that is known.
+
 
 _SIZES = 6  # How a branch's details compare with a bit plane.
 _ECHOES = 8  # How the previous channel's detail compares with this one.
@@ -53,7 +53,7 @@ class DetailModel(NamedTuple):
 def code_plane(
     coder: RangeCoder,
     model: DetailModel,
-    branches: NDArray[Any],
+    branches: Structs[Branch],
     details: NDArray[np.int32],
     number: int,
 ) -> None:
@@ -91,7 +91,7 @@ def code_plane(
 
 
 @inline
-def _significance_contexts(branch: Any, detail: int, around: int, echo: int) -> tuple[int, ...]:
+def _significance_contexts(branch: Branch, detail: int, around: int, echo: int) -> tuple[int, ...]:
     """Return the context in each of `SIGNIFICANCE_TABLES`."""
     plane = branch.planes_left - 1
     own = _size(branch, plane)
@@ -114,7 +114,7 @@ def _code_refinement(
 
 
 @inline
-def _size(branch: Any, plane: int) -> int:
+def _size(branch: Branch, plane: int) -> int:
     """Return 0 if a branch has no bit set yet, else how high its highest is against `plane`."""
     return clamp(branch.magnitude_bits - plane + 2, 1, _SIZES - 1) * (branch.magnitude_bits > 0)
 
@@ -126,7 +126,7 @@ def _sign(value: int, plane: int) -> int:
 
 
 @kernel
-def estimate_details(branches: NDArray[Any], details: NDArray[np.int32]) -> None:
+def estimate_details(branches: Structs[Branch], details: NDArray[np.int32]) -> None:
     """Move each partly known detail 7/16 into its interval: small ones are the more likely."""
     for place in range(len(details)):
         unknown = branches[place + 1].planes_left

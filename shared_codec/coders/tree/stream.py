@@ -1,6 +1,6 @@
 """Sends a tree by turns from two queues: child configurations, and bit planes of details."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,8 @@ from shared_codec.entropy.range_coder import (
 )
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report, silent
+from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.structs import Struct, Structs
 
 #: Bits that each queue may spend in a turn.
 CONFIGURATION_BUDGET = 512
@@ -36,31 +37,32 @@ _STEPS_PER_SLICE = 1 << 19
 _SPARE_BYTES = 64
 _GROWTH = 4
 
-_QUEUES = np.dtype(
-    [
-        ("configuration_budget", np.int64),
-        ("detail_budget", np.int64),
-        ("cells_done", np.int64),  # Of this level; the others are the configuration queue.
-        ("children", np.int64),  # Of those cells.
-        ("nodes", np.int64),  # Configurations coded, over all levels.
-        ("branches", np.int64),
-        ("front", np.int64),  # The detail queue, a list linked through the branches; 0 if empty.
-        ("back", np.int64),
-        ("planes_done", np.int64),
-        ("work", np.int64),  # Nodes served by either queue, times the channels.
-    ],
-    align=True,
-)
+Grown = TypeVar("Grown", bound=NDArray[Any])
+
+
+class _Queues(Struct):
+    """How far the two queues have been served."""
+
+    configuration_budget: int
+    detail_budget: int
+    cells_done: int  # Of this level; the others are the configuration queue.
+    children: int  # Of those cells.
+    nodes: int  # Configurations coded, over all levels.
+    branches: int
+    front: int  # The detail queue, a list linked through the branches; 0 if empty.
+    back: int
+    planes_done: int
+    work: int  # Nodes served by either queue, times the channels.
 
 
 class _Walk(NamedTuple):
     """A tree and how much of it is coded. A decoder's arrays grow with each level."""
 
-    queues: Any  # A record of dtype _QUEUES.
+    queues: _Queues
     planes: int
     configurations: NDArray[np.uint8]
     details: NDArray[np.int32]
-    branches: NDArray[Any]
+    branches: Structs[details.Branch]
 
 
 def encode_tree(tree: Tree, shape: tuple[int, int], report: Report = silent) -> bytes:
@@ -96,8 +98,8 @@ def decode_tree(
 
 def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int], report: Report) -> _Walk:
     """Code a tree in either direction, until it or the stream ends."""
-    queues = np.zeros(1, _QUEUES)[0]
-    branches = np.zeros(len(tree.details) + 1, details.BRANCH)
+    queues = _Queues.new()
+    branches = details.Branch.zeros(len(tree.details) + 1)
     walk = _Walk(queues, tree.highest.bit_length(), tree.configurations, tree.details, branches)
     configuration_model = new_context_sum(cells.CONFIGURATION_TABLES, _LEAST_VARIANCE)
     detail_model = DetailModel(
@@ -147,10 +149,10 @@ def _with_room(walk: _Walk, count: int, samples: int) -> _Walk:
     return walk._replace(configurations=_grown(walk.configurations, walk.queues["nodes"] + count))
 
 
-def _grown(array: NDArray[Any], length: int) -> NDArray[Any]:
+def _grown(array: Grown, length: int) -> Grown:
     larger = np.zeros((length, *array.shape[1:]), array.dtype)
     larger.view(np.uint8).ravel()[: array.nbytes] = array.view(np.uint8).ravel()
-    return larger
+    return cast(Grown, larger)
 
 
 @kernel

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.progress import Report, portion, silent
+from shared_codec.kernels.progress import Report, portion, silent
 
 CHILDREN = 4
 CONFIGURATIONS = 1 << CHILDREN

@@ -1,0 +1,181 @@
+"""The subcommands. Each returns its exit code."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import shared_codec as adit
+from adit_cli import batch, conversions, options, reports
+from adit_cli.messages import describe_error, progress_bar, say
+from adit_formats import readers
+from adit_hook import SUFFIX
+
+
+def _show_version(context: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked and not context.resilient_parsing:
+        click.echo(f"adit, version {adit.__version__}\nThe kernels are {adit.kernel_status()}.")
+        context.exit()
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and how the kernels are compiled.",
+)
+def adit_command() -> None:
+    """Convert, examine and cut .adit files. '-' stands for standard input or output."""
+
+
+@adit_command.command()
+@options.batch
+@options.encoding
+@options.point_file
+def encode(
+    paths: Sequence[str],
+    output: str | None,
+    force: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    suffix: str | None,
+    strip: bool,
+    **keywords: Any,
+) -> int:
+    """Convert images, arrays and point files to .adit.
+
+    IN is an image, a .npy array, a point file (.csv, .tsv, .txt, .xyz) or a folder of them. OUT is
+    a file or a folder; without it, results go beside their sources. Nothing is lost unless an
+    option asks for it.
+    """
+    chosen = _given(keywords)
+    point_options = {name: chosen.pop(name) for name in options.POINT_OPTIONS if name in chosen}
+    if "roi" in chosen:
+        chosen["roi"] = conversions.read_mask(Path(chosen["roi"]))
+    if chosen.get("channel_axis") == "none":
+        chosen["channel_axis"] = None
+    planned = batch.plan(paths, output, readers.readable_suffixes(), lambda source: SUFFIX)
+    convert = conversions.Encode(_share_cores(chosen, planned), point_options, suffix, strip)
+    return batch.run(planned, convert, force=force, workers=jobs, scheduler=scheduler)
+
+
+@adit_command.command()
+@options.batch
+@options.decoding
+def decode(
+    paths: Sequence[str],
+    output: str | None,
+    force: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    suffix: str | None,
+    width: int | None,
+    stretch: bool,
+    **keywords: Any,
+) -> int:
+    """Convert .adit files to images, arrays (.npy) or point files.
+
+    The suffix of OUT picks the format. For a folder, a pipe or no OUT, --format does, and by
+    default it is the one of PNG, TIFF and CSV that loses nothing.
+    """
+    if width is not None and keywords["shape"] is not None:
+        raise click.UsageError("give --width or --shape, not both")
+    convert = conversions.Decode(_given(keywords), suffix, width, stretch)
+
+    def new_suffix(source: Path) -> str:
+        try:
+            with source.open("rb") as stream:
+                return suffix or convert.suffix_for(adit.describe(stream))
+        except OSError:  # The job itself will report it.
+            return suffix or ".png"
+
+    planned = batch.plan(paths, output, [SUFFIX], new_suffix)
+    convert = dataclasses.replace(convert, options=_share_cores(convert.options, planned))
+    return batch.run(planned, convert, force=force, workers=jobs, scheduler=scheduler)
+
+
+@adit_command.command()
+@click.argument("source", metavar="IN")
+@click.argument("target", metavar="OUT")
+@options.size_limit
+@options.force
+def truncate(source: str, target: str, max_bytes: int, force: bool) -> int:
+    """Cut to a valid smaller file, without encoding again. IN and OUT may be folders."""
+    planned = batch.plan([source], target, [SUFFIX], lambda source: SUFFIX)
+    return batch.run(planned, conversions.Truncate(max_bytes), force=force)
+
+
+@adit_command.command()
+@options.files
+@options.as_json
+@click.option("--partial", is_flag=True, help="Describe what a cut or damaged file still holds.")
+def info(paths: Sequence[str], as_json: bool, partial: bool) -> int:
+    """Show shape, type, layers and metadata. Nothing is decoded."""
+
+    def describe(path: Path) -> str:
+        report = reports.file_report(path, partial)
+        return reports.to_json(report) if as_json else reports.to_text(report) + "\n"
+
+    return _print_for_each(paths, describe)
+
+
+@adit_command.command()
+@options.files
+def verify(paths: Sequence[str]) -> int:
+    """Test every checksum. The exit code is 1 if any file is cut or damaged."""
+
+    def check(path: Path) -> str:
+        adit.verify(batch.read_input(path))
+        return f"{path}: ok"
+
+    return _print_for_each(paths, check)
+
+
+@adit_command.command()
+@click.argument("original", type=Path)
+@click.argument("other", type=Path)
+@options.as_json
+@options.data_range
+@options.point_file
+def compare(
+    original: Path, other: Path, as_json: bool, data_range: float | None, **keywords: Any
+) -> int:
+    """Show size, PSNR, SSIM and largest error. The two files may be of any formats."""
+    report = reports.comparison_report(original, other, data_range, _given(keywords))
+    click.echo(reports.to_json(report) if as_json else reports.to_text(report))
+    return 0
+
+
+@adit_command.command()
+def warmup() -> int:
+    """Compile the whole codec now, unless it is precompiled: for containers and clusters."""
+    with progress_bar("compiling") as show:
+        adit.warmup(progress=show)
+    return 0
+
+
+def _given(keywords: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}
+
+
+def _share_cores(chosen: dict[str, Any], planned: list[batch.Job]) -> dict[str, Any]:
+    """Give each file one thread if several files run at once."""
+    return {"threads": 1, **chosen} if len(planned) > 1 else chosen
+
+
+def _print_for_each(paths: Sequence[str], describe: Callable[[Path], str]) -> int:
+    failed = False
+    for path, _ in batch.find_files(paths, [SUFFIX]):
+        try:
+            text = describe(path)
+        except OSError as error:
+            say(f"{path}: {describe_error(error, path)}")
+            failed = True
+        else:
+            click.echo(text)
+    return int(failed)

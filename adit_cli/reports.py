@@ -1,0 +1,134 @@
+"""What ``info`` and ``compare`` print."""
+
+import json
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import shared_codec as adit
+from adit_cli.batch import read_input
+from adit_cli.conversions import read_for_comparison
+from adit_formats.content import Content
+from adit_formats.points import Points
+
+_MOST_ITEMS_SHOWN = 8
+
+
+def file_report(path: Path, partial: bool) -> dict[str, Any]:
+    """Return what `adit.inspect` says about a file."""
+    info = adit.inspect(read_input(path), partial=partial)
+    pixels = info.frames * info.height * info.width
+    return {
+        "file": str(path),
+        "size": info.size,
+        "version": info.version,
+        "content": "samples" if info.is_samples else "stack" if info.is_stack else "image",
+        "shape": info.shape,
+        "dtype": str(info.dtype),
+        "frames": info.frames,
+        "channels": info.channels,
+        "method": info.method,
+        "lossless": info.lossless,
+        "bits_per_pixel": None if info.is_samples else 8 * info.size / pixels,
+        "nodata": info.nodata,
+        "layers": [
+            {"coder": layer.coder, "end": layer.end, "max_error": layer.max_error}
+            for layer in info.layers
+        ],
+        "metadata": info.metadata,
+    }
+
+
+def comparison_report(
+    original: Path, other: Path, data_range: float | None, point_options: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the sizes of two files, and how far the second is from the first."""
+    from skimage_adit.evaluation import compare
+
+    files = [read_input(original), read_input(other)]
+    first, second = (
+        read_for_comparison(data, path, point_options)
+        for data, path in zip(files, (original, other), strict=True)
+    )
+    true, test = _comparable(first, second)
+    if "nodata" in first.options or "nodata" in second.options:
+        true = np.ma.masked_equal(true, {**second.options, **first.options}["nodata"])
+    axis = first.options.get("channel_axis", "auto")
+    return {
+        "original_size": len(files[0]),
+        "size": len(files[1]),
+        "ratio": len(files[0]) / len(files[1]),
+        **compare(true, test, data_range=data_range, channel_axis=axis)._asdict(),
+    }
+
+
+def _comparable(first: Content, second: Content) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return two pictures; for samples at the same positions, just their values."""
+    if not isinstance(first.data, adit.Samples):
+        return first.data, _picture(second.data)
+    if isinstance(second.data, adit.Samples):
+        (places, values), (other_places, other_values) = map(_in_order, (first, second))
+        if np.array_equal(places, other_places):
+            return values.ravel(), other_values.ravel()
+    return _picture(first.data), _picture(second.data)
+
+
+def _picture(data: NDArray[Any] | adit.Samples) -> NDArray[Any]:
+    return adit.interpolate(data) if isinstance(data, adit.Samples) else data
+
+
+def _in_order(content: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    places = np.array(Points(content.data, content.options["metadata"]).coordinates())
+    order = np.lexsort(places)
+    return places[:, order], content.data.values[order]
+
+
+def to_json(report: Mapping[str, Any]) -> str:
+    """Return a report as one line of strict JSON."""
+    return json.dumps(_plain(report), allow_nan=False)
+
+
+def to_text(report: Mapping[str, Any]) -> str:
+    """Return a report as aligned lines."""
+    lines = []
+    for key, value in _plain(report).items():
+        if key == "layers":
+            lines += [(f"layer {number}", _words(layer)) for number, layer in enumerate(value, 1)]
+        elif key == "metadata":
+            lines += [(name, _words(entry)) for name, entry in value.items()]
+        elif value is not None:
+            lines.append((key, " x ".join(map(str, value)) if key == "shape" else _words(value)))
+    return "\n".join(f"{key.replace('_', ' '):<16}{text}" for key, text in lines)
+
+
+def _plain(value: Any) -> Any:
+    """Return a value in JSON's types. Bytes give their count, and what JSON lacks, a string."""
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, bytes):
+        return {"bytes": len(value)}
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    value = value.item() if isinstance(value, np.generic) else value
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        present = (item for item in value.items() if item[1] is not None)
+        return ", ".join(f"{key.replace('_', ' ')} {_words(entry)}" for key, entry in present)
+    if isinstance(value, list):
+        more = ["..."] * (len(value) > _MOST_ITEMS_SHOWN)
+        return ", ".join([*map(_words, value[:_MOST_ITEMS_SHOWN]), *more])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) and value.isprintable() else repr(value)

@@ -1,0 +1,193 @@
+"""Finds the header and the data among the rows, and x, y and the values among the columns."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from adit_formats.points.numbers import is_number
+from adit_formats.points.text import Row
+
+#: Names for x and for y. Of several pairs in one file, the first here gives the positions.
+_COORDINATE_NAMES = (
+    ({"x"}, {"y"}),
+    ({"easting", "eastings", "east"}, {"northing", "northings", "north"}),
+    ({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}),
+    ({"column", "col"}, {"row"}),
+    ({"e"}, {"n"}),
+)
+_HEIGHT_NAMES = {"z", "elevation", "elev", "height", "depth", "altitude", "alt", "value"}
+_LABEL_NAMES = {"id", "fid", "objectid", "index", "no", "nr", "number", "point", "pt", "unnamed"}
+#: Values with these names come in this order, wherever their columns stand.
+_VALUE_ORDER = (_HEIGHT_NAMES, {"r", "red"}, {"g", "green"}, {"b", "blue"}, {"a", "alpha"})
+_UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_WAY_OUT = "say which hold x, y and the values with --columns (columns= in Python)"
+
+
+class Table(NamedTuple):
+    """The data of a point file, column by column."""
+
+    header: Row | None
+    lines: list[int]
+    columns: list[list[str]]
+
+    def name(self, column: int) -> str:
+        """Return a column's name, or "" if it has none."""
+        names = self.header.cells if self.header else []
+        return names[column] if column < len(names) else ""
+
+    def label(self, column: int) -> str:
+        """Return how a message refers to a column."""
+        return f"column {self.name(column)!r}" if self.name(column) else f"column {column + 1}"
+
+
+def find_table(rows: list[Row], delimiter: str) -> Table:
+    """Return the data rows and their header. Comments and titles above the header are dropped."""
+    content = [row for row in rows if not row.is_comment]
+    if not content:
+        raise ValueError("the file has no points")
+    typical = sorted(len(row.cells) for row in content[-101:])[min(len(content), 101) // 2]
+    first = next((row for row in content if _looks_like_data(row, typical)), None)
+    if first is None:
+        raise ValueError(f"line {content[0].line}: expected x, y and a value, and found no numbers")
+
+    header = _find_header([row for row in rows if row.line < first.line], first, delimiter)
+    if header and not header.is_comment:
+        # Below a header, only a row of units is not data.
+        below = (row for row in content if row.line > header.line)
+        first = next(row for row in below if any(map(is_number, row.cells)))
+    names = header.cells if header else None
+    data = [row for row in content if row.line >= first.line and row.cells != names]
+
+    width = len(names) if names else max(typical, len(first.cells))
+    for row in data:
+        if len(row.cells) > width:
+            raise ValueError(f"line {row.line}: {len(row.cells)} cells, where {width} are expected")
+    padded = (row.cells + [""] * (width - len(row.cells)) for row in data)
+    columns = [list(column) for column in zip(*padded, strict=True)]
+    return Table(header, [row.line for row in data], columns)
+
+
+def _looks_like_data(row: Row, typical_width: int) -> bool:
+    numbers = sum(map(is_number, row.cells))
+    if len(row.cells) == typical_width:
+        return numbers >= 2 or (numbers == 1 and is_number(row.cells[0]) and typical_width > 1)
+    return numbers >= 2 and (is_number(row.cells[0]) or numbers >= len(row.cells) - 1 >= 3)
+
+
+def _find_header(above: list[Row], first: Row, delimiter: str) -> Row | None:
+    """Return the last row above the data that names the coordinates, or else the columns."""
+    width = len(first.cells)
+    for row in reversed(above):
+        if not any(_candidates(row.cells)):
+            continue
+        # Prose splits into any number of words, but delimited cells are meant as columns.
+        is_delimited = delimiter != " " and not row.is_comment
+        if len(row.cells) == width or (is_delimited and len(row.cells) > width):
+            return row
+        if not row.is_comment and (is_delimited or row is above[-1]):
+            raise ValueError(
+                f"line {first.line}: {width} cells, but the header in line {row.line} has "
+                f"{len(row.cells)}; correct it, or start it with # if it is a title"
+            )
+    content = [row for row in above if not row.is_comment]
+    return content[-1] if content and len(content[-1].cells) == width else None
+
+
+def _words(name: str) -> set[str]:
+    bare = _UNIT.sub("", name).strip()
+    return {word.lower() for word in _WORD.findall(bare)} | {bare.lower()}
+
+
+def _matching(names: Sequence[str], wanted: set[str]) -> list[int]:
+    """Return the columns that are called so, or else those that have such a word in their name."""
+    exact = [i for i, name in enumerate(names) if _UNIT.sub("", name).strip().lower() in wanted]
+    return exact or [i for i, name in enumerate(names) if _words(name) & wanted]
+
+
+def _candidates(names: Sequence[str]) -> tuple[list[int], list[int]]:
+    """Return the columns that may be x, and those that may be y."""
+    for x_names, y_names in _COORDINATE_NAMES:
+        x, y = _matching(names, x_names), _matching(names, y_names)
+        if x and y and x != y:
+            return x, y
+    return [], []
+
+
+def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[list[int], list[int]]:
+    """Return the columns of x, y and the values, and those with data that are left out."""
+    if wanted is not None:
+        chosen = [_find_column(table, name) for name in wanted]
+        if len(set(chosen)) < max(len(chosen), 3):
+            raise ValueError(f"columns takes x, y and at least one value, each once, not {wanted}")
+        return chosen, []
+
+    filled = [column for column, cells in enumerate(table.columns) if any(cells)]
+    numeric = [column for column in filled if _is_numeric(table, column)]
+    x, y = _candidates(table.header.cells if table.header else [])
+    if len(x) > 1 or len(y) > 1:
+        rivals = " and ".join(map(table.label, x if len(x) > 1 else y))
+        raise ValueError(f"line {_top_line(table)}: {rivals} may be the same axis; {_WAY_OUT}")
+    coordinates = x + y or _coordinates_by_order(table, numeric)
+    values = [column for column in numeric if column not in coordinates]
+    values = [column for column in values if not _is_label(table, column)] or values
+    if not values:
+        raise ValueError(f"line {table.lines[0]}: expected x, y and a value, but found no value")
+    chosen = coordinates + sorted(values, key=lambda column: _value_rank(table.name(column)))
+    return chosen, [column for column in filled if column not in chosen]
+
+
+def _find_column(table: Table, wanted: str | int) -> int:
+    names = [table.name(column).casefold() for column in range(len(table.columns))]
+    key = str(wanted).strip().casefold()
+    if key and names.count(key) == 1:
+        return names.index(key)
+    if key.isdecimal() and 1 <= int(key) <= len(names):
+        return int(key) - 1
+    choices = ", ".join(filter(None, names))
+    raise ValueError(
+        f"there is no single column {wanted!r}; give a number from 1 to {len(names)}"
+        + (f" or one of {choices}" if choices else "")
+    )
+
+
+def _coordinates_by_order(table: Table, numeric: list[int]) -> list[int]:
+    """Return the first two columns, unless something says that they are not x and y."""
+    x_names, y_names = (set().union(*names) for names in zip(*_COORDINATE_NAMES, strict=True))
+    named = [column for column in numeric if not (table.header and _is_label(table, column))]
+    first, second = ([_words(table.name(column)) for column in named] + [set(), set()])[:2]
+    misplaced = first & (y_names | _HEIGHT_NAMES) or second & (x_names | _HEIGHT_NAMES)
+    if misplaced or (len(named) > 3 and (table.header or _counts_up(table.columns[named[0]]))):
+        raise ValueError(f"line {_top_line(table)}: the columns are not clear; {_WAY_OUT}")
+    return named[:2]
+
+
+def _top_line(table: Table) -> int:
+    return table.header.line if table.header else table.lines[0]
+
+
+def _counts_up(cells: list[str]) -> bool:
+    """Tell whether a column may hold the numbers of the points."""
+    return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells) > 1
+
+
+def _is_numeric(table: Table, column: int) -> bool:
+    """Tell whether a column is meant to hold numbers; a few other cells are then errors."""
+    cells = table.columns[column]
+    judged = cells[:: 1 + len(cells) // 100]
+    is_height = table.name(column).lower() in _HEIGHT_NAMES
+    return is_height or 2 * sum(map(is_number, judged)) >= len(judged)
+
+
+def _is_label(table: Table, column: int) -> bool:
+    name = table.name(column)
+    if table.header and name in ("", "#"):
+        return True
+    words = {word.lower() for word in _WORD.findall(name)}
+    return bool(words) and (words <= _LABEL_NAMES or "id" in words)
+
+
+def _value_rank(name: str) -> int:
+    words = _words(name)
+    ranks = (rank for rank, names in enumerate(_VALUE_ORDER) if words & names)
+    return next(ranks, len(_VALUE_ORDER))

@@ -1,0 +1,125 @@
+"""What is known of one part, and the picture that this gives."""
+
+from types import EllipsisType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shared_codec import coders
+from shared_codec.coders import masks
+from shared_codec.coders.masks import Holes, Mask, Role
+from shared_codec.coders.planes import Estimate, Planes, Shape
+from shared_codec.container.header import Scalar
+from shared_codec.decoding.surfaces import draw_codes
+from shared_codec.geometry.points import Points
+from shared_codec.kernels.progress import Report, silent
+from shared_codec.values.mapping import default_map
+from shared_codec.values.ordinals import Values, from_ordinals, highest_ordinal, to_ordinals
+
+if TYPE_CHECKING:
+    from shared_codec.coders.interval import Intervals, Predictor
+    from shared_codec.coders.motion import Motion
+
+
+class PartState:
+    """All that is known of one part. The encoder keeps one too, to see what the decoder sees."""
+
+    def __init__(self, shape: Shape, dtype: np.dtype[Any]) -> None:
+        self.shape = shape
+        self.dtype = dtype
+        self.value_map = default_map(dtype)
+        self.holes: list[Holes] = []
+        self.skip: Mask | None = None  # The samples that later layers leave out.
+        self.motion: Motion = []
+        self.points: Points | None = None  # Set while the picture is that of a mesh alone.
+        self.corrected: Values | None = None  # Set once the values are more than their codes.
+        self.estimate: Estimate | None = None
+        self._known: Intervals | None = None
+        self.awaited: Holes | None = None  # Samples that have not come yet.
+
+    @property
+    def code_shape(self) -> Shape:
+        """The shape of the codes, of which a palette needs one a pixel."""
+        frames, channels, height, width = self.shape
+        return frames, channels if self.value_map.palette is None else 1, height, width
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether no record has given a picture or skipped a sample."""
+        return self.estimate is self._known is self.points is self.skip is None
+
+    def add_holes(self, holes: Holes) -> None:
+        """Leave these samples out of the layers to come."""
+        self.holes.append(holes)
+        self.restrict(~holes.mask)
+
+    def restrict(self, region: Mask) -> None:
+        """Leave all outside a region out of the layers to come."""
+        if not region.all():
+            self.skip = ~region if self.skip is None else self.skip | ~region
+
+    def show(self, estimate: Estimate | None) -> None:
+        """Take a new picture, within the intervals of any earlier layers."""
+        self.points = self.corrected = None
+        if self._known is None:
+            self.estimate = estimate
+        elif estimate is not None:
+            self._known = coders.interval.start(self.code_shape, estimate, self._known)
+
+    def _picture(self, report: Report) -> Estimate | None:
+        if self.estimate is None and self.points is not None and len(self.points.x):
+            is_hole = masks.union(self.holes)
+            self.estimate = Estimate(draw_codes(self.points, self.code_shape, is_hole, report))
+        return self.estimate
+
+    def intervals(self, report: Report = silent) -> "Intervals":
+        """Return what the next interval layer starts from, and updates."""
+        if self._known is None:
+            self._known = coders.interval.start(self.code_shape, self._picture(report))
+        self.estimate = self.points = self.corrected = None
+        return self._known
+
+    @property
+    def predictor(self) -> "Predictor | None":
+        """What guides an interval layer from frame to frame, if there is motion."""
+        if not self.motion:
+            return None
+        links = {link.frame: link for link in self.motion if max(link.references) < link.frame}
+        return lambda planes, frame: (
+            coders.motion.predict(planes, links[frame]) if frame in links else None
+        )
+
+    def codes(self, report: Report = silent) -> Planes:
+        """Return the picture so far as codes."""
+        if self._known is not None:
+            return coders.interval.results(self._known)
+        picture = self._picture(report)
+        return picture.rounded() if picture else np.zeros(self.code_shape, np.int32)
+
+    def samples_to_correct(self, report: Report = silent) -> tuple[Values, Mask | EllipsisType]:
+        """Return the values, to be changed in place, and the index of those not left out."""
+        if self.corrected is None:
+            self.corrected = self.value_map.values(self.codes(report))
+        return self.corrected, ... if self.skip is None else ~np.broadcast_to(self.skip, self.shape)
+
+    def values(self, report: Report = silent) -> Values:
+        """Return the picture so far in the file's dtype, with its holes."""
+        if self.corrected is None:
+            values = self.value_map.values(self.codes(report))
+        else:
+            values = self.corrected.copy()
+        for holes in self.holes:
+            if holes.role == Role.NO_SAMPLE and holes.value == holes.value:
+                _avoid(values, holes.value)
+        for holes in self.holes:
+            np.copyto(values, holes.value, where=holes.mask)
+        return values
+
+
+def _avoid(values: Values, marker: Scalar) -> None:
+    """Move samples that a loss has made equal to the marker of holes to the next value."""
+    ordinal = to_ordinals(np.array([marker], values.dtype))
+    beside = ordinal + 1 if ordinal[0] < highest_ordinal(values.dtype) else ordinal - 1
+    if values.dtype.kind == "f" and marker == 0:
+        beside = to_ordinals(np.nextafter(np.zeros(1, values.dtype), 1))
+    np.copyto(values, from_ordinals(beside, values.dtype)[0], where=to_ordinals(values) == ordinal)

@@ -1,0 +1,49 @@
+"""Which of a part's records are decoded, and with which bytes."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from shared_codec.coders.table import CODERS
+from shared_codec.container.records import Kind, Record
+from shared_codec.errors import DamagedError
+
+
+def joined(records: Sequence[Record]) -> list[Record]:
+    """Return the records to decode: a continued one holds all of its stream so far."""
+    kinds = [record.kind for record in records]
+    _check_counts(kinds)
+    if any(record.kind == Kind.SPARSE and record.complete for record in records):
+        records = [record for record in records if record.kind != Kind.PYRAMID]  # A preview.
+    elif Kind.PYRAMID in kinds:
+        last = len(kinds) - 1 - kinds[::-1].index(Kind.PYRAMID)
+        if records[last].complete and Kind.INTERVAL not in kinds[last:]:
+            # The exact pyramid makes the bounds that were promised on the way needless.
+            records = [record for record in records if record.kind != Kind.INTERVAL]
+    streams: dict[Kind, bytes] = defaultdict(bytes)
+    result: list[Record] = []
+    for kind, run in itertools.groupby(records, lambda record: record.kind):
+        pieces = list(run)
+        if CODERS[kind].is_continued:
+            streams[kind] += b"".join(piece.payload for piece in pieces)
+            pieces = [pieces[-1]._replace(payload=streams[kind])]
+        result += pieces
+    return result
+
+
+def _check_counts(kinds: Sequence[Kind]) -> None:
+    """Refuse too many layers of a kind. Adjacent records of a continued stream are one layer."""
+    counts: Counter[Kind] = Counter()
+    for kind, run in itertools.groupby(kinds):
+        if kind not in CODERS:
+            raise misplaced(kind)
+        counts[kind] += 1 if CODERS[kind].is_continued else len(list(run))
+        if counts[kind] > (most := CODERS[kind].most_layers):
+            raise DamagedError(
+                f"the file is damaged: a part has more than {most} {kind.name} layers"
+            )
+
+
+def misplaced(kind: Kind) -> DamagedError:
+    """Return the error for a record that may not stand where it does."""
+    return DamagedError(f"the file is damaged: a {kind.name} record is misplaced")

@@ -1,0 +1,69 @@
+"""A part's embedded stream, made once and then cut where the options want it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shared_codec import coders
+from shared_codec.coders.planes import Planes
+from shared_codec.container.assembly import Layer
+from shared_codec.container.chunks import Embedded, Mark
+from shared_codec.container.records import Kind, Record
+from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
+from shared_codec.encoding.preparation.source import SourcePart
+from shared_codec.kernels.progress import Report, at_end
+
+
+class EmbeddedPart(NamedTuple):
+    """The records that an embedded stream needs, and the stream. Keys are in the data's units."""
+
+    side_information: list[Layer]
+    kind: Kind
+    stream: Embedded
+
+    def piece(self, start: int, end: int) -> Layer:
+        """Return the layer that holds this stretch of the stream."""
+        payload, marks, complete, _ = self.stream
+        inside = [Mark(key, min(stop, end) - start) for key, stop in marks if stop > start]
+        inside = inside[: 1 + sum(mark.end < end - start for mark in inside)]
+        return Layer(
+            Record(self.kind, payload[start:end], complete and end >= len(payload)), inside
+        )
+
+    def cut(self, length: int) -> list[Layer]:
+        """Return the layers of the part if its stream ends here."""
+        return [*self.side_information, self.piece(0, length)]
+
+    def lengths_at(self, keys: Sequence[float]) -> np.ndarray:
+        """Return how long the stream is at each key."""
+        marks = self.stream.marks or [Mark(0, len(self.stream.payload))]
+        own_keys, ends = zip(Mark(marks[0].key + 1, self.stream.opening), *marks, strict=True)
+        return np.interp(keys, own_keys[::-1], ends[::-1])
+
+
+def embed_pyramid(
+    source: SourcePart,
+    report: Report,
+    *,
+    compensated: MotionResiduals | None = None,
+    lowest_key: float = -math.inf,
+    max_bytes: float = math.inf,
+    visual_weights: Sequence[Planes] | None = None,
+) -> EmbeddedPart:
+    """Return the pyramid of a source, down to a key in the data's units or a size."""
+    compensated = compensated or MotionResiduals([], source.filled_codes)
+    offset = coders.pyramid.key_of(source.quantised.step)
+    stream = coders.pyramid.encode(
+        compensated.residuals,
+        frame_keys=compensated.frame_keys,
+        lowest_key=lowest_key - offset,
+        max_bytes=max_bytes,
+        visual_weights=visual_weights,
+        report=report,
+    )
+    stream = stream._replace(marks=[Mark(key + offset, end) for key, end in stream.marks])
+    return EmbeddedPart(
+        source.side_information(at_end(report)) + compensated.layers, Kind.PYRAMID, stream
+    )

@@ -1,0 +1,42 @@
+"""Small jobs that together call every kernel: for `warmup`, and for the library's build."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.samples import Samples
+
+
+def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
+    """Yield the data and the options of each job."""
+    random = np.random.default_rng(0)
+    rows, columns = np.mgrid[:48, :48]
+    grey = (
+        100 + 60 * np.sin(rows / 5) * np.cos(columns / 7) + random.normal(0, 2, rows.shape)
+    ).astype(np.uint8)
+    colour = np.dstack([grey, grey // 2, grey // 3])
+    stack = np.stack([grey, np.roll(grey, 1), np.roll(grey, 2)])
+    y, x = np.nonzero(random.random(grey.shape) < 0.1)
+    sparse = np.zeros(grey.shape, np.uint16)
+    sparse[y, x] = grey[y, x]
+    yield colour, {}
+    yield colour, {"method": "raster", "max_bytes": 600}
+    yield grey, {"max_error": 1}
+    yield grey + random.random(grey.shape), {}
+    yield stack, {}
+    yield stack, {"method": "grid", "max_bytes": 200}
+    yield sparse, {}
+    # Enough samples for several layers, and enough noise for one of remainders.
+    noisy = grey.ravel() + random.integers(40, size=grey.size)
+    yield Samples(columns.ravel(), rows.ravel(), noisy, grey.shape), {"method": "mesh"}
+    for method in ("tree", "mesh"):
+        yield Samples(x, y, grey[y, x] / 3, grey.shape), {"method": method}
+        yield Samples([0, 2, 4], [0, 2, 4], [1, 2, 3], (6, 6)), {"method": method}
+        for effort in (1, 2, 3):
+            yield grey, {"method": method, "density": 0.05, "effort": effort}
+    yield grey, {"method": "mesh", "max_error": 8}
+    for method in ("mesh", "grid"):
+        yield colour, {"method": method, "max_bytes": 200}
+        yield grey, {"method": method, "psnr": 30}

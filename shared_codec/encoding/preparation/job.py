@@ -1,0 +1,143 @@
+"""One encoding: how its array is cut into parts, and where their blocks come from."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shared_codec.container.arrays import as_planes, header_for, native
+from shared_codec.container.assembly import Layer, Singly, assemble
+from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
+from shared_codec.container.limits import MAX_SIDE
+from shared_codec.encoding.preparation.source import Block
+from shared_codec.options import SSIM_WINDOW, Options
+
+#: A part's working memory is about 16 bytes a sample, or 60 with interval layers.
+_MAX_PART_SAMPLES = 7_100_000
+_MAX_TILE_SIDE = 2048
+#: Several tiles are in memory at once, so they are smaller than a picture that stays whole.
+_MAX_TILE_SAMPLES = _MAX_TILE_SIDE**2
+_GROUP_LENGTH = 17  # Halves evenly, again and again.
+_MIN_GROUP_LENGTH = 5
+
+Parts = list[list[Layer]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is being encoded, and how."""
+
+    header: Header
+    options: Options
+    metadata: bytes
+    #: Given a group's number, returns its frames as one block.
+    load_group: Callable[[int], Block]
+
+    def block(self, number: int) -> Block:
+        """Return the input of a part."""
+        window = self.header.part(number).window
+        values, masked, region, fill_value = self.load_group(number // self.header.tile_count)
+        return Block(
+            np.ascontiguousarray(values[window], native(values.dtype)),
+            None if masked is None else masked[window],
+            None if region is None else region[window],
+            fill_value,
+        )
+
+    def assemble(self, parts: Sequence[list[Layer] | Singly]) -> bytes:
+        """Return the file that holds these parts."""
+        return assemble(self.header, self.metadata, parts)
+
+
+def plan(array: NDArray[Any], options: Options) -> Header:
+    """Return the header of the file for an array, having checked the options against it."""
+    header = header_for(array, options.channel_axis)
+    method = options.method
+    if method == "auto":
+        method = "raster" if options.density is None else "mesh"
+    header = tiled(header._replace(method=method))
+    if options.ssim is not None and min(header.height, header.width) < SSIM_WINDOW:
+        raise ValueError(f"ssim needs sides of at least {SSIM_WINDOW} pixels; use psnr instead")
+    if isinstance(array, np.ma.MaskedArray):
+        with np.errstate(all="ignore"):
+            fill_value = np.asarray(array.fill_value).astype(header.dtype).ravel()[0]
+        header = header._replace(source=Source.MASKED_ARRAY, marker=fill_value)
+    if options.nodata is not None:
+        marker = _as_value(options.nodata, header.dtype)
+        if header.source == Source.ARRAY:
+            header = header._replace(source=Source.ARRAY_WITH_NODATA, marker=marker)
+    return header
+
+
+def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:
+    if dtype.kind == "f":
+        with np.errstate(all="ignore"):
+            fits = not math.isfinite(nodata) or np.isfinite(dtype.type(nodata))
+    else:
+        lowest, highest = (
+            (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
+        fits = lowest <= nodata <= highest and nodata == int(nodata)
+    if not fits:
+        raise ValueError(f"nodata={nodata!r} is no value of dtype {dtype}; give one that is")
+    return dtype.type(nodata)
+
+
+def tiled(header: Header) -> Header:
+    """Choose the tiles and groups. The length of a stack plays no part: a writer cannot know it."""
+    if header.method in ("tree", "mesh"):
+        return header._replace(tile_height=MAX_SIDE, tile_width=MAX_SIDE, group_length=1)
+    depth = header.channels * (_MIN_GROUP_LENGTH if header.is_stack else 1)
+    side = min(_MAX_TILE_SIDE, math.isqrt(_MAX_PART_SAMPLES // depth))
+    if header.height * header.width <= side**2:
+        height = width = MAX_SIDE
+    else:
+        side = min(side, math.isqrt(_MAX_TILE_SAMPLES // header.channels))
+        height, width = (_even_tile(length, side) for length in (header.height, header.width))
+    area = min(height, header.height) * min(width, header.width)
+    length = max(1, min(_GROUP_LENGTH, _MAX_PART_SAMPLES // (area * header.channels)))
+    return header._replace(tile_height=height, tile_width=width, group_length=length)
+
+
+def _even_tile(length: int, most: int) -> int:
+    units = -(-length // TILE_UNIT)
+    return TILE_UNIT * -(-units // -(-units // max(1, most // TILE_UNIT)))
+
+
+def whole_block(array: NDArray[Any], header: Header, roi: NDArray[np.bool_] | None) -> Block:
+    """Return views of an array, its mask and the region, with the codec's axes."""
+    masked = None
+    if header.source == Source.MASKED_ARRAY:
+        masked = as_planes(np.ma.getmaskarray(array), header)
+    values = as_planes(np.asarray(np.ma.getdata(array)), header)
+    return Block(values, masked, region_planes(roi, header), header.marker)
+
+
+def region_planes(roi: NDArray[np.bool_] | None, header: Header) -> NDArray[np.bool_] | None:
+    """Return a region with the codec's axes; frames and channels that are alike have length 1."""
+    size = (header.height, header.width)
+    if roi is None:
+        return None
+    if roi.shape == header.shape:
+        return as_planes(roi, header)
+    if roi.shape == size or (header.is_stack and roi.shape == (header.frames, *size)):
+        return roi.reshape(-1, 1, *size)
+    shapes = dict.fromkeys([size, *[(header.frames, *size)] * header.is_stack, header.shape])
+    raise ValueError(
+        f"roi has shape {roi.shape}, but the image has {header.shape}; "
+        f"give a mask of shape {' or '.join(map(str, shapes))}"
+    )
+
+
+def frames_of(block: Block, frames: slice) -> Block:
+    """Return some frames of a block."""
+    values, masked, region, fill_value = block
+    return Block(
+        values[frames],
+        None if masked is None else masked[frames],
+        region if region is None or len(region) == 1 else region[frames],
+        fill_value,
+    )

@@ -1,0 +1,123 @@
+"""One part, made ready for the coders: its holes set aside and its values turned into codes."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from shared_codec.coders import masks
+from shared_codec.coders.masks import Holes, Mask, Role
+from shared_codec.coders.planes import Planes
+from shared_codec.container.assembly import Layer, plain
+from shared_codec.container.header import Scalar
+from shared_codec.container.records import Kind
+from shared_codec.decoding.state import PartState
+from shared_codec.encoding.preparation.holes import find_holes, smoothly_filled
+from shared_codec.kernels.progress import Report
+from shared_codec.options import Options
+from shared_codec.values import quantisation
+from shared_codec.values.mapping import default_map, write_map
+from shared_codec.values.ordinals import Values, resolution
+from shared_codec.values.quantisation import Quantised
+
+#: Floats get this many codes to a bound: half a code to round by, 8 for the coder, and a margin.
+_CODES_PER_BOUND = 8.6
+
+
+class Block(NamedTuple):
+    """The input of one part, with the axes (frames, channels, h, w), in native byte order."""
+
+    values: Values
+    masked: Mask | None = None
+    region: Mask | None = None
+    fill_value: Scalar | None = None
+
+
+@dataclass
+class SourcePart:
+    """A block, its holes and its codes. Holes have the lowest code."""
+
+    block: Block
+    holes: list[Holes]
+    skip: Mask | None
+    quantised: Quantised
+
+    @property
+    def codes(self) -> Planes:
+        """The codes, (frames, channels, h, w)."""
+        return self.quantised.codes
+
+    @property
+    def sample_count(self) -> int:
+        """The number of codes that are no holes."""
+        share = 0 if self.skip is None else np.count_nonzero(self.skip) / self.skip.size
+        return round(self.codes.size * (1 - share))
+
+    @functools.cached_property
+    def filled_codes(self) -> Planes:
+        """The codes, with holes that are cheap for a coder that cannot skip them."""
+        return self.codes if self.skip is None else smoothly_filled(self.codes, self.skip)
+
+    def side_information(self, report: Report) -> list[Layer]:
+        """Return the records that precede the picture."""
+        value_map, dtype = self.quantised.value_map, self.block.values.dtype
+        layers = [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
+        return layers + [
+            plain(Kind.HOLES, masks.encode_holes(h, dtype, report)) for h in self.holes
+        ]
+
+    def new_state(self) -> PartState:
+        """Return the state of a decoder that has read the side information."""
+        state = PartState(self.block.values.shape, self.block.values.dtype)
+        state.value_map = self.quantised.value_map
+        for holes in self.holes:
+            state.add_holes(holes)
+        return state
+
+    def safe_bound(self, max_error: float) -> float:
+        """Return a bound that leaves the decoder room to step off the value that marks holes."""
+        ends = self.quantised.value_map.values(
+            np.array([[0], [self.quantised.value_map.top]], np.int32)
+        )
+        for holes in self.holes:
+            if holes.role == Role.NO_SAMPLE and ends.min() <= holes.value <= ends.max():
+                return max(0, max_error - resolution(ends))
+        return max_error
+
+
+def for_exact(block: Block, options: Options) -> SourcePart:
+    """Return the source whose codes make the smallest exact file."""
+    return _source(block, options, lambda values, _: quantisation.compact(values))
+
+
+def for_loss(block: Block, options: Options, typical_error: float | None = None) -> SourcePart:
+    """Return a source whose codes are linear, and fine enough for all that `options` ask."""
+    bounds = [*options.ladder, *[options.roi_max_error] * (block.region is not None)]
+    steps = [bound / _CODES_PER_BOUND for bound in bounds if bound]
+    if typical_error is not None:
+        steps.append(typical_error / _CODES_PER_BOUND)
+    step = min(steps, default=None)
+    # With holes, codes stop at the samples' own range, so no loss carries one to the holes' value.
+    return _source(
+        block, options, lambda values, has_holes: quantisation.linear(values, step, has_holes)
+    )
+
+
+def _source(
+    block: Block, options: Options, quantise: Callable[[Values, bool], Quantised]
+) -> SourcePart:
+    values = block.values
+    holes = find_holes(values, block.masked, block.fill_value, options)
+    skip = masks.union([each for each in holes if each.mask.any()])
+    if not holes:
+        return SourcePart(block, holes, None, quantise(values, False))
+    present = ~np.broadcast_to(False if skip is None else skip, values.shape)
+    if not present.any():
+        quantised = Quantised(default_map(values.dtype), np.zeros(values.shape, np.int32))
+        return SourcePart(block, holes, skip, quantised)
+    quantised = quantise(values[present], True)
+    codes = np.full(values.shape, quantised.codes.min(), np.int32)
+    codes[present] = quantised.codes
+    return SourcePart(block, holes, skip, quantised._replace(codes=codes))

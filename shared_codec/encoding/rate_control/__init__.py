@@ -1,0 +1,6 @@
+"""Rate control: the best file of a size, or the smallest of a quality.
+
+`by_size` and `by_quality` lead the search, with `root_finding`. The `parts` that meet a target
+together get `candidates`; an embedded stream is coded once, and then cut by `truncation`.
+`distortion` judges a candidate by one of the `measures`; `jpeg_quality` gives `quality` its scale.
+"""

@@ -1,0 +1,175 @@
+"""The smallest parts that reach a `quality`, a `psnr` or an `ssim`."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from shared_codec import coders
+from shared_codec.container.assembly import payload_bytes
+from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
+from shared_codec.encoding.coder_choice.meshes import Aim
+from shared_codec.encoding.preparation.job import Parts
+from shared_codec.encoding.rate_control import candidates, measures
+from shared_codec.encoding.rate_control.distortion import mean_error
+from shared_codec.encoding.rate_control.jpeg_quality import jpeg_error
+from shared_codec.encoding.rate_control.measures import decibels
+from shared_codec.encoding.rate_control.parts import LossyParts
+from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
+from shared_codec.encoding.rate_control.truncation import Truncator
+from shared_codec.kernels.progress import Report, at_end, portion
+
+#: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
+#: seldom above t**2 over the second.
+_TYPICAL_NOISE, _WORST_NOISE = 30, 5
+#: Decibels gained as a file grows by a factor of e, roughly.
+_DECIBELS_PER_GROWTH = 5
+_PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
+_SIZE_RESOLUTION = 0.0005
+_MAX_ATTEMPTS = 4
+#: A picture's dissimilarity is roughly this many times its squared error.
+_DISSIMILARITY_PER_ERROR = 200
+
+
+class _Goal(NamedTuple):
+    measure: measures.Measure
+    error: float  # The largest mean of the measure.
+    squared_error: float  # About what that comes to, in units of the peak.
+    slack: float  # In decibels.
+
+
+def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
+    """Return the smallest parts that together reach the target of their options."""
+    goal = _goal(parts)
+    found = None
+    if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
+        parts.set_typical_error(error)
+        search = _aimed if parts.options.method in ("mesh", "grid") else _cut
+        found = _finished(parts, goal, search, portion(report, 0, 0.9))
+    if found is None:
+        return candidates.exact(parts, portion(report, 0.9, 1))
+    if len(parts.options.ladder) < 2 and candidates.may_be_exact_within(parts, _size(found)):
+        return min(candidates.exact(parts, portion(report, 0.9, 1)), found, key=_size)
+    return found
+
+
+def smaller_mesh(parts: LossyParts, size: int, report: Report) -> bytes | None:
+    """Return a mesh file for the same target, if one takes less than `size` bytes."""
+    if parts.options.psnr is None or not candidates.mesh_may_win(parts, size):
+        return None
+    meshed = parts.as_mesh()
+    found = _finished(meshed, _goal(meshed), _aimed, report)
+    blob = found and meshed.job.assemble(found)
+    return blob if blob and len(blob) < size else None
+
+
+def _finished(
+    parts: LossyParts,
+    goal: _Goal,
+    search: Callable[[LossyParts, _Goal, Report], Parts | None],
+    report: Report,
+) -> Parts | None:
+    """Return parts that reach the goal once they have the layers for their bounds and region.
+
+    Such a layer estimates every sample anew, and can cost a little of the picture's quality.
+    """
+    aim = goal
+    for attempt in range(1, _MAX_ATTEMPTS + 1):
+        found = search(parts, aim, portion(report, 0, 0.8))
+        if found is None or not parts.has_bounds:
+            return found
+        found, report = candidates.finished(parts, found, portion(report, 0.8, 1)), at_end(report)
+        error = mean_error(parts, found, goal.measure, report)
+        if error <= goal.error:
+            return found
+        factor = min(goal.error / error, 10 ** (-goal.slack / 10)) ** (2 * attempt)
+        aim = aim._replace(error=aim.error * factor, squared_error=aim.squared_error * factor)
+    return None
+
+
+def _size(parts: Parts) -> int:
+    return sum(map(payload_bytes, parts))
+
+
+def _goal(parts: LossyParts) -> _Goal:
+    options = parts.options
+    if options.ssim is not None:
+        error = 1 - options.ssim - 1e-9
+        slack = decibels(max(error - _SSIM_SLACK, error / 1.05)) - decibels(error)
+        return _Goal(measures.dissimilarity, error, max(error, 0) / _DISSIMILARITY_PER_ERROR, slack)
+    if options.psnr is not None:
+        error = 10 ** (-options.psnr / 10) * (1 - 1e-9)
+        return _Goal(measures.squared_error, error, error, _PSNR_SLACK)
+    peak, quality = parts.peak, options.quality or 0
+
+    def tally(place: int, _: Report) -> measures.Tally:
+        source = parts.at(place)
+        return jpeg_error(source.filled_codes, peak / source.quantised.step, quality)
+
+    error = measures.mean_of(parts.each(tally)) if math.isfinite(peak) else 0
+    return _Goal(measures.squared_error, error, error, _QUALITY_SLACK)
+
+
+def _least(
+    parts: LossyParts, goal: _Goal, make: Callable[[float], Parts], search: Search, report: Report
+) -> Parts | None:
+    """Return ``make(argument)`` for about the least argument at which it reaches the goal."""
+    tries = 0
+
+    def excess(argument: float) -> float:
+        nonlocal tries
+        tries += 1
+        share = portion(report, 1 - 0.7 ** (tries - 1), 1 - 0.7**tries)
+        error = mean_error(parts, make(argument), goal.measure, share)
+        # An exact picture is infinitely good, which would tell the search nothing.
+        return min(decibels(error) - decibels(goal.error), 4 * _DECIBELS_PER_GROWTH)
+
+    found = first_reaching(excess, search)
+    return None if found is None else make(found)
+
+
+def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+    """Encode until the goal is all but sure, and cut back; a whole stream is the way out."""
+    error = parts.peak * math.sqrt(goal.squared_error)
+    margin = 1 if goal.measure is measures.squared_error else 2
+    embedded_parts = candidates.embedded(
+        parts,
+        portion(report, 0, 0.4),
+        coders.pyramid.key_of(error * math.sqrt(_WORST_NOISE) / margin),
+    )
+    found = _cut_back(parts, goal, embedded_parts, portion(report, 0.4, 1))
+    if found is None and not all(embedded.stream.complete for embedded in embedded_parts):
+        idle = at_end(report)
+        return _cut_back(parts, goal, candidates.embedded(parts, idle), idle)
+    return found
+
+
+def _cut_back(
+    parts: LossyParts, goal: _Goal, embedded_parts: list[EmbeddedPart], report: Report
+) -> Parts | None:
+    truncator = Truncator(embedded_parts)
+
+    def cut(logarithm: float) -> Parts:
+        return truncator.cut(round(math.expm1(logarithm)))
+
+    guess = truncator.total_at(
+        coders.pyramid.key_of(parts.peak * math.sqrt(goal.squared_error * _TYPICAL_NOISE))
+    )
+    lowest, guess, highest = map(math.log1p, (truncator.shortest, guess, truncator.longest))
+    search = Search(lowest, guess, highest, _DECIBELS_PER_GROWTH, goal.slack, _SIZE_RESOLUTION)
+    return _least(parts, goal, cut, search, report)
+
+
+def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+    @functools.lru_cache(maxsize=4)
+    def make(level: float) -> Parts:
+        aim = Aim(error=parts.peak * 10 ** (-level / 20))
+        return candidates.aimed(parts, [aim] * len(parts.numbers), report)
+
+    level = decibels(goal.squared_error)
+    if goal.measure is measures.squared_error:
+        # The coder aims by itself; only holes or the rounding of floats can make it miss.
+        search = Search(level, level, level + 60, 1, 0.1, 0.1)
+    else:
+        search = Search(level - 30, level, level + 60, 0.8, goal.slack, 0.02)
+    return _least(parts, goal, make, search, at_end(report))

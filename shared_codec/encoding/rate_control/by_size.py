@@ -1,0 +1,116 @@
+"""The best file within `max_bytes`."""
+
+import functools
+import math
+
+from shared_codec.container.assembly import payload_bytes, plain
+from shared_codec.container.records import Kind
+from shared_codec.encoding.coder_choice.meshes import Aim
+from shared_codec.encoding.preparation.job import Job, Parts
+from shared_codec.encoding.rate_control import candidates, measures
+from shared_codec.encoding.rate_control.distortion import mean_error
+from shared_codec.encoding.rate_control.parts import LossyParts
+from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
+from shared_codec.encoding.rate_control.truncation import Truncator
+from shared_codec.kernels.progress import Report, at_end, portion
+
+_MAX_ATTEMPTS = 8
+#: Each try at a file with a region codes that region, so this share of the budget may stay unused.
+_REGION_SLACK = 0.01
+
+
+def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
+    """Return the best file of at most `max_bytes`."""
+    parts = LossyParts(job, range(job.header.part_count), job.options.threads)
+    if job.options.method in ("mesh", "grid"):
+        return _checked(job.assemble(_aimed(parts, max_bytes, report)), max_bytes)
+    exact = None
+    if candidates.may_be_exact_within(parts, max_bytes):
+        exact = job.assemble(candidates.exact(parts, portion(report, 0, 0.3)))
+        if len(exact) <= max_bytes:
+            return exact
+        report = portion(report, 0.3, 1)
+    tries_mesh = candidates.mesh_may_win(parts, max_bytes)
+    cut = _cut(parts, max_bytes, portion(report, 0, 0.05 if tries_mesh else 1))
+    blob = job.assemble(cut)
+    if tries_mesh:
+        meshed = parts.as_mesh()
+        mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
+        mesh_blob = meshed.job.assemble(mesh)
+        if max(len(blob), len(mesh_blob)) > max_bytes:
+            blob = min(blob, mesh_blob, key=len)
+        elif _error(meshed, mesh, report) < _error(parts, cut, report):
+            blob = mesh_blob
+    return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes, at_end(report))
+
+
+def _error(parts: LossyParts, layers: Parts, report: Report) -> float:
+    return mean_error(parts, layers, measures.squared_error, at_end(report))
+
+
+def _smallest(parts: LossyParts, blob: bytes, max_bytes: int, report: Report) -> bytes:
+    """Refuse a budget that the shortest cut exceeds, unless the exact file is smaller still."""
+    if candidates.may_be_exact_within(parts, len(blob)):
+        blob = min(parts.job.assemble(candidates.exact(parts, report)), blob, key=len)
+    return _checked(blob, max_bytes)
+
+
+def _checked(blob: bytes, max_bytes: int) -> bytes:
+    if len(blob) > max_bytes:
+        raise ValueError(
+            f"max_bytes={max_bytes} is too small for this picture with its masks and metadata; "
+            f"the smallest that works is {len(blob)}"
+        )
+    return blob
+
+
+def _cut(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
+    """Return the longest cut of the embedded streams that fits, or else the shortest."""
+    embedded_parts = candidates.embedded(parts, portion(report, 0, 0.8), max_bytes=max_bytes)
+    truncator = Truncator(embedded_parts)
+
+    @functools.lru_cache(maxsize=2)
+    def layers_at(total: int) -> Parts:
+        return candidates.finished(parts, truncator.cut(total), portion(report, 0.8, 1))
+
+    def spare(negated_total: float) -> float:
+        return max_bytes - len(parts.job.assemble(layers_at(round(-negated_total))))
+
+    has_region = parts.options.roi is not None
+    slack = _REGION_SLACK * max_bytes if has_region else len(embedded_parts) - 1
+    search = Search(-truncator.longest, -max_bytes, -truncator.shortest, 1, slack, 1)
+    found = first_reaching(spare, search)
+    return layers_at(truncator.shortest if found is None else round(-found))
+
+
+def _aimed(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
+    """Return meshes or grids that fit, or else the smallest there are."""
+    header = parts.job.header
+    areas = [math.prod(map(len, header.part(number))) for number in parts.numbers]
+    side_information = parts.each(lambda place, share: parts.at(place).side_information(share))
+
+    def shares(total: int) -> list[int]:
+        return [max(total, 0) * area // sum(areas) for area in areas]
+
+    # Stand-ins of the right sizes tell what the framing takes.
+    total = min(max_bytes, _raw_size(parts))
+    while total > 0:
+        stand_ins = [[plain(Kind.MESH, bytes(share))] for share in shares(total)]
+        sketch = [first + second for first, second in zip(side_information, stand_ins, strict=True)]
+        if (excess := len(parts.job.assemble(sketch)) - max_bytes) <= 0:
+            break
+        total -= excess
+    for attempt in range(_MAX_ATTEMPTS):
+        sizes = shares(total if attempt < _MAX_ATTEMPTS - 1 else 0)
+        aimed = candidates.aimed(parts, [Aim(max_bytes=size) for size in sizes], report)
+        result = candidates.finished(parts, aimed, at_end(report))
+        excess = len(parts.job.assemble(result)) - max_bytes
+        if excess <= 0 or not any(sizes):
+            break
+        total = min(total, sum(map(payload_bytes, aimed))) - excess * (1 + attempt)
+    return result
+
+
+def _raw_size(parts: LossyParts) -> int:
+    """Return more bytes than any coder needs for the whole array."""
+    return 8 * math.prod(parts.job.header.shape) + 1024

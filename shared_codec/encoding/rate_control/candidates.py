@@ -1,0 +1,113 @@
+"""The ways to code parts for a lossy target, and which of them are worth a try."""
+
+import math
+from collections.abc import Sequence
+
+from shared_codec.container.assembly import Layer
+from shared_codec.encoding.coder_choice import classification, meshes
+from shared_codec.encoding.coder_choice.builder import Builder
+from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, embed_pyramid
+from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
+from shared_codec.encoding.coder_choice.rasters import encode_exact
+from shared_codec.encoding.preparation.job import Parts
+from shared_codec.encoding.rate_control import measures
+from shared_codec.encoding.rate_control.parts import LossyParts
+from shared_codec.kernels.progress import Report, at_end, portion, silent
+
+#: A mesh can beat the pyramid below this rate and size. Above this area it takes too much memory.
+_MESH_BITS_PER_SAMPLE = 1.0
+_MESH_BYTES = 8000
+_MESH_SAMPLES = 160_000_000
+#: Up to this size the pyramid's header outweighs all else.
+_ALWAYS_MESH_BYTES = 200
+#: An exact file is tried as well once the lossy one has this share of its estimated size.
+_NEARLY_EXACT = 0.5
+#: That estimate knows nothing of repeats.
+_NEARLY_EXACT_DRAWING = 0.01
+
+
+def embedded(
+    parts: LossyParts, report: Report, lowest_key: float = -math.inf, max_bytes: float = math.inf
+) -> list[EmbeddedPart]:
+    """Return the embedded stream of each part."""
+    peak = parts.peak if parts.options.perceptual else 0
+
+    def embed(place: int, share: Report) -> EmbeddedPart:
+        source = parts.at(place)
+        if parts.options.method == "tree":
+            return meshes.embed_tree(source, parts.options, share)
+        codes, visual_weights = source.filled_codes, None
+        if parts.options.perceptual:
+            visual_weights = [
+                measures.visual_weights_of(frame, peak / source.quantised.step) for frame in codes
+            ]
+        moving = 0.5 * (len(codes) > 1)
+        return embed_pyramid(
+            source,
+            portion(share, moving, 1),
+            compensated=compensate_motion(codes, False, portion(share, 0, moving)),
+            lowest_key=lowest_key,
+            max_bytes=max_bytes,
+            visual_weights=visual_weights,
+        )
+
+    return parts.each(embed, report)
+
+
+def aimed(parts: LossyParts, aims: Sequence[meshes.Aim], report: Report) -> Parts:
+    """Return a mesh or a grid for each part, with the side information before it."""
+
+    def layers(place: int, share: Report) -> list[Layer]:
+        source = parts.at(place)
+        picture = meshes.aimed_layers(source, parts.options, aims[place], share)
+        return source.side_information(at_end(share)) + picture
+
+    return parts.each(layers, report)
+
+
+def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Parts:
+    """Return a candidate with the layers that bounds and a region call for."""
+    if not parts.has_bounds:
+        return candidate
+    return parts.each(
+        lambda place, share: Builder(parts.at(place), parts.options, candidate[place]).finish(
+            share
+        ),
+        report,
+    )
+
+
+def exact(parts: LossyParts, report: Report) -> Parts:
+    """Return the parts without loss."""
+    return parts.each(
+        lambda place, share: encode_exact(
+            parts.job.block(parts.numbers[place]), parts.options, share
+        ),
+        report,
+    )
+
+
+def may_be_exact_within(parts: LossyParts, size: int) -> bool:
+    """Tell whether it is worth trying if exact parts take no more than `size`."""
+
+    def likely_size(place: int, _: Report) -> float:
+        source = parts.at(place)
+        is_drawing = classification.has_repeats(source.codes, source.skip)
+        return classification.rough_size(source) * (
+            _NEARLY_EXACT_DRAWING if is_drawing else _NEARLY_EXACT
+        )
+
+    return parts.options.method in ("auto", "raster") and size >= sum(parts.each(likely_size))
+
+
+def mesh_may_win(parts: LossyParts, size: int) -> bool:
+    """Tell whether `auto` should try a mesh for a file of this size."""
+    header, options = parts.job.header, parts.options
+    samples = math.prod(header.shape)
+    most_bytes = max(_MESH_BITS_PER_SAMPLE * samples / 8, _ALWAYS_MESH_BYTES)
+    return (
+        options.method == "auto"
+        and not (header.is_stack or options.perceptual or options.roi is not None)
+        and samples <= _MESH_SAMPLES
+        and size <= min(_MESH_BYTES, most_bytes)
+    )

@@ -1,0 +1,6 @@
+"""``python -m tools.fuzz``."""
+
+from tools.fuzz.campaign import main
+
+if __name__ == "__main__":
+    main()

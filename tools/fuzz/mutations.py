@@ -1,0 +1,241 @@
+"""Random changes to a file. Its checksums are made right again, so the changes reach the coders."""
+
+import contextlib
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+import shared_codec as adit
+from shared_codec.container.contents import read_contents
+from shared_codec.container.fields import varint
+from shared_codec.container.header import DTYPES, MAGIC, METHODS, Header, Source, write_header
+from shared_codec.container.metadata import split
+from shared_codec.container.records import Kind, Record, write_checked, write_record_header
+
+#: The edges of the ranges of fields and of integer types.
+_EDGES = [max((1 << bits) + step, 0) for bits in range(66) for step in (-2, -1, 0, 1)]
+_BOUNDS = (None, 0, 1, 0.5, 1e300)
+_OPENING_BYTES = 12  # The fields of a coder are about this long.
+
+
+@dataclass
+class Anatomy:
+    """A file in the pieces that mutations change."""
+
+    header: Header
+    metadata: list[bytes]  # Each chunk's tag and value.
+    parts: dict[int, list[Record]]
+    is_complete: bool
+
+
+def dissect(blob: bytes) -> Anatomy | None:
+    """Return a file in pieces; None if it is too faulty for that."""
+    with contextlib.suppress(adit.AditError):
+        contents = read_contents(blob)
+        numbers = contents.present_parts(range(contents.header.frames))
+        by_tag = split(contents.metadata.payload) if contents.metadata else {}
+        chunks = [bytes([tag]) + value for tag, value in by_tag.items()]
+        parts = {number: contents.records_of(number) for number in numbers}
+        if parts and all(parts.values()):
+            return Anatomy(contents.header, chunks, parts, contents.body[-1].complete)
+    return None
+
+
+class Donors:
+    """The files that are mutated, and that give pieces to one another."""
+
+    def __init__(self, blobs: Iterable[bytes]) -> None:
+        self.files = [anatomy for anatomy in map(dissect, blobs) if anatomy]
+        self.chunks = [chunk for file in self.files for chunk in file.metadata]
+        self.records: dict[Kind, list[Record]] = defaultdict(list)
+        for file in self.files:
+            for records in file.parts.values():
+                for record in records:
+                    self.records[record.kind].append(record)
+
+
+class Mutator:
+    """Makes one mutated file from `original`."""
+
+    def __init__(self, original: Anatomy, donors: Donors, chance: random.Random) -> None:
+        self.donors, self.chance = donors, chance
+        parts = {number: list(records) for number, records in original.parts.items()}
+        self.file = replace(original, metadata=list(original.metadata), parts=parts)
+
+    def mutated(self) -> bytes:
+        """Return the file after a few changes."""
+        weights: dict[Callable[[], None], int] = {
+            self._change_payload: 10,
+            self._change_header: 4,
+            self._change_header: 1,
+            self._change_order: 3,
+            self._change_metadata: 4 if self.file.metadata else 1,
+            self._change_parts: 4 * self.file.header.has_parts,
+        }
+        count = self._pick(1, 1, 1, 2, 2, 4)
+        for change in self.chance.choices(list(weights), list(weights.values()), k=count):
+            change()
+        return self._sometimes_changed(self._written(), 0.02)
+
+    def _pick(self, *choices: Any) -> Any:
+        return self.chance.choice(choices)
+
+    def _number(self, near: int) -> int:
+        if self.chance.random() < 0.3:
+            return self.chance.choice(_EDGES)
+        small = self.chance.randrange(self._pick(9, 300))
+        return self._pick(near + 1, abs(near - 1), 2 * near, near // 2, small, small)
+
+    def _some_record(self) -> tuple[list[Record], int]:
+        records = self._pick(*self.file.parts.values())
+        return records, self.chance.randrange(len(records))
+
+    def _changed(self, data: bytes, donor: bytes = b"") -> bytes:
+        """Return bytes with one change, which is as likely to be among the first as elsewhere."""
+        chance = self.chance
+        place = chance.randrange(min(self._pick(_OPENING_BYTES, len(data)), len(data)) or 1)
+        before, rest, length = data[:place], data[place:], self._pick(1, 2, 8, 60, 400)
+        old = rest[0] if rest else 0
+        match chance.randrange(10):
+            case 0 | 1:
+                return before + bytes([old ^ 1 << chance.randrange(8)]) + rest[1:]
+            case 2:
+                return before + chance.randbytes(1) + rest[1:]
+            case 3 | 4:
+                digits = next((n for n, byte in enumerate(rest, 1) if byte < 0x80), 1)
+                return before + varint(self._number(old)) + rest[digits:]
+            case 5:
+                return before + chance.randbytes(length) + rest[self._pick(0, length) :]
+            case 6:
+                return before + rest[self._pick(length, len(rest)) :]
+            case 7:
+                return before + self._pick(b"\0", b"\xff", chance.randbytes(1)) * 8 * length
+            case 8:
+                return before + chance.randbytes(8 * length)
+        return before + (donor or data)[self._pick(place, chance.randrange(place + 1)) :]
+
+    def _sometimes_changed(self, data: bytes, likelihood: float) -> bytes:
+        return self._changed(data) if self.chance.random() < likelihood else data
+
+    def _change_payload(self) -> None:
+        records, place = self._some_record()
+        record = records[place]
+        donor = self._pick(*self.donors.records.get(record.kind, [record]))
+        records[place] = record._replace(payload=self._changed(record.payload, donor.payload))
+        if self.chance.random() < 0.5:
+            self._open(records, place)
+
+    def _open(self, records: list[Record], place: int) -> None:
+        """Mark a record as cut, so that what it decodes to is used although it ends early."""
+        records[place] = records[place]._replace(complete=False, max_error=None)
+
+    def _change_header(self) -> None:
+        records, place = self._some_record()
+        change = self._pick(
+            {"kind": self._pick(*Kind)},
+            {"max_error": self._pick(*_BOUNDS)},
+            {"complete": not records[place].complete, "max_error": None},
+        )
+        records[place] = records[place]._replace(**change)
+
+    def _change_order(self) -> None:
+        records, place = self._some_record()
+        elsewhere = self.chance.randint(0, len(records))
+        match self.chance.randrange(6):
+            case 0 if len(records) > 1:
+                del records[place]
+            case 1:
+                records.insert(elsewhere, records.pop(place))
+            case 2:
+                records[elsewhere:elsewhere] = [records[place]] * self._pick(1, 1, 2, 7, 17, 127)
+            case 3:
+                others = self._pick(*self._pick(*self.donors.files).parts.values())
+                records[elsewhere:] = others[self.chance.randrange(len(others)) :]
+            case _:
+                records.insert(elsewhere, self._pick(*self._pick(*self.donors.records.values())))
+                if self.chance.random() < 0.7:
+                    self._open(records, elsewhere)
+
+    def _change_header(self) -> None:
+        header, chance = self.file.header, self.chance
+        size = self._pick("height", "width", "height", "width", "channels", "frames")
+        change = self._pick(
+            *[{size: max(self._number(getattr(header, size)), 1)}] * 4,
+            {"height": chance.randint(1, 9), "width": chance.randint(1, 9)},
+            {"height": header.width, "width": header.height},
+            *[{"dtype": np.dtype(self._pick("<", ">") + self._pick(*DTYPES))}] * 2,
+            {"source": self._pick(*Source)},
+            {"method": self._pick(*METHODS)},
+            {"channel_axis": self._pick(None, 0, 1, 2)},
+            {"has_parts": True, "group_length": self._number(2), "tile_width": self._number(64)},
+            self._pick(*self.donors.files).header._asdict(),
+        )
+        self.file.header = self._writable(header._replace(**change))
+        if chance.random() < 0.6:
+            for records in self.file.parts.values():
+                self._open(records, -1)
+
+    def _writable(self, header: Header) -> Header:
+        is_stack, axis = header.is_stack or header.frames > 1, header.channel_axis
+        if axis is not None or header.channels > 1:
+            axis = 2 + is_stack if axis is None else min(axis, 2 + is_stack)
+        marker = header.marker
+        if marker is None or header.dtype != self.file.header.dtype:
+            bits = self._pick(b"\0" * 8, b"\xff" * 8, self.chance.randbytes(8))
+            marker = np.frombuffer(bits, header.dtype)[0]
+        tile_width = max(header.tile_width, 1)
+        return header._replace(
+            is_stack=is_stack, channel_axis=axis, marker=marker, tile_width=tile_width
+        )
+
+    def _change_metadata(self) -> None:
+        chunks = self.file.metadata
+        mode = self._pick(*Image.MODES).encode()
+        modes_by_frame = b"\x40" + varint(1, len(mode)) + mode + bytes([1, self._pick(0, 1)])
+        if chunks and self.chance.random() < 0.6:
+            place = self.chance.randrange(len(chunks))
+            chunks[place] = self._changed(chunks[place]) or chunks[place]
+        else:
+            new = self._pick(
+                b"\0" + mode, modes_by_frame, *self.chance.sample(self.donors.chunks, 2)
+            )
+            chunks[:] = sorted([new, *(chunk for chunk in chunks if chunk[0] != new[0])])
+
+    def _change_parts(self) -> None:
+        parts = self.file.parts
+        number = self._pick(*parts)
+        records = parts.pop(number) if self._pick(True, False) else parts[number]
+        if not parts or self._pick(True, False):
+            parts[self.chance.randrange(max(parts, default=0) + 3)] = list(records)
+        self.file.is_complete = self._pick(True, False, False)
+
+    def _written(self) -> bytes:
+        header, chunks = self.file.header, self.file.metadata
+        data = b"".join(chunk[:1] + varint(len(chunk) - 1) + chunk[1:] for chunk in chunks)
+        records = [Record(Kind.METADATA, self._sometimes_changed(data, 0.1))] if chunks else []
+        records += (
+            self._interleaved() if header.has_parts else self._pick(*self.file.parts.values())
+        )
+        fields = self._sometimes_changed(write_header(header)[len(MAGIC) :], 0.03)
+        return write_checked(MAGIC + fields, records)
+
+    def _interleaved(self) -> list[Record]:
+        """Return the records that hold the parts, in two chunks each."""
+        header, firsts, seconds = self.file.header, b"", b""
+        count = header.stream_count if header.group_length else 1
+        for number, records in self.file.parts.items():
+            stream = b"".join(write_record_header(record) + record.payload for record in records)
+            stream = self._sometimes_changed(stream, 0.05)
+            middle = self.chance.randint(0, len(stream))
+            firsts += varint(middle * count + number) + stream[:middle]
+            seconds += varint((len(stream) - middle) * count + number) + stream[middle:]
+        bound = self._pick(None, 0) if self.file.is_complete else None
+        return [
+            Record(Kind.PARTS, self._sometimes_changed(firsts, 0.1)),
+            Record(Kind.PARTS, self._sometimes_changed(seconds, 0.1), self.file.is_complete, bound),
+        ]

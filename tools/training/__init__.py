@@ -1,0 +1,1 @@
+"""How the starting weights of the coders, which are part of the format, were made."""
