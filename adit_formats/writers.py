@@ -99,7 +99,7 @@ def _needs_pillow(info: adit.Info) -> bool:
 def _restore_images(blob: bytes, info: adit.Info, options: Mapping[str, Any]) -> list[Image.Image]:
     options = dict(options)
     index = options.pop("index", None)
-    reader, images = reading.FrameReader(blob, options), []
+    reader, images = reading.FrameReader(blob, info, options), []
     for number in (
         range(info.frames) if index is None else [reading.frame_number(index, info.frames)]
     ):

@@ -47,6 +47,30 @@ def jpeg_ls(max_error: int = 0) -> Codec:
     )
 
 
+def jpeg_xl(effort: int) -> Codec:
+    """Return lossless JPEG XL."""
+    return Codec(
+        lambda image: imagecodecs.jpegxl_encode(image, lossless=True, effort=effort, numthreads=1),
+        lambda blob: imagecodecs.jpegxl_decode(blob, numthreads=1),
+    )
+
+
+def pcodec(like: Array) -> Codec:
+    """Return pcodec, for arrays of this shape and dtype."""
+    return Codec(
+        imagecodecs.pcodec_encode,
+        lambda blob: imagecodecs.pcodec_decode(blob, shape=like.shape, dtype=like.dtype),
+    )
+
+
+def sz3(like: Array, max_error: float) -> Codec:
+    """Return SZ3 with an absolute bound, for arrays of this shape and dtype."""
+    return Codec(
+        lambda image: imagecodecs.sz3_encode(image, mode="abs", abs=max_error),
+        lambda blob: imagecodecs.sz3_decode(blob, shape=like.shape, dtype=like.dtype),
+    )
+
+
 def lossy_jpeg_2000(image: Array, size: int) -> Codec:
     """Return JPEG 2000 with the 9/7 wavelet, as a bare code stream of about this size."""
     rate = image.nbytes / size
@@ -70,7 +94,8 @@ JPEG_2000 = Codec(
     ),
     lambda blob: imagecodecs.jpeg2k_decode(blob, numthreads=1),
 )
-JPEG_XL = Codec(
-    lambda image: imagecodecs.jpegxl_encode(image, lossless=True, effort=7, numthreads=1),
-    lambda blob: imagecodecs.jpegxl_decode(blob, numthreads=1),
+HTJ2K = Codec(
+    lambda image: imagecodecs.htj2k_encode(image, reversible=True), imagecodecs.htj2k_decode
 )
+JPEG_XL = jpeg_xl(7)
+LERC = Codec(imagecodecs.lerc_encode, imagecodecs.lerc_decode)

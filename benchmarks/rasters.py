@@ -26,15 +26,14 @@ OTHERS: dict[str, Callable[[], Array]] = {
 RATES = (0.125, 0.25, 0.5, 1.0)
 
 
-def size(codec: Codec, image: Array, max_error: int = 0) -> int:
+def size(codec: Codec, image: Array, max_error: float = 0) -> int:
     """Return the size of a file, having checked that it gives the image back."""
     blob = codec.encode(image)
-    decoded = codec.decode(blob)
-    same = (
-        (decoded == image) | (np.abs(decoded.astype(float) - image) <= max_error)
-        if max_error
-        else np.array_equal(decoded, image, equal_nan=True)
-    )
+    decoded = np.asarray(codec.decode(blob))
+    same = np.array_equal(decoded, image, equal_nan=True)
+    if max_error:
+        differ = decoded != image
+        same = np.abs(decoded[differ].astype(float) - image[differ]) <= max_error
     require(np.all(same), f"the image comes back within {max_error}")
     return len(blob)
 
@@ -50,6 +49,7 @@ def lossless(photos: Images, _: Path) -> None:
         "ADIT": ours(),
         "ADIT, ladder (8, 2, 0)": ours(max_error=(8, 2, 0)),
         "ADIT, not progressive": ours(progressive=False),
+        "ADIT, effort 3": ours(effort=3),
         "ADIT, not progressive, effort 3": ours(progressive=False, effort=3),
         "JPEG XL, effort 7": peers.JPEG_XL,
         "JPEG 2000": peers.JPEG_2000,
@@ -172,40 +172,27 @@ def bounded(photos: Images, _: Path) -> None:
     for bound in (1, 2, 4):
         codecs = (
             ours(max_error=bound),
-            ours(max_error=bound, progressive=False),
+            ours(max_error=bound, progressive=False, effort=3),
             peers.jpeg_ls(bound),
         )
         sizes = np.array([[size(codec, grey, bound) for codec in codecs] for grey in greys])
         rows.append(
             (bound, *(f"{ratio - 1:+.1%}" for ratio in (sizes[:, :2] / sizes[:, 2:]).mean(axis=0)))
         )
-    print_table("Grey, against JPEG-LS", ("max_error", "Default", "Not progressive"), rows)
+    print_table("Grey, against JPEG-LS", ("max_error", "Default", "Smallest"), rows)
 
 
-def speed(photos: Images, _: Path) -> None:
-    """Print times on one thread, as ratios to OpenJPEG's."""
-    codecs = {
-        "JPEG 2000": peers.JPEG_2000,
-        "ADIT": ours(),
-        "ADIT, not progressive": ours(progressive=False),
-        "JPEG XL, effort 7": peers.JPEG_XL,
-        "JPEG-LS": peers.jpeg_ls(),
-    }
-    times, reduced = {name: np.zeros(2) for name in codecs}, 0.0
-    for image in list(photos.values())[:4]:
-        for name, codec in codecs.items():
-            size(codec, image)
-            jobs = (
-                functools.partial(codec.encode, image),
-                functools.partial(codec.decode, codec.encode(image)),
-            )
-            times[name] += [
-                best_time(job, 5 if name in ("ADIT", "JPEG 2000") else 1) for job in jobs
-            ]
-        reduced += best_time(functools.partial(adit.decode, adit.encode(image), reduce=4))
-    rows = [(name, *(own / times["JPEG 2000"]).tolist()) for name, own in times.items()]
-    print_table("Time, against OpenJPEG's", ("Format", "Encode", "Decode"), rows)
-    print(f"\nreduce=4 decodes {times['ADIT'][1] / reduced:.1f} times as fast as the full picture.")
+def reduction(photos: Images, _: Path) -> None:
+    """Print how much faster a quarter of the sides decodes."""
+    rows = []
+    for name, options in {"default": {}, "effort=1": {"effort": 1}}.items():
+        blobs = [adit.encode(image, **options) for image in photos.values()]
+        whole, reduced = (
+            sum(best_time(functools.partial(adit.decode, blob, reduce=reduce)) for blob in blobs)
+            for reduce in (1, 4)
+        )
+        rows.append((name, whole / reduced))
+    print_table("reduce=4", ("File", "Times as fast"), rows)
 
 
 def _for_jpeg_xl(image: Array) -> Array:
@@ -232,7 +219,7 @@ def other_kinds(images: Images) -> None:
 def main() -> None:
     """Run the benchmark."""
     sections = {
-        each.__name__: each for each in (lossless, rate_distortion, quality, bounded, speed)
+        each.__name__: each for each in (lossless, rate_distortion, quality, bounded, reduction)
     }
     parser = argument_parser(__doc__)
     parser.add_argument("--only", choices=[*sections, "other_kinds"], help="run one section")

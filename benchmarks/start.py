@@ -31,6 +31,7 @@ samples = adit.Samples(x, y, grey[y, x], grey.shape)
 jobs = {
     'pyramid': (grey, {}),
     'interval': (grey, {'progressive': False, 'effort': 3}),
+    'fast': (grey, {'progressive': False, 'effort': 1}),
     'mask': (grey > 100, {}),
     'sparse': (scan, {}),
     'tree': (samples, {'method': 'tree'}),

@@ -164,7 +164,7 @@ class AditPlugin(PluginV3):
 
     def _frame_reader(self, options: Mapping[str, Any]) -> reading.FrameReader:
         reading.decoded_sides(self._description, options)
-        return reading.FrameReader(self._blob, options)
+        return reading.FrameReader(self._blob, self._description, options)
 
     def _frame_number(self, index: Index) -> int | None:
         """Return the one frame that `index` asks for, or None for the whole file."""

@@ -54,7 +54,9 @@ def to_image(pixels: NDArray[Any], mode: str, properties: Mapping[str, Any]) -> 
         bands = np.packbits(bands[..., 0], axis=1)
     elif mode == "LAB":
         bands = bands ^ _LAB_OFFSET
-    image = Image.frombytes(mode, (pixels.shape[1], pixels.shape[0]), bands.tobytes())
+    image = Image.frombytes(
+        mode, (pixels.shape[1], pixels.shape[0]), np.ascontiguousarray(bands).data.cast("B")
+    )
     image.palette = to_palette(mode, properties)
     if "transparency" in properties:
         image.info["transparency"] = properties["transparency"]

@@ -115,7 +115,7 @@ class AditImageFile(ImageFile.ImageFile):
             stored = self._description.height * self._description.width
             options.setdefault("max_pixels", max(stored, self.width * self.height))
         if self._reader is None or self._reader.options != options:
-            self._reader = reading.FrameReader(self._read_file(), options)
+            self._reader = reading.FrameReader(self._read_file(), self._description, options)
         return self._reader
 
     def _read_file(self) -> bytes:

@@ -21,10 +21,11 @@ class NoSuchFrameError(ValueError, IndexError):
 class FrameReader:
     """Decodes the frames of one file. Reading them in order decodes each only once."""
 
-    def __init__(self, blob: bytes, options: Mapping[str, Any]) -> None:
+    def __init__(
+        self, blob: bytes, description: adit.Description, options: Mapping[str, Any]
+    ) -> None:
         self.options = dict(options)
         self._blob = blob
-        description = adit.describe(blob)
         self._is_stack, self._channel_axis = description.is_stack, frame_channel_axis(description)
         # Palette colours cannot be averaged, so such frames are thinned out instead.
         self._step = (options.get("reduce") or 1) if has_palette(description) else 1

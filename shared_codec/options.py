@@ -15,6 +15,7 @@ from shared_codec.container.header import METHODS
 from shared_codec.errors import Unchecked
 
 LOSSLESS_QUALITY = 100
+MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 2, 3
 #: The side of the window of scikit-image's `structural_similarity`.
 SSIM_WINDOW = 7
 #: A ladder's layers must fit in the records of one part.
@@ -40,7 +41,7 @@ class Options:
     data_range: float | None = None
     method: str = "auto"
     progressive: bool = True
-    effort: int = 2
+    effort: int = DEFAULT_EFFORT
     channel_axis: int | str | None = "auto"
     threads: int | None = None
     progress: Callable[[float], object] | None = None
@@ -150,7 +151,9 @@ def check_flag(name: str, value: Unchecked) -> bool:
 
 check_count = _number("a whole number from 1", lambda value: _is_whole(value) and value >= 1)
 check_density = _number("a fraction above 0, up to 1", lambda value: 0 < value <= 1)
-check_effort = _number("1, 2 or 3", lambda value: _is_whole(value) and 1 <= value <= 3)
+check_effort = _number(
+    "1, 2 or 3", lambda value: _is_whole(value) and MIN_EFFORT <= value <= MAX_EFFORT
+)
 _bound = _number("a number from 0", lambda value: 0 <= value < math.inf)
 _positive = _number("a number above 0", lambda value: 0 < value < math.inf)
 

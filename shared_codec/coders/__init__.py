@@ -10,27 +10,35 @@ from shared_codec.kernels.imports import on_first_use
 
 if TYPE_CHECKING:
     from shared_codec.coders import (
+        contours,
         correction,
+        fast,
         grid,
         interval,
+        low_bits,
         mask,
         masks,
         mesh,
         motion,
         pyramid,
+        repeats,
         sparse,
         tree,
     )
 
 __all__ = [
+    "contours",
     "correction",
+    "fast",
     "grid",
     "interval",
+    "low_bits",
     "mask",
     "masks",
     "mesh",
     "motion",
     "pyramid",
+    "repeats",
     "sparse",
     "tree",
 ]

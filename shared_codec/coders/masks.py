@@ -1,13 +1,15 @@
-"""Masks over whole parts: holes, regions and bi-level pictures, all through the mask coder."""
+"""Masks over whole parts: holes, regions and bi-level pictures, by either coder of masks."""
 
 import enum
+import functools
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec import coders
-from shared_codec.coders.planes import Estimate, Shape
+from shared_codec.coders.planes import Shape
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.header import Scalar, read_value, write_value
 from shared_codec.kernels.progress import Report
@@ -15,7 +17,11 @@ from shared_codec.kernels.progress import Report
 #: Of shape (frames, channels, h, w), where either of the first two may be 1 for "all alike".
 Mask = NDArray[np.bool_]
 
+Coded = bytes | memoryview
+
 _BY_FRAME, _BY_CHANNEL = 1, 2
+#: For a smaller mask the mask coder is quick enough.
+_LEAST_CONTOURED = 1 << 14
 
 
 class Role(enum.IntEnum):
@@ -41,35 +47,40 @@ def simplified(mask: Mask) -> Mask:
     return mask[:1] if len(mask) > 1 and (mask == mask[:1]).all() else mask
 
 
-def encode_mask(mask: Mask, report: Report) -> bytes:
+def suits_contours(mask: Mask) -> bool:
+    """Tell whether the contour coder would save time."""
+    return mask.size >= _LEAST_CONTOURED and bool(mask.any()) and not mask.all()
+
+
+def _coder(by_contours: bool) -> ModuleType:
+    return coders.contours if by_contours else coders.mask
+
+
+def encode_mask(mask: Mask, report: Report, by_contours: bool = False) -> bytes:
     """Return the planes of a mask, one under the other."""
     flags = _BY_FRAME * (mask.shape[0] > 1) + _BY_CHANNEL * (mask.shape[1] > 1)
     rows = np.array(mask, order="C").reshape(-1, mask.shape[-1])
-    return varint(flags) + coders.mask.encode(rows, report)
+    return varint(flags) + _coder(by_contours).encode(rows, report)
 
 
-def decode_mask(payload: bytes, complete: bool, shape: Shape, report: Report) -> Mask:
+def decode_mask(
+    payload: Coded, complete: bool, shape: Shape, report: Report, by_contours: bool = False
+) -> Mask:
     """Undo `encode_mask`; what a cut payload lacks is false."""
     reader = FieldReader(payload if complete else payload or b"\0")
     flags = reader.varint("a mask's flags", _BY_FRAME | _BY_CHANNEL) if complete else reader.byte()
     frames, channels, height, width = shape
     frames, channels = frames if flags & _BY_FRAME else 1, channels if flags & _BY_CHANNEL else 1
-    rows, known = coders.mask.decode(
+    rows, known = _coder(by_contours).decode(
         reader.rest(), complete, (frames * channels * height, width), report
     )
     rows[known:] = False
     return rows.reshape(frames, channels, height, width)
 
 
-def decode_picture(payload: bytes, complete: bool, shape: Shape, report: Report) -> Estimate:
-    """Return the codes of a bi-level picture, which are the bits of a mask."""
-    mask = decode_mask(payload, complete, shape, report)
-    return Estimate(np.broadcast_to(mask, shape).astype(np.int32, order="C"))
-
-
-def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report) -> bytes:
+def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report, by_contours: bool) -> bytes:
     """Return the payload of a holes record."""
-    return announce_holes(holes, dtype) + encode_mask(~holes.mask, report)
+    return announce_holes(holes, dtype) + encode_mask(~holes.mask, report, by_contours)
 
 
 def announce_holes(holes: Holes, dtype: np.dtype[Any]) -> bytes:
@@ -78,7 +89,12 @@ def announce_holes(holes: Holes, dtype: np.dtype[Any]) -> bytes:
 
 
 def decode_holes(
-    payload: bytes, complete: bool, shape: Shape, dtype: np.dtype[Any], report: Report
+    payload: Coded,
+    complete: bool,
+    shape: Shape,
+    dtype: np.dtype[Any],
+    report: Report,
+    by_contours: bool,
 ) -> Holes | None:
     """Undo `encode_holes`. Where the payload is cut, all is a hole, as no sample is known yet."""
     reader = FieldReader(payload)
@@ -90,7 +106,7 @@ def decode_holes(
         return None
     if not complete:
         return Holes(role, value, np.ones((1, 1, *shape[2:]), bool))
-    return Holes(role, value, ~decode_mask(reader.rest(), True, shape, report))
+    return Holes(role, value, ~decode_mask(reader.rest(), True, shape, report, by_contours))
 
 
 def first_gaps(all_holes: list[Holes]) -> Holes:
@@ -101,4 +117,4 @@ def first_gaps(all_holes: list[Holes]) -> Holes:
 def union(all_holes: list[Holes]) -> Mask | None:
     """Return where any of these holes are; None if there are none."""
     masks = [holes.mask for holes in all_holes]
-    return simplified(np.logical_or.reduce(np.broadcast_arrays(*masks))) if masks else None
+    return simplified(functools.reduce(np.logical_or, masks)) if masks else None

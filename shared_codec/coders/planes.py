@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.kernels.decorators import kernel
+
 Planes = NDArray[np.int32]
 Shape = tuple[int, int, int, int]
 
@@ -28,6 +30,19 @@ class Estimate(NamedTuple):
     def fractional(self) -> Planes:
         """Return a copy in Q4."""
         return self.planes << FRACTION_BITS - self.fraction_bits
+
+
+def extremes(codes: Planes) -> tuple[int, int]:
+    """Return the lowest and the highest code, in one pass."""
+    return _extremes(np.ascontiguousarray(codes).reshape(-1))
+
+
+@kernel
+def _extremes(codes: NDArray[np.int32]) -> tuple[int, int]:
+    lowest = highest = codes[0]
+    for place in range(len(codes)):
+        lowest, highest = min(lowest, codes[place]), max(highest, codes[place])
+    return int(np.int64(lowest)), int(np.int64(highest))
 
 
 def has_colour(frame: Planes) -> bool:

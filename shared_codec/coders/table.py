@@ -11,6 +11,8 @@ class Output(enum.Enum):
 
     #: ``decode_picture(payload, complete, shape, report)`` returns an `Estimate` or None.
     PICTURE = enum.auto()
+    #: ``decode(payload, complete, shape, skip, preview)`` does too, and completes a preview.
+    FINAL_PICTURE = enum.auto()
     #: ``decode(payload, complete, (h, w), channels, max_samples, report)`` returns `Points`.
     POINTS = enum.auto()
     #: It changes the part's state in a way of its own, by a function in `decoding.part`.
@@ -25,6 +27,7 @@ class Coder(NamedTuple):
     most_layers: int = 1  # In one part, since each costs a pass over it, however short it is.
     is_continued: bool = False  # Its stream may go on from one record to a later one.
     is_indivisible: bool = False  # A prefix is of no use.
+    replaces_preview: bool = False  # Once it is complete, a pyramid would only cost time.
 
 
 CODERS = {
@@ -36,9 +39,14 @@ CODERS = {
     Kind.MESH: Coder("mesh", Output.POINTS, is_continued=True),
     Kind.PYRAMID: Coder("pyramid", Output.PICTURE, most_layers=18, is_continued=True),
     Kind.GRID: Coder("grid", Output.PICTURE),
-    Kind.SPARSE: Coder("sparse"),
-    Kind.BILEVEL: Coder("masks", Output.PICTURE),
+    Kind.SPARSE: Coder("sparse", replaces_preview=True),
+    Kind.BILEVEL: Coder("masks"),
     Kind.STORED: Coder("stored"),
     Kind.INTERVAL: Coder("interval", most_layers=18),
     Kind.CORRECTION: Coder("correction", most_layers=18),
+    Kind.FAST: Coder("fast", Output.FINAL_PICTURE, replaces_preview=True),
+    Kind.REPEATS: Coder("repeats", Output.FINAL_PICTURE, replaces_preview=True),
+    Kind.LOW_BITS: Coder("low_bits", most_layers=18),
+    Kind.CONTOUR_HOLES: Coder("masks", most_layers=9),
+    Kind.CONTOUR_BILEVEL: Coder("masks"),
 }

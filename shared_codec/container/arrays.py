@@ -1,5 +1,6 @@
 """Between users' arrays and the codec's one layout, (frames, channels, h, w)."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,17 @@ def as_planes(array: NDArray[Any], header: Header) -> NDArray[Any]:
     return array if header.is_stack else array[np.newaxis]
 
 
+def from_planes(planes: NDArray[Any], header: Header) -> NDArray[Any]:
+    """Undo `as_planes`."""
+    array = planes if header.is_stack else planes[0]
+    if header.channel_axis is None:
+        return array[..., 0, :, :]
+    axes = list(range(array.ndim))
+    axes.insert(header.channel_axis, axes.pop(-3))
+    return array.transpose(axes)
+
+
+@functools.cache
 def native(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return this dtype in the machine's byte order."""
     return np.dtype(dtype.str[1:])

@@ -14,8 +14,9 @@ _SLICES = 16
 _MIN_SLICE_BYTES = 1024
 _MIN_TILE_SLICE_BYTES = 256
 #: Records that the picture needs go first, then its first coder, then what refines that.
-_STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.MOTION: 0}
-_STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.CORRECTION: 3}
+_STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.CONTOUR_HOLES: 0, Kind.MOTION: 0}
+_STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.FAST: 2, Kind.REPEATS: 2}
+_STAGES |= {Kind.CORRECTION: 3, Kind.LOW_BITS: 3}
 
 
 class Layer(NamedTuple):
@@ -26,8 +27,8 @@ class Layer(NamedTuple):
 
 
 def plain(kind: Kind, payload: bytes, max_error: float | None = None) -> Layer:
-    """Return a complete layer without marks."""
-    return Layer(Record(kind, payload, True, max_error))
+    """Return a complete layer without marks, given what its coder wrote."""
+    return Layer(Record(kind, kind.prefix + payload, True, max_error))
 
 
 def promising(layers: Sequence[Layer], max_error: float) -> list[Layer]:

@@ -41,6 +41,8 @@ class Contents:
 
     def present_parts(self, frames: range) -> list[int]:
         """Return the numbers of the parts that hold these frames and have any bytes."""
+        if not self.header.has_parts:
+            return [0]
         header, numbers = self.header, self._part_numbers
         groups = frames[0] // header.group_length, frames[-1] // header.group_length + 1
         singles = header.group_count + frames.start, header.group_count + frames.stop
@@ -80,7 +82,7 @@ class Contents:
 
     @functools.cached_property
     def _part_numbers(self) -> list[int]:
-        return sorted(self._chunks) if self.header.has_parts else [0]
+        return sorted(self._chunks)
 
 
 def as_bytes(blob: Unchecked) -> memoryview:
@@ -96,7 +98,13 @@ def as_bytes(blob: Unchecked) -> memoryview:
 def read_contents(blob: Blob, *, max_bytes: int | None = None, partial: bool = False) -> Contents:
     """Check a file up to `max_bytes`; with `partial`, keep what precedes a cut or damage."""
     reader = FieldReader(as_bytes(blob))
-    header = read_header(reader)
+    return contents_after(read_header(reader), reader, max_bytes, partial)
+
+
+def contents_after(
+    header: Header, reader: FieldReader, max_bytes: int | None, partial: bool
+) -> Contents:
+    """Do as `read_contents`, with a reader that has just read the header."""
     header_bytes = bytes(reader.data[: reader.position])
     if max_bytes is not None and check_byte_count(max_bytes) < len(header_bytes):
         raise ValueError(f"max_bytes must be at least {len(header_bytes)}, this file's header")

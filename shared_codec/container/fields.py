@@ -14,6 +14,10 @@ class OutOfBytesError(DamagedError):
     """A field runs past the end of its data: damage, unless the data is known to be cut."""
 
 
+def _out_of_bytes() -> OutOfBytesError:
+    return OutOfBytesError("the file is damaged: a field runs past the end of its record")
+
+
 def varint(*numbers: int) -> bytes:
     """Return non-negative integers in base 128, lowest digit first."""
     digits = bytearray()
@@ -49,10 +53,11 @@ class FieldReader:
 
     def take(self, count: int) -> bytes:
         """Read `count` bytes."""
-        if count > self.remaining:
-            raise OutOfBytesError("the file is damaged: a field runs past the end of its record")
-        self.position += count
-        return bytes(self.data[self.position - count : self.position])
+        start = self.position
+        if start + count > len(self.data):
+            raise _out_of_bytes()
+        self.position = start + count
+        return bytes(self.data[start : start + count])
 
     def rest(self) -> bytes:
         """Read all that is left."""
@@ -60,21 +65,30 @@ class FieldReader:
 
     def byte(self) -> int:
         """Read one byte."""
-        return self.take(1)[0]
+        try:
+            value = self.data[self.position]
+        except IndexError:
+            raise _out_of_bytes() from None
+        self.position += 1
+        return value
 
     def varint(self, name: str, highest: int = (1 << 64) - 1, lowest: int = 0) -> int:
         """Read a varint; `name` goes into the error if it is out of range."""
-        number = 0
-        for place in range(_MAX_DIGITS):
+        number = digit = self.byte()
+        shift = 0
+        while digit >= _MORE:
+            shift += _DIGIT_BITS
+            if shift == _MAX_DIGITS * _DIGIT_BITS:
+                raise DamagedError(
+                    f"the file is damaged: {name} is longer than {_MAX_DIGITS} bytes"
+                )
             digit = self.byte()
-            number |= (digit % _MORE) << (place * _DIGIT_BITS)
-            if digit < _MORE:
-                if not lowest <= number <= highest:
-                    raise DamagedError(
-                        f"the file is damaged: {name} is {number}, outside {lowest} to {highest}"
-                    )
-                return number
-        raise DamagedError(f"the file is damaged: {name} is longer than {_MAX_DIGITS} bytes")
+            number += digit - 1 << shift  # Less the bit that said that this digit follows.
+        if not lowest <= number <= highest:
+            raise DamagedError(
+                f"the file is damaged: {name} is {number}, outside {lowest} to {highest}"
+            )
+        return number
 
     def signed_varint(self, name: str, magnitude: int = 1 << 64) -> int:
         """Read a signed varint of at most this magnitude."""

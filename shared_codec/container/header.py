@@ -1,6 +1,7 @@
 """The header: what the file decodes to, and how that is cut into independent parts."""
 
 import enum
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,10 @@ class Source(enum.IntEnum):
     ARRAY_WITH_NODATA = 1
     MASKED_ARRAY = 2
     SAMPLES = 3
+
+
+_SOURCES = tuple(Source)
+_DTYPES_BY_ORDER = [[np.dtype(order + name) for name in DTYPES] for order in "<>"]
 
 
 class Part(NamedTuple):
@@ -104,9 +109,9 @@ class Header(NamedTuple):
 
     def of_one_frame(self) -> "Header":
         """Return the header that one frame would have by itself."""
-        axis = self.channel_axis
-        if self.is_stack and axis:
-            axis -= 1
+        if not self.is_stack:
+            return self
+        axis = self.channel_axis and self.channel_axis - 1
         return self._replace(frames=1, is_stack=False, channel_axis=axis)
 
     @property
@@ -206,19 +211,17 @@ def _read_fields(reader: FieldReader) -> Header:
         or (frames > MAX_GROUP_LENGTH and not has_parts)
     ):
         raise DamagedError("the file is damaged: the fields of its header contradict each other")
-    dtype = np.dtype("<>"[is_big_endian] + DTYPES[dtype_number])
-    header = Header(height, width, max(channels, 1), frames, dtype, channel_axis, bool(is_stack))
-    header = header._replace(source=Source(source), method=METHODS[method])
+    dtype, marker = _DTYPES_BY_ORDER[is_big_endian][dtype_number], None
+    tile_width, tile_height, group_length = MAX_SIDE, MAX_SIDE, MAX_GROUP_LENGTH
     if has_parts:
-        header = header._replace(
-            has_parts=True,
-            tile_width=TILE_UNIT * reader.varint("the tile width", MAX_SIDE // TILE_UNIT, 1),
-            tile_height=TILE_UNIT * reader.varint("the tile height", MAX_SIDE // TILE_UNIT, 1),
-            group_length=reader.varint("the length of a group", MAX_GROUP_LENGTH, 1),
-        )
+        tile_width = TILE_UNIT * reader.varint("the tile width", MAX_SIDE // TILE_UNIT, 1)
+        tile_height = TILE_UNIT * reader.varint("the tile height", MAX_SIDE // TILE_UNIT, 1)
+        group_length = reader.varint("the length of a group", MAX_GROUP_LENGTH, 1)
     if source in (Source.ARRAY_WITH_NODATA, Source.MASKED_ARRAY):
-        header = header._replace(marker=read_value(reader, dtype))
-    return header
+        marker = read_value(reader, dtype)
+    form = height, width, max(channels, 1), frames, dtype, channel_axis, bool(is_stack)
+    parts = tile_height, tile_width, group_length, bool(has_parts)
+    return Header(*form, _SOURCES[source], marker, METHODS[method], *parts)
 
 
 def write_value(value: Scalar | None, dtype: np.dtype[Any]) -> bytes:
@@ -242,5 +245,6 @@ def _pack(values: tuple[int, ...], widths: tuple[int, ...]) -> int:
     return sum(int(value) << sum(widths[:place]) for place, value in enumerate(values))
 
 
-def _unpack(byte: int, widths: tuple[int, ...]) -> list[int]:
-    return [byte >> sum(widths[:place]) & (1 << width) - 1 for place, width in enumerate(widths)]
+@functools.cache
+def _unpack(byte: int, widths: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(byte >> sum(widths[:at]) & (1 << width) - 1 for at, width in enumerate(widths))

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple, cast
 import numpy as np
 
 from shared_codec.container import metadata
-from shared_codec.container.contents import Blob, Contents, as_bytes, read_contents
+from shared_codec.container.contents import Blob, Contents, as_bytes, contents_after, read_contents
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import VERSION, Source, read_header
 from shared_codec.container.records import FIRST_BLOCK_BYTES, Kind, peek_metadata_size
@@ -23,7 +23,7 @@ class Layer(NamedTuple):
     Attributes
     ----------
     coder : str
-        Such as "pyramid" or "mesh"; "parts" for interleaved tiles or groups of frames.
+        Such as "pyramid", "fast" or "mesh"; "parts" for interleaved tiles or groups of frames.
     end : int
         The byte offset at which it ends.
     max_error : int, float or None
@@ -110,7 +110,7 @@ def describe(source: Blob | BinaryIO) -> Description:
     else:
         opening = bytes(as_bytes(source)[: FIRST_BLOCK_BYTES + _OPENING_BYTES])
     reader = FieldReader(opening)
-    read_header(reader)
+    header = read_header(reader)
     metadata_size = peek_metadata_size(reader)
     end = reader.position + metadata_size if metadata_size else _OPENING_BYTES
     if end > len(opening) and hasattr(source, "read"):
@@ -119,7 +119,8 @@ def describe(source: Blob | BinaryIO) -> Description:
         opening = bytes(as_bytes(source)[:end])
     if metadata_size and end > len(opening):
         raise TruncatedError("image file is truncated inside its metadata, before the picture")
-    return Description(**_facts(read_contents(opening, max_bytes=min(end, len(opening)))))
+    reader.data = memoryview(opening)
+    return Description(**_facts(contents_after(header, reader, min(end, len(opening)), False)))
 
 
 def inspect(blob: Blob, *, partial: bool = False) -> Info:
@@ -138,10 +139,10 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
     """
     contents = read_contents(blob, partial=partial)
     layers = [
-        Layer(record.kind.name.lower(), record.end, record.max_error)
+        Layer(record.kind.name.lower().removeprefix("contour_"), record.end, record.max_error)
         for record in contents.body
-        if record.kind not in (Kind.VALUES, Kind.MOTION, Kind.REGION)
-        and (record.complete or record.kind != Kind.HOLES)
+        if record.kind not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.EXTENDED)
+        and (record.complete or not record.kind.is_holes)
     ]
     size = len(as_bytes(blob))
     return Info(**_facts(contents), size=size, lossless=contents.is_exact, layers=layers)

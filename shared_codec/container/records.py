@@ -40,6 +40,27 @@ class Kind(enum.IntEnum):
     STORED = 12
     INTERVAL = 13
     CORRECTION = 14
+    #: In a file, all later kinds have this number, and the first byte of the payload says which one
+    #: it is. A record keeps this kind only if it is cut before that byte.
+    EXTENDED = 15
+    FAST = 16
+    REPEATS = 17
+    LOW_BITS = 18
+    CONTOUR_HOLES = 19
+    CONTOUR_BILEVEL = 20
+
+    @property
+    def prefix(self) -> bytes:
+        """What a payload of this kind starts with."""
+        return bytes([self - Kind.FAST]) if self > Kind.EXTENDED else b""
+
+    @property
+    def is_holes(self) -> bool:
+        """Whether it holds holes, by either coder of masks."""
+        return self in (Kind.HOLES, Kind.CONTOUR_HOLES)
+
+
+_LAST_KIND = max(Kind)
 
 
 class Record(NamedTuple):
@@ -50,6 +71,11 @@ class Record(NamedTuple):
     complete: bool = True  # False if its coder's stream goes on in a later record, or was cut.
     max_error: float | None = None  # What holds, in the data's units, once it is decoded.
     end: int = 0  # Where it ends in the file that it was read from.
+
+    @property
+    def coded(self) -> memoryview:
+        """What the coder wrote: the payload without its kind's prefix."""
+        return memoryview(self.payload)[self.kind > Kind.EXTENDED :]
 
 
 class _RecordHeader(NamedTuple):
@@ -71,7 +97,7 @@ def write_record_header(record: Record, last: bool = False) -> bytes:
         state, extra = _WHOLE_BOUND, varint(int(bound))
     else:
         state, extra = _REAL_BOUND, float64(bound)
-    first = record.kind | state << _STATE_SHIFT | _LAST * last
+    first = min(record.kind, Kind.EXTENDED) | state << _STATE_SHIFT | _LAST * last
     return bytes([first]) + extra + varint(len(record.payload))
 
 
@@ -90,11 +116,16 @@ def _read_record_header(reader: FieldReader) -> _RecordHeader:
 
 
 def _record(header: _RecordHeader, payload: bytes, end: int) -> Record:
-    if header.kind > max(Kind):
+    kind = header.kind
+    if kind == Kind.EXTENDED and payload:
+        kind = Kind.FAST + payload[0]
+    elif kind == Kind.EXTENDED and header.complete and not header.length:
+        raise DamagedError("the file is damaged: a record does not say which coder it has")
+    if kind > _LAST_KIND:
         raise TooNewError("the file has an unknown coder and needs a newer version of pillow-adit")
     if len(payload) < header.length:
-        return Record(Kind(header.kind), payload, False, None, end)
-    return Record(Kind(header.kind), payload, header.complete, header.max_error, end)
+        return Record(Kind(kind), payload, False, None, end)
+    return Record(Kind(kind), payload, header.complete, header.max_error, end)
 
 
 def _blocks(length: int) -> Iterator[tuple[int, int]]:
@@ -180,9 +211,9 @@ class RecordReader:
             if first > min(self.limit, len(reader.data)):
                 self._ran_out()
                 break
-            (expected,) = _CHECKSUM.unpack(reader.take(_CHECKSUM.size))
+            (expected,) = _CHECKSUM.unpack_from(reader.data, reader.position)
             block = reader.data[first : first + end - start]
-            reader.position += len(block)
+            reader.position = first + len(block)
             if len(block) < end - start:
                 self._ran_out()
             elif (checksum := zlib.crc32(block, self._checksum)) == expected:

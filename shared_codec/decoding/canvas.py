@@ -38,7 +38,7 @@ def paint(canvas: Canvas, contents: Contents, request: Request, report: Report) 
         rows, columns = (slice(span.start // reduce, -(-span.stop // reduce)) for span in part[1:])
         place = slice(first - frames.start, end - frames.start), slice(None), rows, columns
         wanted = slice(first - part.frames.start, end - part.frames.start)
-        decoded = _decode_part(contents, number, request, share)
+        decoded = decode_part(contents, number, request, share, canvas.missing is not None)
         for target, source in zip(canvas[1:], decoded, strict=True):
             if target is not None and source is not None:
                 copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
@@ -47,21 +47,26 @@ def paint(canvas: Canvas, contents: Contents, request: Request, report: Report) 
 
 
 def copy_planes(target: Values, source: Values) -> None:
-    """Copy channel by channel: numpy is slow where the innermost axis is as short as three."""
+    """Copy an array (frames, channels, h, w) quickly, wherever the channels are in memory."""
+    if (target.strides[1] < target.strides[3]) == (source.strides[1] < source.strides[3]):
+        target[...] = source
+        return
+    # numpy is slow where the innermost axis is as short as three.
     for channel in range(source.shape[1]):
         target[:, channel] = source[:, channel]
 
 
 def new_state(header: Header, number: int) -> PartState:
     """Return the state of a part, before its first record."""
-    frames, rows, columns = map(len, header.part(number))
+    whole = header.frames, header.height, header.width
+    frames, rows, columns = map(len, header.part(number)) if header.has_parts else whole
     return PartState((frames, header.channels, rows, columns), native(header.dtype))
 
 
-def _decode_part(
-    contents: Contents, number: int, request: Request, report: Report
+def decode_part(
+    contents: Contents, number: int, request: Request, report: Report, finds_missing: bool = False
 ) -> tuple[Values, Mask | None, Mask | None]:
-    """Return a part's values, where they are masked, and where there is no sample."""
+    """Return a part's values, where they are masked, and if asked where there is no sample."""
     records, reduce = contents.records_of(number), request.part_reduction
     if reduce > 1:
         state = new_state(contents.header, number)
@@ -69,10 +74,10 @@ def _decode_part(
         if coarse is not None:
             return coarse, None, None
     state = read_records(new_state(contents.header, number), records, report, guess=request.fill)
-    values = state.values(at_end(report))
+    values = state.values(at_end(report), is_last=True)
     masked = masks.union([holes for holes in state.holes if holes.role == Role.MASKED])
     if reduce == 1:
-        return values, masked, missing_samples(state, values)
+        return values, masked, missing_samples(state, values) if finds_missing else None
     values = reduction.block_means(values, masks.union(state.holes), reduce)
     if masked is not None:
         masked = reduction.block_sums(~masked, reduce, np.int64) == 0

@@ -63,6 +63,20 @@ def _read_picture(state: PartState, record: Record, report: Report) -> None:
     state.show(picture)
 
 
+def _read_final_picture(state: PartState, record: Record, report: Report) -> None:
+    if state.points is not None:
+        raise misplaced(record.kind)
+    decode = getattr(coders, CODERS[record.kind].package).decode
+    state.show(decode(record.coded, record.complete, state.code_shape, state.skip, state.estimate))
+    report(1)
+
+
+def _read_bilevel(state: PartState, record: Record, report: Report) -> None:
+    shape, by_contours = state.code_shape, record.kind == Kind.CONTOUR_BILEVEL
+    mask = masks.decode_mask(record.coded, record.complete, shape, report, by_contours)
+    state.show(Estimate(np.broadcast_to(mask, shape).astype(np.int32, order="C")))
+
+
 def _read_value_map(state: PartState, record: Record, _: Report) -> None:
     if not state.is_blank:
         raise misplaced(record.kind)
@@ -72,7 +86,10 @@ def _read_value_map(state: PartState, record: Record, _: Report) -> None:
 def _read_holes(state: PartState, record: Record, report: Report) -> None:
     if state.value_map.palette is not None:
         raise misplaced(record.kind)
-    holes = masks.decode_holes(record.payload, record.complete, state.shape, state.dtype, report)
+    by_contours = record.kind == Kind.CONTOUR_HOLES
+    holes = masks.decode_holes(
+        record.coded, record.complete, state.shape, state.dtype, report, by_contours
+    )
     if holes is not None and record.complete:
         state.add_holes(holes)
     else:
@@ -126,6 +143,11 @@ def _read_correction(state: PartState, record: Record, report: Report) -> None:
     values[chosen] = corrected.reshape(current.shape)
 
 
+def _read_low_bits(state: PartState, record: Record, report: Report) -> None:
+    values, _ = state.samples_to_correct(report)
+    coders.low_bits.decode(record.coded, record.complete, values, state.skipped_samples)
+
+
 def _read_stored(state: PartState, record: Record, _: Report) -> None:
     state.points = None
     state.corrected = stored.decode(record.payload, record.complete, state.shape, state.dtype)
@@ -133,6 +155,7 @@ def _read_stored(state: PartState, record: Record, _: Report) -> None:
 
 _READERS: dict[Output | Kind, Callable[[PartState, Record, Report], None]] = {
     Output.PICTURE: _read_picture,
+    Output.FINAL_PICTURE: _read_final_picture,
     Output.POINTS: _read_points,
     Kind.VALUES: _read_value_map,
     Kind.HOLES: _read_holes,
@@ -142,4 +165,8 @@ _READERS: dict[Output | Kind, Callable[[PartState, Record, Report], None]] = {
     Kind.STORED: _read_stored,
     Kind.INTERVAL: _read_intervals,
     Kind.CORRECTION: _read_correction,
+    Kind.LOW_BITS: _read_low_bits,
+    Kind.CONTOUR_HOLES: _read_holes,
+    Kind.BILEVEL: _read_bilevel,
+    Kind.CONTOUR_BILEVEL: _read_bilevel,
 }

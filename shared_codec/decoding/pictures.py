@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.container.arrays import as_planes, native
+from shared_codec.container.arrays import as_planes, from_planes, native
 from shared_codec.container.contents import Contents
 from shared_codec.container.header import Header, Scalar, Source
 from shared_codec.decoding import reduction
-from shared_codec.decoding.canvas import Canvas, copy_planes, paint
+from shared_codec.decoding.canvas import Canvas, copy_planes, decode_part, paint
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.scattered import decode_scattered
 from shared_codec.decoding.surfaces import draw_samples, fill_holes
@@ -20,9 +20,12 @@ from shared_codec.values.ordinals import Values
 def decode_picture(contents: Contents, request: Request, frames: range, report: Report) -> Values:
     """Return these frames as the user's array; as one frame if the request has an index."""
     header = contents.header if request.index is None else contents.header.of_one_frame()
-    header = header._replace(frames=len(frames))
+    header = header if header.frames == len(frames) else header._replace(frames=len(frames))
     if header.source == Source.SAMPLES or request.shape:
         return _drawn(contents, request, frames, header, report)
+    is_plain = header.source != Source.MASKED_ARRAY and not request.fill
+    if is_plain and not header.has_parts and len(frames) == contents.header.frames:
+        return _as_array(decode_part(contents, 0, request, report)[0], header)
     reduce = request.part_reduction
     values, masked = _blank(header, reduce, header.dtype), None
     if header.source == Source.MASKED_ARRAY and not request.fill:
@@ -34,6 +37,16 @@ def decode_picture(contents: Contents, request: Request, frames: range, report: 
     if request.fill:
         return _filled(canvas, values, header, request.reduce, portion(report, 0.5, 1))
     return values if masked is None else _masked_array(values, masked, header.marker)
+
+
+def _as_array(planes: Values, header: Header) -> Values:
+    """Return the only part with the user's axes; without a copy if it lies so in memory."""
+    array = from_planes(planes, header)
+    if array.flags.c_contiguous and array.flags.writeable and array.dtype == header.dtype:
+        return array
+    array = np.empty(array.shape, header.dtype)
+    copy_planes(as_planes(array, header), planes)
+    return array
 
 
 def _blank(header: Header, reduce: int, dtype: np.dtype[Any]) -> NDArray[Any]:

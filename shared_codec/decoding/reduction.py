@@ -13,6 +13,7 @@ from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined
 from shared_codec.kernels.progress import Report
+from shared_codec.values.lookup import picture_of
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
 #: Cubic interpolation, (reduce - 1) / (2 * reduce) of the way to the next pixel.
@@ -23,17 +24,23 @@ _TAP_BITS = 5
 def from_coarse_levels(
     state: PartState, records: Sequence[Record], reduce: int, report: Report
 ) -> Values | None:
-    """Return a part reduced without decoding its finer levels; None unless it is a pyramid."""
-    needed = [record for record in joined(records) if record.kind != Kind.CORRECTION]
-    if [record.kind for record in needed] not in ([Kind.PYRAMID], [Kind.VALUES, Kind.PYRAMID]):
+    """Return a part reduced without decoding its finer levels, if its coder can do that."""
+    corrections = (Kind.CORRECTION, Kind.LOW_BITS)
+    needed = [record for record in joined(records) if record.kind not in corrections]
+    if not needed or [record.kind for record in needed[:-1]] not in ([], [Kind.VALUES]):
         return None
     *values_record, layer = needed
-    halvings = reduce.bit_length() - 1
-    if halvings > coders.pyramid.most_levels(*state.shape[2:]):
-        return None
+    halvings, sides = reduce.bit_length() - 1, state.shape[2:]
     shape = read_records(state, values_record).code_shape
-    estimate = coders.pyramid.decode_picture(layer.payload, layer.complete, shape, report, halvings)
-    return estimate and state.value_map.values(_recentred(estimate, reduce))
+    if layer.kind == Kind.PYRAMID and halvings <= coders.pyramid.most_levels(*sides):
+        estimate = coders.pyramid.decode_picture(
+            layer.payload, layer.complete, shape, report, halvings
+        )
+        return estimate and picture_of(state.value_map, _recentred(estimate, reduce))
+    if layer.kind == Kind.FAST and layer.complete and halvings < coders.fast.level_count(*sides):
+        samples = coders.fast.decode(layer.coded, True, shape, halvings=halvings)
+        return samples and picture_of(state.value_map, samples.planes)
+    return None
 
 
 def _recentred(estimate: Estimate, reduce: int) -> Planes:

@@ -13,8 +13,15 @@ from shared_codec.container.header import Scalar
 from shared_codec.decoding.surfaces import draw_codes
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.progress import Report, silent
+from shared_codec.values.lookup import picture_of
 from shared_codec.values.mapping import default_map
-from shared_codec.values.ordinals import Values, from_ordinals, highest_ordinal, to_ordinals
+from shared_codec.values.ordinals import (
+    Values,
+    from_ordinals,
+    has_bits,
+    highest_ordinal,
+    to_ordinals,
+)
 
 if TYPE_CHECKING:
     from shared_codec.coders.interval import Intervals, Predictor
@@ -96,18 +103,24 @@ class PartState:
         picture = self._picture(report)
         return picture.rounded() if picture else np.zeros(self.code_shape, np.int32)
 
+    @property
+    def skipped_samples(self) -> Mask | None:
+        """`skip`, with the part's full shape."""
+        return None if self.skip is None else np.broadcast_to(self.skip, self.shape)
+
     def samples_to_correct(self, report: Report = silent) -> tuple[Values, Mask | EllipsisType]:
         """Return the values, to be changed in place, and the index of those not left out."""
         if self.corrected is None:
             self.corrected = self.value_map.values(self.codes(report))
+        self.corrected = np.ascontiguousarray(self.corrected)
         return self.corrected, ... if self.skip is None else ~np.broadcast_to(self.skip, self.shape)
 
-    def values(self, report: Report = silent) -> Values:
-        """Return the picture so far in the file's dtype, with its holes."""
+    def values(self, report: Report = silent, is_last: bool = False) -> Values:
+        """Return the picture so far in the file's dtype, with its holes; the last needs no copy."""
         if self.corrected is None:
-            values = self.value_map.values(self.codes(report))
+            values = picture_of(self.value_map, self.codes(report))
         else:
-            values = self.corrected.copy()
+            values = self.corrected if is_last else self.corrected.copy()
         for holes in self.holes:
             if holes.role == Role.NO_SAMPLE and holes.value == holes.value:
                 _avoid(values, holes.value)
@@ -118,8 +131,11 @@ class PartState:
 
 def _avoid(values: Values, marker: Scalar) -> None:
     """Move samples that a loss has made equal to the marker of holes to the next value."""
+    is_marker = has_bits(values, marker)
+    if not is_marker.any():
+        return
     ordinal = to_ordinals(np.array([marker], values.dtype))
     beside = ordinal + 1 if ordinal[0] < highest_ordinal(values.dtype) else ordinal - 1
     if values.dtype.kind == "f" and marker == 0:
         beside = to_ordinals(np.nextafter(np.zeros(1, values.dtype), 1))
-    np.copyto(values, from_ordinals(beside, values.dtype)[0], where=to_ordinals(values) == ordinal)
+    np.copyto(values, from_ordinals(beside, values.dtype)[0], where=is_marker)

@@ -11,10 +11,11 @@ from shared_codec.errors import DamagedError
 
 def joined(records: Sequence[Record]) -> list[Record]:
     """Return the records to decode: a continued one holds all of its stream so far."""
+    records = [record for record in records if record.kind != Kind.EXTENDED]
     kinds = [record.kind for record in records]
     _check_counts(kinds)
-    if any(record.kind == Kind.SPARSE and record.complete for record in records):
-        records = [record for record in records if record.kind != Kind.PYRAMID]  # A preview.
+    if any(CODERS[record.kind].replaces_preview and record.complete for record in records):
+        records = [record for record in records if record.kind != Kind.PYRAMID]
     elif Kind.PYRAMID in kinds:
         last = len(kinds) - 1 - kinds[::-1].index(Kind.PYRAMID)
         if records[last].complete and Kind.INTERVAL not in kinds[last:]:

@@ -23,8 +23,17 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
     sparse[y, x] = grey[y, x]
     yield colour, {}
     yield colour, {"method": "raster", "max_bytes": 600}
-    yield grey, {"max_error": 1}
-    yield grey + random.random(grey.shape), {}
+    yield grey, {"max_error": (4, 1)}
+    yield grey + random.random(grey.shape), {"effort": 3}
+    large = np.tile(grey, (3, 3))
+    yield large // 32 * 8, {"effort": 1}
+    yield np.dstack([large, large]), {"effort": 1}
+    for dtype in ("u2", "f4", "f8"):
+        yield (
+            np.where(large > 50, large * random.random(large.shape), 0).astype(dtype),
+            {"effort": 1, "nodata": 0},
+        )
+        yield large.astype(dtype), {"max_error": 2}
     yield stack, {}
     yield stack, {"method": "grid", "max_bytes": 200}
     yield sparse, {}

@@ -14,7 +14,7 @@ from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.kernels.parallel import run_all
 from shared_codec.kernels.progress import Report, at_end, portion
-from shared_codec.options import Options
+from shared_codec.options import MIN_EFFORT, Options
 from shared_codec.samples import Samples
 
 _PART_ENCODERS = {
@@ -65,7 +65,7 @@ def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
     """Return a part, or its frames singly if they are smaller so."""
     encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
     together, count = encoder(block, job.options, report), len(block.values)
-    if count == 1 or job.header.method != "raster":
+    if count == 1 or job.header.method != "raster" or job.options.effort == MIN_EFFORT:
         return together
 
     @functools.cache

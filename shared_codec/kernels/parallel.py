@@ -28,6 +28,8 @@ def run_all(
 ) -> list[Result]:
     """Return ``job(item, its report)`` for each item. `report` is called on this thread only."""
     count = len(items)
+    if count == 1:
+        return [job(items[0], report)]
     threads = min(threads or default_threads(), count)
     if threads <= 1:
         return [job(item, share) for item, share in zip(items, stages(count, report), strict=True)]

@@ -16,6 +16,8 @@ def silent(fraction: float) -> None:
 
 def portion(report: Report, start: float, end: float) -> Report:
     """Return the report for a step that spans `start` to `end` of the whole."""
+    if report is silent:
+        return silent
     return lambda fraction: report(start + (end - start) * fraction)
 
 

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.values.mapping import MAX_STEP_COUNT, OrdinalLattice, RealLattice
 from shared_codec.values.ordinals import Values, resolution, to_ordinals
+from shared_codec.values.reals import nearest_places
 
 _PROBE_SIZE = 1 << 14
 #: A lattice is worth having if this share of the values is exactly on it.
 _MIN_EXACT_SHARE = 0.7
 _MIN_GAIN = 1e-6  # In bits a sample; among equals, the simplest form wins.
 _SIGNIFICANT_DIGITS = 5
+#: Most lattices are ruled out by one in so many values.
+_GLANCE = 31
 
 
 def probe(values: Values) -> Values:
@@ -24,15 +27,19 @@ def probe(values: Values) -> Values:
         return flat
     run = 64
     starts = np.linspace(0, len(flat) - run, _PROBE_SIZE // run).astype(np.intp)
-    return flat[starts[:, np.newaxis] + np.arange(run)].ravel()
+    return np.lib.stride_tricks.sliding_window_view(flat, run)[starts].ravel()
+
+
+def distinct(values: Values) -> Values:
+    """Return the different values in order. `numpy.unique` hashes, which is many times slower."""
+    ordered = np.sort(values, axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
 def places_on(lattice: OrdinalLattice | RealLattice, values: Values) -> NDArray[np.integer]:
     """Return the place nearest to each value, none of which is far below the first."""
     if isinstance(lattice, RealLattice):
-        with np.errstate(all="ignore"):
-            counts = np.rint((values.astype(np.float64) - lattice.offset) / lattice.step)
-        return np.clip(counts - lattice.first, 0, MAX_CODE).astype(np.int32)
+        return nearest_places(lattice.formula(values.dtype), values)
     ordinals = to_ordinals(values)
     unit = ordinals.dtype.type
     offsets = ordinals - unit(lattice.origin) if lattice.origin else ordinals
@@ -81,19 +88,26 @@ def natural_real_lattice(values: Values) -> RealLattice | None:
     lowest, highest = float(values.min()), float(values.max())
     best, least_bits = None, math.inf
     # One common value, such as a background, is on any lattice and proves nothing.
-    changes = np.append(True, sample[1:] != sample[:-1])
-    for candidate in _candidates(np.unique(sample).astype(np.float64), lowest):
+    changed = sample[np.append(True, sample[1:] != sample[:-1])]
+    for candidate in _candidates(distinct(sample).astype(np.float64), lowest):
         first = (lowest - candidate.offset) / candidate.step
         if not (abs(first) < MAX_STEP_COUNT and highest - lowest < (MAX_CODE - 1) * candidate.step):
             continue
         lattice = candidate._replace(first=round(first))
-        is_exact = lattice.values(places_on(lattice, sample), values.dtype) == sample
-        share = float(is_exact[changes].mean())
+        share = _share_on(lattice, changed[::_GLANCE])
+        if share >= _MIN_EXACT_SHARE / 4 or len(changed) < _GLANCE**2:
+            share = _share_on(lattice, changed)
         # A finer lattice catches more values, but every value pays for it.
         bits = (1 - share) * 8 * values.itemsize - math.log2(lattice.step)
         if share >= _MIN_EXACT_SHARE and bits < least_bits - _MIN_GAIN:
             best, least_bits = lattice, bits
     return best
+
+
+def _share_on(lattice: RealLattice, values: Values) -> float:
+    return np.count_nonzero(
+        lattice.values(places_on(lattice, values), values.dtype) == values
+    ) / len(values)
 
 
 def _candidates(levels: NDArray[np.float64], lowest: float) -> Iterator[RealLattice]:

@@ -1,5 +1,6 @@
 """Value maps, which say what value each code stands for, and their bytes."""
 
+import functools
 import math
 import zlib
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from shared_codec.container.fields import FieldReader, float64, signed_varint, varint
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.errors import DamagedError
+from shared_codec.values import reals
 from shared_codec.values.ordinals import Values, from_ordinals, highest_ordinal, ordinal_dtype
 
 Codes = NDArray[np.int32]
@@ -60,8 +62,15 @@ class RealLattice(NamedTuple):
         """The distance between places."""
         return self.factor / self.divisor
 
+    def formula(self, dtype: np.dtype[Any]) -> reals.Formula:
+        """Return the lattice as kernels take it."""
+        first, factor, divisor, offset = map(float, self[:4])
+        return reals.Formula(first, factor, divisor, offset, float(np.finfo(dtype).max))
+
     def values(self, places: NDArray[np.integer], dtype: np.dtype[Any]) -> Values:
         """Return the values at these places."""
+        if places.dtype == np.int32 and dtype.itemsize >= 4 and not self.in_float32:
+            return reals.values_at(self.formula(dtype), places, dtype)
         real: Any = np.float32 if self.in_float32 else np.float64
         largest = float(np.finfo(dtype).max)
         with np.errstate(all="ignore"):
@@ -98,6 +107,7 @@ class ValueMap(NamedTuple):
         return self.lattice.values(codes, self.dtype)
 
 
+@functools.cache
 def default_map(dtype: np.dtype[Any]) -> ValueMap:
     """Return the map of a part that has no record of one: each code is an ordinal."""
     return ValueMap(dtype, min(highest_ordinal(dtype), MAX_CODE))

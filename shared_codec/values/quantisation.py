@@ -8,7 +8,7 @@ import numpy as np
 
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.values import lattices
-from shared_codec.values.lattices import places_on, probe
+from shared_codec.values.lattices import distinct, places_on, probe
 from shared_codec.values.mapping import (
     MAX_PALETTE_COLOURS,
     MAX_TABLE_ENTRIES,
@@ -19,7 +19,14 @@ from shared_codec.values.mapping import (
     default_map,
     write_map,
 )
-from shared_codec.values.ordinals import Values, distances, resolution, to_ordinals
+from shared_codec.values.ordinals import (
+    Values,
+    bits_of,
+    distances,
+    largest_distance,
+    resolution,
+    to_ordinals,
+)
 
 #: Floats on no lattice keep this many steps in a small difference of neighbours; the rest is noise.
 _STEPS_IN_NOISE = 8
@@ -73,14 +80,14 @@ class Quantised(NamedTuple):
 
 def on_lattice(values: Values, lattice: OrdinalLattice | RealLattice) -> Quantised:
     """Return the nearest codes on a lattice that spans the values."""
-    codes = places_on(lattice, values).astype(np.int32, order="C")
+    codes = np.ascontiguousarray(places_on(lattice, values), np.int32)
     value_map = ValueMap(values.dtype, int(codes.max()), lattice)
     if isinstance(lattice, OrdinalLattice) and lattice.step == 1:
         return Quantised(value_map, codes)
     restored = value_map.values(codes)
-    if np.array_equal(to_ordinals(restored), to_ordinals(values)):
+    if np.array_equal(bits_of(restored), bits_of(values)):
         return Quantised(value_map, codes)
-    return Quantised(value_map, codes, False, distances(restored, values).max().item())
+    return Quantised(value_map, codes, False, largest_distance(restored, values))
 
 
 def linear(values: Values, finest_step: float | None = None, tight: bool = False) -> Quantised:
@@ -143,7 +150,7 @@ def with_palette(values: Values) -> Quantised | None:
             numbers = numbers << np.uint64(8 * some.itemsize) | to_ordinals(some[:, channel])
         return numbers.ravel()
 
-    if len(np.unique(colour_numbers(values[:1, :, :: max(1, height // 8)]))) > MAX_PALETTE_COLOURS:
+    if len(distinct(colour_numbers(values[:1, :, :: max(1, height // 8)]))) > MAX_PALETTE_COLOURS:
         return None
     colours, firsts, numbers = np.unique(colour_numbers(values), True, True)
     if len(colours) > MAX_PALETTE_COLOURS:
@@ -191,7 +198,7 @@ def _bits_of_map(quantised: Quantised) -> float:
 def _without_gaps(quantised: Quantised) -> Quantised | None:
     """Return codes that number only those in use, if that gains more than the table costs."""
     sample = probe(quantised.codes)
-    if _bits_in_gaps(np.unique(sample), sample) < _MIN_TABLE_GAIN:
+    if _bits_in_gaps(distinct(sample), sample) < _MIN_TABLE_GAIN:
         return None
     packed = _tabulated(quantised.codes, quantised.value_map.lattice, quantised.value_map.dtype)
     if packed is None or packed.value_map.table is None:
@@ -206,9 +213,13 @@ def _tabulated(
 ) -> Quantised | None:
     """Return codes that number the places in use, unless those are too many for a table."""
     if places.max() <= MAX_CODE:
-        is_used = np.bincount(places.astype(np.intp).ravel()) > 0
-        used, codes = np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int32) - 1)[places]
-    elif len(used := _distinct(places)) <= MAX_TABLE_ENTRIES:
+        indices = places.astype(np.intp)
+        is_used = np.bincount(indices.ravel()) > 0
+        used, codes = (
+            np.flatnonzero(is_used),
+            (np.cumsum(is_used, dtype=np.int32) - 1).take(indices),
+        )
+    elif len(used := _places_in_use(places)) <= MAX_TABLE_ENTRIES:
         codes = np.searchsorted(used, places).astype(np.int32)
     if len(used) > MAX_TABLE_ENTRIES:
         return None
@@ -216,11 +227,11 @@ def _tabulated(
     return Quantised(value_map, np.ascontiguousarray(codes, np.int32))
 
 
-def _distinct(places: Values) -> Values:
+def _places_in_use(places: Values) -> Values:
     """Return the places in use, or only some if those are already too many for a table."""
     step = max(1, places.size // (2 * MAX_TABLE_ENTRIES))
-    used = np.unique(places.reshape(-1)[::step])
-    return used if step == 1 or len(used) > MAX_TABLE_ENTRIES else np.unique(places)
+    used = distinct(places.reshape(-1)[::step])
+    return used if step == 1 or len(used) > MAX_TABLE_ENTRIES else distinct(places)
 
 
 def _bits_in_gaps(used: Values, sample: Values) -> float:

@@ -81,7 +81,11 @@ def test_the_files_have_every_form_of_header_and_record():
     assert {header.method for header in headers} == set(METHODS)
     assert {header.channel_axis for header in headers} == {None, 0, 1, 2, 3}
     records = [record for name in SOUND for record in records_in(name)]
-    assert {record.kind for record in records} == set(Kind) - {Kind.METADATA, Kind.PARTS}
+    assert {record.kind for record in records} == set(Kind) - {
+        Kind.METADATA,
+        Kind.PARTS,
+        Kind.EXTENDED,
+    }
     assert {type(record.max_error) for record in records} == {type(None), int, float}
 
 
@@ -131,6 +135,7 @@ def test_making_the_files_only_adds_what_is_missing(tmp_path, monkeypatch):
         "load_files": lambda: {"kept": old},
         "read_manifest": lambda: {"kept": {}},
         "recipes.files": lambda: {"kept": new, "added": new},
+        "fast_recipes.files": dict,
         "faulty.files": lambda _: {},
     }.items():
         monkeypatch.setattr(f"tools.conformance.make.{name}", value)

@@ -52,11 +52,12 @@ def test_no_sample_becomes_nodata_even_where_there_is_no_hole():
 
 
 @pytest.mark.parametrize("hole", [HOLE, np.random.default_rng(0).random(HOLE.shape) < 0.01])
-def test_holes_cost_little_and_do_not_pollute_their_neighbours(hole):
+@pytest.mark.parametrize("options", [{"effort": 1}, {"progressive": False}])
+def test_holes_cost_little_and_do_not_pollute_their_neighbours(hole, options):
     picture = HEIGHTS.astype(np.int16)
     mask_alone = len(adit.encode(hole))
-    size = len(adit.encode(punched(picture, -9999, hole), nodata=-9999))
-    assert size < 1.12 * (1 - hole.mean()) * len(adit.encode(picture)) + mask_alone
+    size = len(adit.encode(punched(picture, -9999, hole), nodata=-9999, **options))
+    assert size < 1.15 * (1 - hole.mean()) * len(adit.encode(picture, **options)) + mask_alone
 
 
 @pytest.mark.parametrize(

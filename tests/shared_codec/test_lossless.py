@@ -186,7 +186,7 @@ def test_auto_recognises_a_bilevel_page(levels):
 def test_auto_recognises_a_palette():
     indexed = Image.fromarray(data.astronaut()[:256]).quantize(64)
     for picture in (np.asarray(indexed), np.asarray(indexed.convert("RGB"))):
-        blob = adit.encode(picture)
+        blob = adit.encode(picture, effort=3)
         assert_identical(picture, adit.decode(blob))
         assert len(blob) < 0.9 * png_size(indexed)
 

@@ -78,7 +78,7 @@ def test_reduce_is_close_to_block_means(tiled, reduce):
     [screenshot(), GREY[:5, :3], smooth((50, 61)).astype("f4"), GREY.astype("i8") - 2**62],
 )
 def test_reduce_without_a_pyramid_gives_block_means(picture):
-    reduced = adit.decode(adit.encode(picture, progressive=False), reduce=4)
+    reduced = adit.decode(adit.encode(picture, progressive=False, max_error=(1, 0)), reduce=4)
     assert reduced.dtype == picture.dtype
     assert reduced.shape == picture[::4, ::4].shape
     for row, column in ((0, 0), (len(reduced) - 1, reduced.shape[1] - 1)):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from shared_codec.coders.masks import Role
+from shared_codec.container.assembly import plain
 from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import varint
 from shared_codec.container.header import MAGIC, TILE_UNIT, VERSION, Header, Source, write_header
@@ -112,11 +113,14 @@ def _impossible_layers(sound: dict[str, bytes]) -> Files:
     yield "bad-layers-of-intervals", crafted([_ZEROS] * 19)
     yield "bad-layers-of-stored", crafted([_PIXELS] * 2)
     yield "bad-layer-order", crafted([_ZEROS, Record(Kind.VALUES, varint(0, 9, 0, 1))])
+    yield "bad-extended", crafted([Record(Kind.EXTENDED, b"")])
+    yield "bad-fast-sides", crafted([plain(Kind.FAST, varint(0, 0, 0, 0) + bytes(40)).record])
     yield "bad-value-map", crafted([Record(Kind.VALUES, varint(0, 9, 0, 0)), _ZEROS])
     circle = [Record(Kind.MOTION, varint(1, 1, 1, 1)), _ZEROS]
     yield "bad-motion", crafted(circle, frames=2, is_stack=True)
     names = ("pyramid-grey", "interval-bare", "tree-density", "mesh-density", "grid-grey")
-    for name in (*names, "sparse", "bilevel", "stored", "correction-float64"):
+    quick = ("fast-grey", "repeats-grey", "low_bits-float32", "contour_bilevel")
+    for name in (*names, "sparse", "bilevel", "stored", "correction-float64", *quick):
         contents = read_contents(sound[name])
         *earlier, last = contents.body
         records = [*earlier, last._replace(payload=last.payload[: len(last.payload) // 2])]

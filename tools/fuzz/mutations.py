@@ -72,7 +72,7 @@ class Mutator:
         weights: dict[Callable[[], None], int] = {
             self._change_payload: 10,
             self._change_header: 4,
-            self._change_header: 1,
+            self._change_record_header: 1,
             self._change_order: 3,
             self._change_metadata: 4 if self.file.metadata else 1,
             self._change_parts: 4 * self.file.header.has_parts,
@@ -134,7 +134,7 @@ class Mutator:
         """Mark a record as cut, so that what it decodes to is used although it ends early."""
         records[place] = records[place]._replace(complete=False, max_error=None)
 
-    def _change_header(self) -> None:
+    def _change_record_header(self) -> None:
         records, place = self._some_record()
         change = self._pick(
             {"kind": self._pick(*Kind)},

@@ -12,9 +12,7 @@ from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.kernels.progress import Report, at_end, at_start, portion, stages
-from shared_codec.options import Options
-
-MAX_EFFORT = 3
+from shared_codec.options import MAX_EFFORT, Options
 
 
 class Builder:
@@ -48,7 +46,7 @@ class Builder:
     def state(self, report: Report) -> PartState:
         """Return the state of a decoder that has read all layers so far."""
         if self._state is None:
-            left_out = (Kind.VALUES, Kind.HOLES, *[Kind.PYRAMID] * self._bare)
+            left_out = (Kind.VALUES, Kind.HOLES, Kind.CONTOUR_HOLES, *[Kind.PYRAMID] * self._bare)
             records = [layer.record for layer in self.layers if layer.record.kind not in left_out]
             self._state = read_records(self.source.new_state(), records, report)
         return self._state
@@ -112,6 +110,12 @@ class Builder:
             state.corrected = self.source.quantised.value_map.values(self.source.codes)
         self._state = state
         current, chosen = state.samples_to_correct()
+        if self.options.effort < MAX_EFFORT:
+            values, skip = self.source.block.values, state.skipped_samples
+            self.layers.append(
+                plain(Kind.LOW_BITS, coders.low_bits.encode(values, current, skip, max_error))
+            )
+            return
         wanted = self.source.block.values[chosen]
         payload, result = coders.correction.encode(
             wanted.ravel(), current[chosen].ravel(), max_error, report

@@ -30,14 +30,19 @@ class Style(enum.Enum):
 
 
 def style_of(source: SourcePart) -> Style:
-    """Return the kind of a picture."""
+    """Return the kind of a picture by its statistics, which take some photographs for graphics."""
     codes, skip = source.codes, source.skip
     if skip is not None and skip.shape[1] == 1 and is_scattered(skip):
         return Style.SPARSE
-    if source.quantised.is_exact and codes.max() == 1:
+    if source.quantised.is_exact and codes[0, 0, 0].max() <= 1 and codes.max() == 1:
         return Style.BILEVEL
-    if not has_repeats(codes, skip):
-        return Style.NATURAL
+    return Style.GRAPHIC if has_repeats(codes, skip) else Style.NATURAL
+
+
+def confirmed(source: SourcePart, style: Style) -> Style:
+    """Return the kind of a picture, having tried the slow coders on one that looks graphic."""
+    if style != Style.GRAPHIC:
+        return style
     crop = patches(source.filled_codes)
     if min(crop.shape[2:]) < MIN_PYRAMID_SIDE:
         return Style.GRAPHIC

@@ -9,8 +9,8 @@ from shared_codec.coders.masks import Holes, Mask, Role, simplified
 from shared_codec.coders.planes import Planes
 from shared_codec.container.header import Scalar
 from shared_codec.options import Options
-from shared_codec.values.lattices import probe
-from shared_codec.values.ordinals import Values, distances, to_ordinals
+from shared_codec.values.lattices import distinct, probe
+from shared_codec.values.ordinals import Values, bits_of, distances, has_bits, to_ordinals
 
 #: An array is mostly empty if at most this share of it holds samples.
 MAX_SPARSE_SHARE = 0.4
@@ -33,38 +33,32 @@ def find_holes(
 
     def add(role: Role, value: Scalar, mask: Mask, even_if_empty: bool = False) -> None:
         nonlocal taken
-        mask = mask & ~taken
+        mask = mask & ~taken if holes else mask
         if even_if_empty or mask.any():
             holes.append(Holes(role, value, simplified(mask)))
-            taken = taken | mask
+            taken = taken | mask if len(holes) > 1 else mask
 
     if masked is not None and masked.any():
         hidden = values[masked]
-        is_uniform = _same_bits(hidden, hidden[0]).all()
+        is_uniform = has_bits(hidden, hidden[0]).all()
         add(Role.MASKED, hidden[0] if is_uniform else cast(Scalar, fill_value), masked)
     if options.nodata is not None and options.nodata == options.nodata:
         marker = values.dtype.type(options.nodata)
         # Even where there is no hole, the decoder must keep lossy samples off this value.
-        add(Role.NO_SAMPLE, marker, _same_bits(values, marker), not options.is_lossless)
+        add(Role.NO_SAMPLE, marker, has_bits(values, marker), not options.is_lossless)
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         for infinity in values.dtype.type([-np.inf, np.inf]):
             add(Role.SET_ASIDE, infinity, values == infinity)
-        nans = np.unique(values[np.isnan(values) & ~taken].view(f"u{values.itemsize}"))
+        is_nan = np.isnan(values)
+        nans = distinct(bits_of(values[is_nan & ~taken if is_nan.any() else is_nan]))
         if len(nans) <= _MAX_KINDS_OF_NAN:
             for nan in nans.view(values.dtype):
-                add(Role.NO_SAMPLE, nan, _same_bits(values, nan))
+                add(Role.NO_SAMPLE, nan, has_bits(values, nan))
         elif not options.is_lossless:
             add(Role.NO_SAMPLE, values.dtype.type(np.nan), np.isnan(values))
     if not holes and options.nodata is None and (marker := _evident_marker(values)) is not None:
-        add(Role.NO_SAMPLE, marker, _same_bits(values, marker))
+        add(Role.NO_SAMPLE, marker, has_bits(values, marker))
     return holes
-
-
-def _same_bits(values: Values, value: Scalar) -> NDArray[np.bool_]:
-    if values.dtype.kind != "f":
-        return values == value
-    unsigned = f"u{values.itemsize}"
-    return values.view(unsigned) == np.asarray(value, values.dtype).view(unsigned)
 
 
 def _evident_marker(values: Values) -> Scalar | None:
@@ -76,7 +70,7 @@ def _evident_marker(values: Values) -> Scalar | None:
     ordinals = to_ordinals(rows)
     extremes = rows.ravel()[[ordinals.argmin(), ordinals.argmax()]] if values.itemsize > 1 else ()
     for marker in (values.dtype.type(0), *extremes):
-        is_marker = _same_bits(rows, marker)
+        is_marker = has_bits(rows, marker)
         if _is_mostly_empty(values, rows, is_marker, marker) or (
             values.itemsize > 1 and _stands_apart(rows, is_marker)
         ):
@@ -88,9 +82,9 @@ def _is_mostly_empty(values: Values, rows: Values, is_marker: Mask, marker: Scal
     """Tell scattered measurements from a drawing or an object on a plain ground."""
     if 1 - is_marker.mean() > MAX_SPARSE_SHARE:
         return False
-    is_empty = _same_bits(values, marker)
+    is_empty = has_bits(values, marker)
     samples = values[~is_empty]
-    if len(np.unique(probe(samples))) < min(_MIN_SPARSE_LEVELS, max(len(samples) // 2, 2)):
+    if len(distinct(probe(samples))) < min(_MIN_SPARSE_LEVELS, max(len(samples) // 2, 2)):
         return False
     return is_scattered(is_empty)
 

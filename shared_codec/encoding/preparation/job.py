@@ -13,13 +13,16 @@ from shared_codec.container.assembly import Layer, Singly, assemble
 from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.encoding.preparation.source import Block
-from shared_codec.options import SSIM_WINDOW, Options
+from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 
 #: A part's working memory is about 16 bytes a sample, or 60 with interval layers.
 _MAX_PART_SAMPLES = 7_100_000
 _MAX_TILE_SIDE = 2048
 #: Several tiles are in memory at once, so they are smaller than a picture that stays whole.
 _MAX_TILE_SAMPLES = _MAX_TILE_SIDE**2
+#: The fast coder loses little by tiles, and gains from threads and caches.
+_MAX_QUICK_PIXELS, _QUICK_TILE_SIDE = 900_000, 768
+_PROBE_ROWS, _FLAT_SHARE = 16, 0.6
 _GROUP_LENGTH = 17  # Halves evenly, again and again.
 _MIN_GROUP_LENGTH = 5
 
@@ -58,7 +61,10 @@ def plan(array: NDArray[Any], options: Options) -> Header:
     method = options.method
     if method == "auto":
         method = "raster" if options.density is None else "mesh"
-    header = tiled(header._replace(method=method))
+    header = tiled(
+        header._replace(method=method),
+        method == "raster" and _suits_small_tiles(array, header, options),
+    )
     if options.ssim is not None and min(header.height, header.width) < SSIM_WINDOW:
         raise ValueError(f"ssim needs sides of at least {SSIM_WINDOW} pixels; use psnr instead")
     if isinstance(array, np.ma.MaskedArray):
@@ -70,6 +76,18 @@ def plan(array: NDArray[Any], options: Options) -> Header:
         if header.source == Source.ARRAY:
             header = header._replace(source=Source.ARRAY_WITH_NODATA, marker=marker)
     return header
+
+
+def _suits_small_tiles(array: NDArray[Any], header: Header, options: Options) -> bool:
+    """Tell whether this is a large picture for the fast coder, and no drawing with far repeats."""
+    is_embedded = options.effort > MIN_EFFORT and options.progressive and options.is_lossless
+    is_slow = (
+        is_embedded or options.target or len(options.ladder) > 1 or options.effort == MAX_EFFORT
+    )
+    if is_slow or header.height * header.width <= _MAX_QUICK_PIXELS:
+        return False
+    rows = as_planes(np.asarray(array), header)[0, :, :: header.height // _PROBE_ROWS + 1]
+    return bool(np.mean(rows[..., 1:] == rows[..., :-1]) < _FLAT_SHARE)
 
 
 def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:
@@ -86,12 +104,14 @@ def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:
     return dtype.type(nodata)
 
 
-def tiled(header: Header) -> Header:
+def tiled(header: Header, has_small_tiles: bool = False) -> Header:
     """Choose the tiles and groups. The length of a stack plays no part: a writer cannot know it."""
     if header.method in ("tree", "mesh"):
         return header._replace(tile_height=MAX_SIDE, tile_width=MAX_SIDE, group_length=1)
     depth = header.channels * (_MIN_GROUP_LENGTH if header.is_stack else 1)
     side = min(_MAX_TILE_SIDE, math.isqrt(_MAX_PART_SAMPLES // depth))
+    if has_small_tiles:
+        side = min(side, _QUICK_TILE_SIDE)
     if header.height * header.width <= side**2:
         height = width = MAX_SIDE
     else:

@@ -60,13 +60,15 @@ class SourcePart:
         """The codes, with holes that are cheap for a coder that cannot skip them."""
         return self.codes if self.skip is None else smoothly_filled(self.codes, self.skip)
 
-    def side_information(self, report: Report) -> list[Layer]:
-        """Return the records that precede the picture."""
+    def side_information(self, report: Report, is_quick: bool = False) -> list[Layer]:
+        """Return the records that precede the picture; quick ones take more bytes."""
         value_map, dtype = self.quantised.value_map, self.block.values.dtype
         layers = [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
-        return layers + [
-            plain(Kind.HOLES, masks.encode_holes(h, dtype, report)) for h in self.holes
-        ]
+        for holes in self.holes:
+            by_contours = is_quick and masks.suits_contours(holes.mask)
+            payload = masks.encode_holes(holes, dtype, report, by_contours)
+            layers.append(plain(Kind.CONTOUR_HOLES if by_contours else Kind.HOLES, payload))
+        return layers
 
     def new_state(self) -> PartState:
         """Return the state of a decoder that has read the side information."""
