@@ -198,12 +198,17 @@ def _bits_of_map(quantised: Quantised) -> float:
 def _without_gaps(quantised: Quantised) -> Quantised | None:
     """Return codes that number only those in use, if that gains more than the table costs."""
     sample = probe(quantised.codes)
-    if _bits_in_gaps(distinct(sample), sample) < _MIN_TABLE_GAIN:
+    levels, counts = np.unique(
+        sample[np.append(True, sample[1:] != sample[:-1])], return_counts=True
+    )
+    counts[np.searchsorted(levels, sample[0])] -= 1  # Only a change of value costs bits.
+    shares = counts / len(sample)
+    if _bits_in_gaps(levels, levels, shares) < _MIN_TABLE_GAIN:
         return None
     packed = _tabulated(quantised.codes, quantised.value_map.lattice, quantised.value_map.dtype)
     if packed is None or packed.value_map.table is None:
         return None
-    gain = _bits_in_gaps(packed.value_map.table.astype(np.int64), sample)
+    gain = _bits_in_gaps(packed.value_map.table.astype(np.int64), levels, shares)
     # A table also bends the slopes that prediction follows, so it must clearly pay.
     return packed if gain > _MIN_TABLE_GAIN + 2 * _bits_of_map(packed) else None
 
@@ -234,13 +239,11 @@ def _places_in_use(places: Values) -> Values:
     return used if step == 1 or len(used) > MAX_TABLE_ENTRIES else distinct(places)
 
 
-def _bits_in_gaps(used: Values, sample: Values) -> float:
-    """Estimate the bits a sample that go to places which never occur."""
+def _bits_in_gaps(used: Values, levels: Values, shares: Values) -> float:
+    """Estimate the bits a sample that go to unused places, if these levels have these shares."""
     if len(used) < 2:
         return 0.0
     gaps = np.diff(used).astype(np.float64)
     below, above = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
     room = np.minimum((below + above) / 2, 2 * np.minimum(below, above))
-    changed = sample[1:][sample[1:] != sample[:-1]]
-    # In order, the search runs several times as fast.
-    return float(np.log2(room)[np.searchsorted(used, np.sort(changed))].sum()) / len(sample)
+    return float((np.log2(room)[np.searchsorted(used, levels)] * shares).sum())

@@ -53,7 +53,8 @@ def confirmed(source: SourcePart, style: Style) -> Style:
 def _row_steps(codes: Planes, skip: NDArray[np.bool_] | None) -> NDArray[np.int32]:
     """Return the sizes of the steps between samples along some rows."""
     some = np.s_[:: max(1, len(codes) // 2), :, :: max(1, codes.shape[2] // _PROBE_ROWS)]
-    steps = np.abs(np.diff(codes[some]))
+    steps = np.diff(codes[some])
+    np.abs(steps, out=steps)
     if skip is None:
         return steps.ravel()
     holes = np.broadcast_to(skip, codes.shape)[some]
@@ -63,7 +64,8 @@ def _row_steps(codes: Planes, skip: NDArray[np.bool_] | None) -> NDArray[np.int3
 def has_repeats(codes: Planes, skip: NDArray[np.bool_] | None = None) -> bool:
     """Tell whether neighbours are equal far more often than nearly equal, as in no photograph."""
     steps = _row_steps(codes, skip)
-    equal, close, near = (np.count_nonzero(steps == size) for size in range(3))
+    equal = len(steps) - np.count_nonzero(steps)
+    close, near = (np.count_nonzero(steps == size) for size in (1, 2))
     far = np.count_nonzero(steps >= _FAR_STEP)
     # Indices into a palette also jump far, and often.
     is_peaked = equal > 1.5 * close or (equal > 3 * near and far > 0.25 * len(steps))

@@ -51,8 +51,12 @@ def embed_pyramid(
     lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
     visual_weights: Sequence[Planes] | None = None,
+    is_preview: bool = False,
 ) -> EmbeddedPart:
-    """Return the pyramid of a source, down to a key in the data's units or a size."""
+    """Return the pyramid of a source, down to a key in the data's units or a size.
+
+    A preview leaves the side information to the layers that follow it.
+    """
     compensated = compensated or MotionResiduals([], source.filled_codes)
     offset = coders.pyramid.key_of(source.quantised.step)
     stream = coders.pyramid.encode(
@@ -64,6 +68,5 @@ def embed_pyramid(
         report=report,
     )
     stream = stream._replace(marks=[Mark(key + offset, end) for key, end in stream.marks])
-    return EmbeddedPart(
-        source.side_information(at_end(report)) + compensated.layers, Kind.PYRAMID, stream
-    )
+    side_information = [] if is_preview else source.side_information(at_end(report))
+    return EmbeddedPart(side_information + compensated.layers, Kind.PYRAMID, stream)

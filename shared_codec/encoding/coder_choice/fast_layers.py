@@ -48,6 +48,11 @@ def can_hold(source: SourcePart, options: Options) -> bool:
     return len(options.ladder) == 1 and not has_region and is_wide
 
 
+def has_equal_neighbours(codes: Planes, skip: Mask | None) -> bool:
+    """Tell whether samples repeat at edges too, and not just in a scan's flat background."""
+    return coders.fast.likelihood_of_matching(codes, skip) >= _LEAST_MATCHING
+
+
 def encode(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
     """Return the layers of a natural or a graphic part, with a preview if that is wanted."""
     whole = _whole(source, options)
@@ -84,9 +89,15 @@ def _strips(whole: _Trial) -> _Trial:
 def _smallest(whole: _Trial, style: Style) -> Layer:
     """Return the picture's layer, from the best of the coders that may suit it."""
     rivals: list[Callable[[_Trial], Layer]] = [_linear]
-    if coders.fast.likelihood_of_matching(whole.codes, whole.skip) >= _LEAST_MATCHING:
+    if has_equal_neighbours(whole.codes, whole.skip):
         rivals.append(_matching)
-    if style == Style.GRAPHIC and whole.bound == 0 and coders.repeats.can_hold(whole.codes):
+    # Depth maps have equal neighbours too, but no copies of earlier stretches.
+    is_depth = whole.skip is not None and whole.codes.shape[1] == 1
+    if (
+        style == Style.GRAPHIC
+        and not (whole.bound or is_depth)
+        and coders.repeats.can_hold(whole.codes)
+    ):
         rivals.append(_repeats)
     strips = _strips(whole) if len(rivals) > 1 else whole
     if strips is whole:

@@ -31,7 +31,10 @@ def is_worth_a_try(
         return False
     if any(layer.record.kind == Kind.REPEATS for layer in quick):
         return True  # It learns a drawing's glyphs too slowly for a crop to show that.
-    if style != Style.GRAPHIC and len(source.codes) == 1:
+    is_drawing = style == Style.GRAPHIC and fast_layers.has_equal_neighbours(
+        source.codes, source.skip
+    )
+    if not is_drawing and len(source.codes) == 1:
         return False  # A natural picture gains so much only from motion.
     crop, options = _cropped(source), replace(options, progressive=False)
     slow, fast = (

@@ -98,5 +98,5 @@ def preview(source: SourcePart, size: float, report: Report) -> list[Layer]:
     frames = len(source.codes)
     if size < _MIN_PREVIEW_BYTES * frames or source.quantised.value_map.palette is not None:
         return []
-    embedded = embed_pyramid(source, report, max_bytes=size / frames)
+    embedded = embed_pyramid(source, report, max_bytes=size / frames, is_preview=True)
     return [embedded.piece(0, int(size))]

@@ -34,8 +34,10 @@ def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]
     is_slow = options.effort == MAX_EFFORT or not fast_layers.can_hold(source, options)
     if is_slow:
         style = classification.confirmed(source, style)
-    elif style == Style.GRAPHIC and not source.quantised.is_exact:
-        style = Style.NATURAL  # Rounding floats makes neighbours equal.
+    elif style == Style.GRAPHIC:
+        is_exact = source.quantised.is_exact  # Rounding floats makes neighbours equal.
+        is_drawing = is_exact and fast_layers.has_equal_neighbours(source.codes, source.skip)
+        style = style if is_drawing else Style.NATURAL
     # Drawings have few levels and exact repeats, both of which a bound can spoil.
     tries_exact = style in (Style.GRAPHIC, Style.BILEVEL) and len(options.ladder) == 1
     layers = _encode(source, style, options, portion(report, 0, 0.5 if tries_exact else 1))

@@ -17,6 +17,7 @@ MAX_SPARSE_SHARE = 0.4
 _MAX_SHARE_AMID = 0.6
 #: A marker lies this many typical steps of the picture away from the samples beside it.
 _MIN_CLIFF = 24
+_LOW_CLIFFS = 20  # One in so many may be lower.
 _MIN_BORDER_SAMPLES = 16
 _MIN_SPARSE_LEVELS = 17
 _PROBE_ROWS = 64
@@ -101,14 +102,16 @@ def is_scattered(is_hole: Mask) -> bool:
 def _stands_apart(rows: Values, is_marker: Mask) -> bool:
     """Tell whether the picture always drops off a cliff where it meets this value."""
     border = is_marker[..., 1:] != is_marker[..., :-1]
-    inside = ~(is_marker[..., 1:] | is_marker[..., :-1])
-    if np.count_nonzero(border) < _MIN_BORDER_SAMPLES or not inside.any():
+    if np.count_nonzero(border) < _MIN_BORDER_SAMPLES:
         return False
+    inside = ~(is_marker[..., 1:] | is_marker[..., :-1])
     steps = distances(rows[..., 1:], rows[..., :-1]).astype(np.float64)
     slopes = steps[inside & (steps > 0)]
     if len(slopes) < _MIN_BORDER_SAMPLES:
         return False
-    return bool(np.quantile(steps[border], 0.05, method="lower") / _MIN_CLIFF > np.median(slopes))
+    cliffs, slopes = np.sort(steps[border]), np.sort(slopes)
+    median = slopes[(len(slopes) - 1) // 2] / 2 + slopes[len(slopes) // 2] / 2
+    return bool(cliffs[(len(cliffs) - 1) // _LOW_CLIFFS] / _MIN_CLIFF > median)
 
 
 def smoothly_filled(codes: Planes, skip: Mask) -> Planes:

@@ -80,6 +80,8 @@ class SourcePart:
 
     def safe_bound(self, max_error: float) -> float:
         """Return a bound that leaves the decoder room to step off the value that marks holes."""
+        if not self.holes:
+            return max_error
         ends = self.quantised.value_map.values(
             np.array([[0], [self.quantised.value_map.top]], np.int32)
         )
