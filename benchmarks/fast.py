@@ -20,6 +20,8 @@ from benchmarks.rasters import PHOTOS, Images, size
 _QUICK = {"effort": 1, "progressive": False}
 _PREFIX_BYTES, _SMALL_SIDE = 6000, 64
 _COLUMNS = "Size", "Encode time", "Decode time"
+#: In the chart these would cover the lowest effort.
+_CROWDED = "ADIT, effort 1, previews", "ADIT, effort 2"
 _BUNDLED = {
     "classic": {"camera": data.camera, "cell": data.cell},
     "terrain": {"moon": data.moon},
@@ -86,16 +88,13 @@ def frontier(photos: Images, output: Path) -> None:
     )
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     for place, axes in enumerate(figure.subplots(1, 2, sharey=True)):
-        for name, bits, *times in rows:
-            colour, is_low = (
-                "C3" if name.startswith("ADIT") else "C0",
-                name.endswith(("2", "3")) and "ADIT" in name,
-            )
+        for name, bits, *times in (row for row in rows if row[0] not in _CROWDED):
+            colour, side = ("C3", "top") if name.startswith("ADIT") else ("C0", "bottom")
+            is_left = name == "JPEG XL 3"
             axes.plot(times[place], bits, "o", color=colour)
-            shift = 4, -10 if is_low else 10 if "previews" in name else 2
-            axes.annotate(
-                name, (times[place], bits), shift, textcoords="offset points", size=8, color=colour
-            )
+            label = {"color": colour, "size": 8, "va": side, "ha": "right" if is_left else "center"}
+            shift = 0, -6 if side == "top" else 5
+            axes.annotate(name, (times[place], bits), shift, textcoords="offset points", **label)
         axes.set(xscale="log", xlabel=f"time to {('encode', 'decode')[place]}, against HTJ2K's")
         axes.margins(x=0.18, y=0.1)
         axes.xaxis.set_major_formatter("{x:g}")

@@ -52,9 +52,9 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
         use for wider integers, and the data's own range for floats.
     method : {"auto", "raster", "mesh", "tree", "grid"}, optional
     progressive : bool, optional
-        False gives up previews for a smaller file.
+        False gives up previews for a smaller file, which is quicker to write.
     effort : {1, 2, 3}, optional
-        More time for a smaller file; the default is 2.
+        1 is the fastest and 3 the smallest; the default is 2.
     channel_axis : int or None, optional
         By default the last of three axes holds channels if it is at most 4 long.
     threads : int, optional
@@ -114,7 +114,7 @@ def decode(
     partial : bool, optional
         Accept a file that is cut or damaged, and decode what precedes the fault.
     reduce : {1, 2, 4, 8}, optional
-        Divide the sides by this, rounding up.
+        Divide the sides by this, rounding up. Pixels are means; from the fast coder, samples.
     index : int, optional
         Return only this frame of a stack.
     fill : bool, optional
