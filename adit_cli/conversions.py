@@ -38,6 +38,7 @@ class Encode:
             for holder in (metadata, metadata.get("per_frame", {})):
                 holder.pop("exif", None)
                 holder.pop("xmp", None)
+                holder.pop("attributes", None)
         return Result(adit.encode(content, progress=progress, **options), notes)
 
 

@@ -10,7 +10,8 @@ from PIL import Image, ImageSequence
 
 from adit_formats import png
 from adit_formats.content import WAY_OUT, Content, Warn, warn_of_lost
-from pillow_adit import modes, saving
+from pillow_adit import modes, saving, text
+from pillow_adit.exif import RAW_PROFILE
 
 # Keys of Image.info that describe a file's encoding, or are kept in another way.
 _NOT_WORTH_A_WARNING = re.compile(
@@ -40,8 +41,8 @@ def read(
 
 def warn_of_info(frames: list[Image.Image], warn: Warn) -> None:
     """Tell of the entries of ``info`` that are not kept."""
-    kept = (*saving.METADATA_OPTIONS, "origin", "channel_names")
-    keys = {str(key) for frame in frames for key in frame.info if key not in kept}
+    kept = (*saving.METADATA_OPTIONS, "origin", "channel_names", *text.text_in(frames[0].info))
+    keys = {str(key) for frame in frames for key in frame.info if key not in (*kept, RAW_PROFILE)}
     warn_of_lost(sorted(key for key in keys if not _NOT_WORTH_A_WARNING.fullmatch(key)), warn)
 
 

@@ -11,7 +11,7 @@ import shared_codec as adit
 from adit_formats import npy, pillow, png, points, tiff
 from adit_formats.content import Content, Warn
 from adit_hook import SUFFIX
-from pillow_adit import reading, saving
+from pillow_adit import reading, saving, text
 
 _IMAGEIO_SUFFIXES = (".dcm", ".bsdf")
 
@@ -83,6 +83,7 @@ def _load_deep_png(
     metadata = {key: image.info.get(key) for key in saving.FRAME_PROPERTIES}
     if adit.asks_for_loss(options) and metadata.pop("transparency") is not None:
         warn("not kept: the transparent colour")
+    metadata["attributes"] = text.with_text(None, text.text_in(image.info))
     return Content(png.read(data), {"metadata": metadata, **options})
 
 

@@ -16,6 +16,7 @@ SUFFIXES = (".tif", ".tiff")
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _NODATA_TAG, _XMP_TAG, _ORIENTATION_TAG = 42113, 700, 274
+_EXTRA_SAMPLES = {"alpha": "unassalpha", "premultiplied_alpha": "assocalpha"}
 _INCHES_PER_UNIT = {tifffile.RESUNIT.INCH: 1, tifffile.RESUNIT.CENTIMETER: 1 / 2.54}
 _TAGS_NOT_KEPT = {
     "geo-referencing": (33550, 33922, 34264, 34735, 50844),
@@ -148,12 +149,15 @@ def write(
         tags.append((_NODATA_TAG, "s", 0, str(nodata), True))
     if "xmp" in metadata:
         tags.append((_XMP_TAG, "B", len(metadata["xmp"]), metadata["xmp"], True))
+    colours = 3 if channels in (3, 4) else 1
+    extra = [_EXTRA_SAMPLES.get(role, "unspecified") for role in metadata.get("channel_roles", ())]
     stream = io.BytesIO()
     tifffile.imwrite(
         stream,
         array,
         photometric="rgb" if channels in (3, 4) else "minisblack",
         planarconfig=None if channels == 1 else "contig" if channel_axis == -1 else "separate",
+        extrasamples=extra[colours:] if len(extra) == channels > colours else None,
         compression="zlib",
         iccprofile=metadata.get("icc_profile"),
         resolution=metadata.get("dpi"),

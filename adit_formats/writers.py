@@ -24,6 +24,10 @@ def natural_suffix(description: adit.Description) -> str:
     metadata = description.metadata
     is_png_type = np.dtype(description.dtype).str[1:] in ("b1", "u1", "u2")
     is_png_mode = metadata.get("mode", "P") == "P" and description.channels <= len("RGBA")
+    is_png_mode = is_png_mode and metadata.get("channel_roles", ["alpha"])[-1] in (
+        "colour",
+        "alpha",
+    )
     is_picture = not description.is_stack or "duration" in metadata
     return ".png" if is_png_type and is_png_mode and is_picture else ".tif"
 
@@ -59,6 +63,7 @@ def convert(
     is_stack = info.is_stack and options.get("index") is None
     axis = None if info.channel_axis is None else info.channel_axis - len(info.shape)
     nodata = info.nodata
+    axis = None if axis is None else max(axis, -array.ndim)
     # A rendering of samples is only a picture of them, so it may be scaled to fit the format.
     is_picture_type = array.dtype.str[1:] in ("b1", "u1", "u2")
     if stretch or (info.is_samples and not is_picture_type and name not in (None, "TIFF")):
@@ -77,6 +82,7 @@ def convert(
     warn_of_lost([*own, *["nodata"] * (nodata is not None)], warn)
     pixels = array[..., np.newaxis] if axis is None else np.moveaxis(array, axis, -1)
     if is_stack:
+        pixels = pixels.reshape(-1, *pixels.shape[-3:])
         described = [
             (frame, reading.frame_properties(properties, n)) for n, frame in enumerate(pixels)
         ]
@@ -142,6 +148,11 @@ def _to_image_file(
     """Write frames of (h, w, channels), each with its properties, in one of Pillow's formats."""
     first, properties = frames[0]
     dtype, channels = first.dtype, first.shape[-1]
+    roles = properties.get("channel_roles")
+    if roles and channels in (2, 4) and roles[-1] != "alpha":
+        raise ValueError(
+            f"{name} would take the last channel for straight alpha; write .tif or .npy"
+        )
     if name == "PNG" and dtype.str[1:] == "u2" and len(frames) == 1 and 2 <= channels <= 4:
         return png.write(first, _keywords(properties))
     mode = modes.implied_mode(dtype.newbyteorder("="), channels)

@@ -25,6 +25,8 @@ MIME_TYPE = "image/x-adit"
 IMAGEIO_PLUGIN = "imageio_adit"
 
 _IMAGEIO_SNIFFER = "imageio_adit_by_content"
+#: Pillow imports this from its own package, where `_Finder` provides it.
+_PILLOW_PLUGIN = "AditImagePlugin"
 _MAGIC = b"\xadIT"
 
 
@@ -51,6 +53,21 @@ def register_pillow() -> None:
     image.register_mime(FORMAT, MIME_TYPE)
 
 
+def enlist_with_pillow() -> None:
+    """Have Pillow register the format when it registers its own.
+
+    Until then its tables must stay empty: programs take an entry for a sign that it has.
+    """
+    image = sys.modules["PIL.Image"]
+    plugins = getattr(image, "_plugins", None)
+    if not isinstance(plugins, list) or getattr(image, "_initialized", 2) >= 2:
+        return register_pillow()
+    if _PILLOW_PLUGIN not in plugins:
+        plugins.insert(0, _PILLOW_PLUGIN)  # Some of Pillow's own accept any first bytes.
+    # With this, newer versions find the plugin by a file's suffix, and load no others.
+    getattr(image, "_EXTENSION_PLUGIN", {})[SUFFIX] = _PILLOW_PLUGIN
+
+
 def register_imageio() -> None:
     """Register the format with imageio, which imports the plugin when it needs it."""
     from imageio.config import FileExtension, PluginConfig, known_extensions, known_plugins
@@ -67,7 +84,7 @@ def register_imageio() -> None:
     known_plugins.update(ordered)
 
 
-_REGISTRATIONS = {"PIL.Image": register_pillow, "imageio": register_imageio}
+_REGISTRATIONS = {"PIL.Image": enlist_with_pillow, "imageio": register_imageio}
 
 
 def _stub(name: str) -> "Callable[..., Any]":
@@ -95,6 +112,10 @@ class _Finder:
 
     @classmethod
     def find_spec(cls, name: str, path: "Any" = None, target: "Any" = None) -> "ModuleSpec | None":
+        if name == f"PIL.{_PILLOW_PLUGIN}":
+            from importlib.machinery import ModuleSpec
+
+            return ModuleSpec(name, _PluginLoader)  # type: ignore[arg-type]
         if name not in _REGISTRATIONS:
             return None
         for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
@@ -104,6 +125,18 @@ class _Finder:
                     spec.loader = _Loader(spec)  # type: ignore[assignment]
                 return spec
         return None
+
+
+class _PluginLoader:
+    """Loads an empty module, and registers the format as one of Pillow's plugins would."""
+
+    @staticmethod
+    def create_module(spec: "ModuleSpec") -> None:
+        return None
+
+    @staticmethod
+    def exec_module(module: "ModuleType") -> None:
+        register_pillow()
 
 
 class _Loader:

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_hook import SUFFIX
 from imageio_adit.writing import Writer, stack_frames
-from pillow_adit import modes, reading
+from pillow_adit import modes, reading, text
 
 Index = int | EllipsisType | None
 
@@ -79,7 +79,11 @@ class AditPlugin(PluginV3):
             return self._present(self._reader.read(frame), frame, mode)
         if self._needs_pillow(mode):
             frames = stack_frames(list(self.iter(mode=mode, **options)))
-            return frames if self._is_batch(index) else frames[0]
+            return (
+                reading.with_frame_axes(frames, self._description)
+                if self._is_batch(index)
+                else frames[0]
+            )
         array = adit.decode(self._blob, **options)
         return array[np.newaxis] if index is ... and not self._description.is_stack else array
 
@@ -125,8 +129,9 @@ class AditPlugin(PluginV3):
         if axis is not None and shown is one_pixel:
             shape = (*sides[:axis], description.channels, *sides[axis:])
         is_batch = self._is_batch(index)
+        frames = np.broadcast_to(False, (description.frames, *shape))
         return ImageProperties(
-            shape=(description.frames, *shape) if is_batch else shape,
+            shape=reading.with_frame_axes(frames, description).shape if is_batch else shape,
             dtype=dtype,
             n_images=description.frames if is_batch else None,
             is_batch=is_batch,
@@ -141,7 +146,8 @@ class AditPlugin(PluginV3):
         if exclude_applied and reading.has_palette(description):
             for applied in ("mode", "palette", "transparency", "per_frame"):
                 found.pop(applied, None)
-        return {**found, "method": description.method, "n_frames": description.frames}
+        words = text.without_text(found.get("attributes"))
+        return {**words, **found, "method": description.method, "n_frames": description.frames}
 
     def close(self) -> None:
         """Write the file, if one is being written, and release it. Repeats are harmless."""

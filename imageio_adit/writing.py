@@ -10,7 +10,7 @@ from imageio.core.request import URI_BYTES, URI_FILENAME, Request
 from numpy.typing import NDArray
 
 import shared_codec as adit
-from pillow_adit import saving
+from pillow_adit import saving, text
 
 _MILLISECONDS = 1000
 
@@ -66,8 +66,7 @@ class Writer:
 
     def _hold(self, item: Any, is_batch: bool, keywords: Mapping[str, Any]) -> bytes | None:
         self._options, self._metadata = saving.split_options(_without_fps(keywords))
-        for described in ("method", "n_frames"):  # What immeta adds to the stored metadata.
-            self._metadata.pop(described, None)
+        self._metadata = _as_stored(self._metadata)
         self._first_is_batch = is_batch
         if isinstance(item, adit.Samples):
             self._first = item
@@ -98,11 +97,21 @@ class Writer:
             saving.check_durations(self._metadata, self._frame_count)
             return self._stack.finish(metadata=self._metadata)
         options = {**self._options, "metadata": self._metadata}
-        if self._first_is_batch and self._first.ndim == 3:
+        if self._first_is_batch and self._first.ndim == 3 and not self._metadata.get("axes"):
             options["channel_axis"] = None
         blob = adit.encode(self._first, **options)
         saving.check_durations(self._metadata, adit.describe(blob).frames)
         return blob
+
+
+def _as_stored(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Undo what ``immeta`` adds. Where it shows text twice, the user's change to it counts."""
+    stored = {key: value for key, value in metadata.items() if key not in ("method", "n_frames")}
+    if "n_frames" in metadata and isinstance(stored.get("attributes"), Mapping):
+        words = text.without_text(stored["attributes"])
+        others = words.pop("attributes", None)
+        stored["attributes"] = text.with_text(others, {key: stored.pop(key, None) for key in words})
+    return stored
 
 
 def stack_frames(frames: Sequence[Any]) -> NDArray[Any]:

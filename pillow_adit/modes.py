@@ -1,6 +1,6 @@
 """Pillow's modes as arrays, and back. docs/format/metadata.md has the rules."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ PLAIN_MODES = ("L", "LA", "RGB", "RGBA")
 #: The modes that can be restored from their look in a plain mode.
 DISPLAY_MODES = ("1", *PALETTE_MODES, *PLAIN_MODES)
 
+#: By the number of channels, and whether the last is premultiplied alpha or no alpha at all.
+_MODES_WITHOUT_ALPHA = {(2, True): "La", (4, True): "RGBa", (4, False): "RGBX"}
 _ONE_BAND_MODES = {"b1": "1", "i1": "I", "i2": "I", "i4": "I", "f2": "F", "f4": "F"}
 # A rendering of samples is only a picture of them, so it may be narrowed.
 _RENDERING_MODES = {"u4": "I", "i8": "I", "u8": "I", "f8": "F"}
@@ -23,9 +25,17 @@ _LAB_OFFSET = np.array([0, 128, 128], np.uint8)
 _PALETTE_SIZE = 256
 
 
-def implied_mode(dtype: np.dtype[Any], channels: int, *, rendering: bool = False) -> str | None:
+def implied_mode(
+    dtype: np.dtype[Any],
+    channels: int,
+    *,
+    rendering: bool = False,
+    roles: Sequence[str] | None = None,
+) -> str | None:
     """Return the mode that holds such an array, or None if Pillow has none."""
     kind = dtype.str[1:]
+    if kind == "u1" and roles and channels in (2, 4) and roles[-1] != "alpha":
+        return _MODES_WITHOUT_ALPHA.get((channels, roles[-1] == "premultiplied_alpha"))
     if kind == "u1":
         return PLAIN_MODES[channels - 1] if channels <= len(PLAIN_MODES) else None
     if channels > 1:

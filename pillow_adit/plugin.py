@@ -6,9 +6,9 @@ from typing import IO, Any, BinaryIO, Self, cast
 from PIL import Image, ImageFile
 
 import shared_codec as adit
-from pillow_adit import modes, reading, saving
+from pillow_adit import keywords, modes, reading, saving, text
 
-_INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names")
+_INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names", "channel_roles")
 
 
 class AditImageFile(ImageFile.ImageFile):
@@ -25,6 +25,7 @@ class AditImageFile(ImageFile.ImageFile):
     _blob: bytes | None = None
     _options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed)
     _frame = 0
+    _is_drafted = False
 
     def _open(self) -> None:
         stream = cast(BinaryIO, self.fp)
@@ -32,6 +33,7 @@ class AditImageFile(ImageFile.ImageFile):
         self._description = adit.describe(stream)
         self.n_frames = self._description.frames
         self.is_animated = self.n_frames > 1
+        self.info.update(text.without_text(self._description.metadata.get("attributes")))
         self._select(0)
 
     def _select(self, frame: int) -> None:
@@ -39,6 +41,8 @@ class AditImageFile(ImageFile.ImageFile):
         properties = reading.frame_properties(self._description.metadata, frame)
         self._mode = reading.frame_mode(self._description, frame)
         self._frame, self._im, self._exif = frame, None, None
+        if self._is_drafted:  # That was for one frame.
+            self._options, self._is_drafted = {**self._options, "reduce": None}, False
         self._size = self._decoded_size()
         self.palette = modes.to_palette(self.mode, properties)
         for key in _INFO_KEYS:
@@ -68,6 +72,7 @@ class AditImageFile(ImageFile.ImageFile):
         options = {**self._options, **options}
         height, width = reading.decoded_sides(self._description, options)
         Image._decompression_bomb_check((width, height))
+        self._is_drafted = self._is_drafted and options.get("reduce") == self._options.get("reduce")
         self._options, self._size = options, (width, height)
         if index is not None:
             self.seek(index)
@@ -77,13 +82,16 @@ class AditImageFile(ImageFile.ImageFile):
         self, mode: str | None, size: tuple[int, int] | None
     ) -> tuple[str, tuple[int, int, float, float]] | None:
         """Decode at a half, a quarter or an eighth of the size, but no smaller than `size`."""
-        decided = self._im is not None or "reduce" in self._options or "shape" in self._options
-        if size is None or decided or reading.has_palette(self._description):
+        decided = self._im is not None or self._options.get("reduce") or "shape" in self._options
+        # Means would mix indices, and the colours of invisible pixels into an edge.
+        needs_all = reading.has_palette(self._description) or self.has_transparency_data
+        if size is None or decided or (needs_all and self.mode not in ("La", "RGBa")):
             return None
         width, height = self.size
         most = min(width // max(size[0], 1), height // max(size[1], 1))
         factor = next(factor for factor in reading.REDUCTIONS if factor <= max(most, 1))
         self.configure(reduce=factor)
+        self._is_drafted = True
         return self.mode, (0, 0, width / factor, height / factor)
 
     def resize(
@@ -143,6 +151,10 @@ class AditImageFile(ImageFile.ImageFile):
         """Return the number of the current frame."""
         return self._frame
 
+    def _getexif(self) -> dict[int, Any] | None:
+        """Return all EXIF tags in one dict, as JPEG does. Thumbnailers ask for it."""
+        return self.getexif()._get_merged_dict() if "exif" in self.info else None
+
     def verify(self) -> None:
         """Test every checksum, without decoding. The image cannot be loaded afterwards."""
         if self.fp is None:
@@ -179,6 +191,6 @@ def save_all(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> No
 
 
 def _write(frames: list[Image.Image], first: Image.Image, stream: IO[bytes]) -> None:
-    keywords = {key: value for key, value in first.encoderinfo.items() if key != "append_images"}
-    array, options = saving.prepare(frames, keywords)
+    given = {key: value for key, value in first.encoderinfo.items() if key != "append_images"}
+    array, options = saving.prepare(frames, keywords.for_pillow(given))
     stream.write(adit.encode(array, **options))

@@ -101,11 +101,13 @@ def frame_mode(description: adit.Description, index: int) -> str:
     """
     dtype, channels = np.dtype(description.dtype), description.channels
     properties = frame_properties(description.metadata, index)
-    implied = modes.implied_mode(dtype, channels, rendering=description.is_samples)
+    roles = properties.get("channel_roles")
+    implied = modes.implied_mode(dtype, channels, rendering=description.is_samples, roles=roles)
     mode = properties.get("mode", implied)
     if mode is None:
         raise adit.AditError(
-            f"Pillow has no mode for {channels} channel{'s' * (channels > 1)} of {dtype.name}; "
+            f"Pillow has no mode for {channels} channel{'s' * (channels > 1)} of {dtype.name}"
+            f"{' without alpha' * bool(roles and 'alpha' not in roles)}; "
             "read this file with imageio.v3.imread"
         )
     if mode not in Image.MODES:
@@ -147,7 +149,18 @@ def channels_last(frame: NDArray[Any], description: adit.Description) -> NDArray
 def frame_channel_axis(description: adit.Description) -> Any:
     """Return the index of the channel axis within one frame, or None."""
     axis = description.channel_axis
-    return max(axis - 1, 0) if axis is not None and description.is_stack else axis
+    frame_axes = len(description.shape) - len(description.frame_shape)
+    return None if axis is None else max(axis - frame_axes, 0)
+
+
+def with_frame_axes(frames: NDArray[Any], description: adit.Description) -> NDArray[Any]:
+    """Return a stack of decoded frames with the axes that the file's whole array has."""
+    count, axis = len(description.shape) - len(description.frame_shape), description.channel_axis
+    if count < 2:
+        return frames
+    lengths = [side for place, side in enumerate(description.shape) if place != axis][:count]
+    array = frames.reshape(*lengths, *frames.shape[1:])
+    return np.moveaxis(array, count, axis) if axis is not None and axis < count else array
 
 
 def has_mixed_modes(description: adit.Description) -> bool:

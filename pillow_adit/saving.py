@@ -1,8 +1,6 @@
 """Turns Pillow images into one array and the options that store it."""
 
-import contextlib
 import math
-import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -11,34 +9,22 @@ from numpy.typing import NDArray
 from PIL import Image
 
 import shared_codec as adit
-from pillow_adit import modes
+from pillow_adit import modes, text
+from pillow_adit.exif import RAW_PROFILE, current_exif
+from pillow_adit.keywords import FRAME_PROPERTIES, METADATA_OPTIONS, split_options
 
-#: The keys of ``Image.info`` that are stored for each frame.
-FRAME_PROPERTIES = ("transparency", "icc_profile", "exif", "xmp", "dpi", "duration")
-#: The metadata that the hosts take as plain keywords.
-METADATA_OPTIONS = (*FRAME_PROPERTIES, "loop")
+__all__ = [
+    "FRAME_PROPERTIES",
+    "METADATA_OPTIONS",
+    "as_shown",
+    "check_durations",
+    "each_frame",
+    "prepare",
+    "split_options",
+]
 
-
-def split_options(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the codec's options and the metadata among a host's keywords.
-
-    Raises
-    ------
-    ValueError
-        For a keyword that is neither.
-    """
-    known = (*adit.ENCODE_OPTIONS, *METADATA_OPTIONS)
-    for name in keywords:
-        if name not in known:
-            raise ValueError(f"unknown option {name!r}; the options are {', '.join(known)}")
-    options = {name: value for name, value in keywords.items() if name in adit.ENCODE_OPTIONS}
-    metadata = options.pop("metadata", None) or {}
-    if not isinstance(metadata, Mapping):
-        raise ValueError(f"metadata takes a dict, not {type(metadata).__name__}")
-    metadata = {**metadata, **{key: keywords[key] for key in METADATA_OPTIONS if key in keywords}}
-    if isinstance(metadata.get("exif"), Image.Exif):
-        metadata["exif"] = metadata["exif"].tobytes()
-    return options, metadata
+#: What a user may take out of ``info`` for privacy, though a file has it for each frame.
+_REMOVABLE = ("exif", "xmp", "icc_profile")
 
 
 def each_frame(images: Iterable[Image.Image]) -> Iterator[Image.Image]:
@@ -46,16 +32,34 @@ def each_frame(images: Iterable[Image.Image]) -> Iterator[Image.Image]:
     for image in images:
         if not isinstance(image, Image.Image):
             raise ValueError(f"append_images takes Pillow images, not {type(image).__name__}")
-        position = image.tell()
+        position, wanted = image.tell(), {**image.info, "exif": current_exif(image)}
         try:
-            for index in range(getattr(image, "n_frames", 1)):
-                image.seek(index)
-                frame = image.copy()
-                frame.info["exif"] = _current_exif(image)
-                frame.encoderinfo = getattr(image, "encoderinfo", {})
-                yield frame
+            frames = [_frame(image, index) for index in range(getattr(image, "n_frames", 1))]
         finally:
             image.seek(position)
+        # Seeking makes a reader fill `info` again, so the user's changes are made anew.
+        reread = {**image.info, "exif": current_exif(image)}
+        for key in {*_REMOVABLE, "attributes", *text.text_in(reread), *text.text_in(wanted)}:
+            if reread.get(key) != wanted.get(key):
+                _change([*frames, image], key, reread.get(key), wanted.get(key))
+        yield from frames
+
+
+def _frame(image: Image.Image, index: int) -> Image.Image:
+    image.seek(index)
+    frame = image.copy()
+    frame.info["exif"] = current_exif(image)
+    frame.encoderinfo = getattr(image, "encoderinfo", {})
+    return frame
+
+
+def _change(frames: list[Image.Image], key: str, old: Any, new: Any) -> None:
+    """Remove an entry from all frames, or replace it in those that shared it."""
+    for frame in frames:
+        if new is None:
+            frame.info.pop(key, None)
+        elif frame.info.get(key) == old:
+            frame.info[key] = new
 
 
 def prepare(
@@ -91,6 +95,10 @@ def prepare(
     if animated:
         metadata["loop"] = frames[0].info.get("loop")
     metadata.update({key: value for key, value in given.items() if key not in FRAME_PROPERTIES})
+    metadata["attributes"] = _attributes(frames[0].info, given, keywords)
+    roles = frames[0].info.get("channel_roles")
+    if roles and frames[0].mode == modes.implied_mode(stack.dtype, stack.shape[-1], roles=roles):
+        metadata.setdefault("channel_roles", roles)
     if common_mode is None and any(frame.mode in modes.PALETTE_MODES for frame in frames):
         # Approximate indices are noise, so previews of them are not worth their bytes.
         options.setdefault("progressive", "method" in options)
@@ -101,6 +109,18 @@ def prepare(
         raise ValueError("channel_axis is set by the image's mode; leave it out, or use imageio")
     array = array[..., 0] if axes[0] is None else array
     return array, {**options, "metadata": metadata, "channel_axis": axes[0]}
+
+
+def _attributes(
+    info: Mapping[Any, Any], given: Mapping[str, Any], keywords: Mapping[str, Any]
+) -> Any:
+    """Return the attributes with the image's text. ``attributes=None`` leaves out both."""
+    if "attributes" in given and given["attributes"] is None and "comment" not in keywords:
+        return None
+    own = keywords.get("attributes", (keywords.get("metadata") or {}).get("attributes"))
+    inherited = info.get("attributes") if isinstance(info.get("attributes"), Mapping) else None
+    words = text.text_in(info) | text.text_of_keywords(keywords)
+    return text.with_text(inherited if own is None else own, words)
 
 
 def _check_sizes(frames: list[Image.Image]) -> None:
@@ -138,7 +158,7 @@ def _with_transparency(frame: Image.Image, overrides: dict[str, Any]) -> Image.I
     if "transparency" not in overrides:
         return frame
     changed, transparency = frame.copy(), overrides.pop("transparency")
-    changed.info["exif"] = _current_exif(frame)
+    changed.info["exif"] = current_exif(frame)
     changed.info.pop("transparency", None)
     if transparency is not None:
         changed.info["transparency"] = transparency
@@ -157,7 +177,8 @@ def as_shown(frame: Image.Image, mode: str) -> Image.Image:
     """Return a frame as it looks in a plain mode, with the rest of its ``info``."""
     shown = modes.to_image(modes.to_display(frame, mode), mode, {})
     shown.info = {key: value for key, value in frame.info.items() if key != "transparency"}
-    if exif := _current_exif(frame):
+    shown.info.pop(RAW_PROFILE, None)
+    if exif := current_exif(frame):
         shown.info["exif"] = exif
     else:
         shown.info.pop("exif", None)
@@ -167,7 +188,7 @@ def as_shown(frame: Image.Image, mode: str) -> Image.Image:
 def _properties(frame: Image.Image, overrides: Mapping[str, Any], animated: bool) -> dict[str, Any]:
     """Return what a frame says about itself, in the form of the file's metadata."""
     found = {key: frame.info.get(key) for key in FRAME_PROPERTIES}
-    found.update(mode=frame.mode, exif=_current_exif(frame))
+    found.update(mode=frame.mode, exif=current_exif(frame))
     if not animated:
         del found["duration"]
     if found["dpi"] is not None:
@@ -177,22 +198,6 @@ def _properties(frame: Image.Image, overrides: Mapping[str, Any], animated: bool
     if frame.mode in modes.PALETTE_MODES and (colours := frame.getpalette(None)):
         found["palette"] = frame.im.getpalettemode(), bytes(colours)
     return {key: value for key, value in {**found, **overrides}.items() if value not in (None, b"")}
-
-
-def _current_exif(image: Image.Image) -> bytes | Image.Exif | None:
-    """Return the EXIF data, with any edits made through ``getexif()``, which ``info`` misses."""
-    stored, edited = image.info.get("exif"), image._exif
-    if isinstance(stored, Image.Exif):
-        return stored.tobytes()
-    # A TIFF's getexif() is its whole directory, strip offsets included.
-    if edited is None or hasattr(image, "tag_v2"):
-        return stored
-    original = Image.Exif()
-    with contextlib.suppress(SyntaxError, TypeError, ValueError, struct.error):
-        original.load(stored or b"")
-        if edited.tobytes() != original.tobytes():
-            return edited.tobytes() if len(edited) else None
-    return stored
 
 
 def _merge(properties: list[dict[str, Any]]) -> dict[str, Any]:

@@ -19,12 +19,12 @@ from shared_codec.api import (
     load,
     save,
     warmup,
-    write_file,
 )
 from shared_codec.container.contents import truncate
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
 from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.writing import write_file
 from shared_codec.decoding.request import DECODE_OPTIONS
 from shared_codec.errors import (
     AditError,

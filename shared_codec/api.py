@@ -1,7 +1,6 @@
 """Encoding and decoding, and the state of the kernels that do it."""
 
 import os
-import stat
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from shared_codec import encoding
 from shared_codec.container.contents import Blob, read_contents
 from shared_codec.container.header import Source
+from shared_codec.container.writing import write_file
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import check_request
 from shared_codec.decoding.scattered import decode_scattered
@@ -29,7 +29,7 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
     Parameters
     ----------
     data : ndarray, masked array or Samples
-        Of shape (h, w), (h, w, channels), (frames, h, w) or (frames, h, w, channels), and any
+        Of shape (h, w), (h, w, channels), or frames of those along any number of axes, and any
         bool, integer or float dtype. Of a masked array, the values under the mask are not kept.
     quality : float, optional
         From 0 to 100: about the PSNR that JPEG has at this number. 100 is lossless.
@@ -56,13 +56,14 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
     effort : {1, 2, 3}, optional
         1 is the fastest and 3 the smallest; the default is 2.
     channel_axis : int or None, optional
-        By default the last of three axes holds channels if it is at most 4 long.
+        By default the one that the metadata's ``axes`` calls S or C. Without those, the last of
+        four axes holds channels, and of three or over four if it is at most 4 long.
     threads : int, optional
         The bytes never depend on it.
     progress : callable, optional
         Is given the finished fraction, from 0 to 1, on the calling thread.
     metadata : dict, optional
-        Such as ``icc_profile``, ``exif``, ``xmp`` and ``dpi``.
+        Such as ``icc_profile``, ``exif``, ``dpi``, ``axes``, ``channel_roles`` and ``attributes``.
 
     Returns
     -------
@@ -116,7 +117,7 @@ def decode(
     reduce : {1, 2, 4, 8}, optional
         Divide the sides by this, rounding up. Pixels are means; from the fast coder, samples.
     index : int, optional
-        Return only this frame of a stack.
+        Return only this frame of a stack. Several axes of frames count as one, the last fastest.
     fill : bool, optional
         Interpolate the holes.
     shape : tuple of int, optional
@@ -144,7 +145,7 @@ def decode(
     request.check_size(contents.header, len(frames))
     picture = decode_picture(contents, request, frames, report)
     report(1)
-    return picture
+    return contents.folding.unfolded(picture) if contents.folding and index is None else picture
 
 
 def decode_samples(
@@ -211,29 +212,6 @@ def load(path: str | os.PathLike[str], **options: Any) -> NDArray[Any]:
     """
     with open(os.fspath(path), "rb") as stream:
         return decode(stream.read(), **options)
-
-
-def write_file(path: str | os.PathLike[str], blob: Blob) -> None:
-    """Write bytes to a temporary file beside `path`, and then rename that."""
-    from pathlib import Path  # Reading a picture does without it.
-
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
-        target.write_bytes(blob)
-        return
-    temporary = target.with_name(f".adit-{os.urandom(8).hex()}.part")
-    try:
-        with temporary.open("xb") as stream:
-            stream.write(blob)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        temporary.replace(target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def kernel_status() -> str:

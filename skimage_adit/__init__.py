@@ -6,7 +6,7 @@ Importing this package also registers ``.adit`` with Pillow and imageio, and so 
 from adit_formats.points import Points, read_points, write_points
 from shared_codec import Samples
 from skimage_adit.evaluation import Comparison, RatePoint, compare, previews, rate_distortion
-from skimage_adit.files import imread, imread_lazy, imsave
+from skimage_adit.files import imread, imread_lazy, imsave, read_metadata
 from skimage_adit.plots import plot_mesh, plot_progression, plot_rate_distortion
 from skimage_adit.sampling import reconstruct, sample, triangulate
 
@@ -24,6 +24,7 @@ __all__ = [
     "plot_rate_distortion",
     "previews",
     "rate_distortion",
+    "read_metadata",
     "read_points",
     "reconstruct",
     "sample",

@@ -57,13 +57,39 @@ def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[A
     if not as_gray or (description.channel_axis is None and not reading.has_palette(description)):
         return image
     if description.channel_axis is not None:
-        image = np.moveaxis(image, description.channel_axis - len(description.shape), -1)
-    return _to_gray(image)
+        axis = description.channel_axis - len(description.shape)
+        image = np.moveaxis(image, max(axis, -image.ndim), -1)
+    return _to_gray(image, description.metadata.get("channel_roles"))
 
 
-def _to_gray(image: NDArray[Any]) -> NDArray[Any]:
-    from skimage import color
+def read_metadata(fname: Source) -> dict[str, Any]:
+    """Return what an ADIT file says about its pixels, as ``imageio.v3.immeta`` does.
 
+    Parameters
+    ----------
+    fname : path, bytes or binary file
+
+    Returns
+    -------
+    dict
+        With the keys that the file has, such as ``attributes``, ``axes`` and Pillow's ``comment``.
+        `imsave` takes it as ``metadata``.
+    """
+    source: Any = Path(fname).expanduser() if isinstance(fname, str | os.PathLike) else fname
+    with iio.imopen(source, "r", plugin=AditPlugin) as file:
+        return file.metadata()
+
+
+def _to_gray(image: NDArray[Any], roles: Sequence[str] | None) -> NDArray[Any]:
+    from skimage import color, util
+
+    if roles and len(roles) == image.shape[-1]:
+        if roles.count("colour") not in (1, 3):
+            raise ValueError(f"as_gray needs 1 or 3 channels of colour, but these are {roles}")
+        image = image[..., [place for place, role in enumerate(roles) if role != "band"]]
+        if "premultiplied_alpha" in roles:  # Over white, as for straight alpha.
+            image = util.img_as_float(image)
+            image = image[..., :-1] + (1 - image[..., -1:])
     if image.shape[-1] <= len("LA"):
         image = image[..., [0, 0, 0, 1] if image.shape[-1] == len("LA") else [0, 0, 0]]
     return color.rgb2gray(color.rgba2rgb(image) if image.shape[-1] == len("RGBA") else image)
@@ -161,7 +187,7 @@ def _lazy_file(path: Path, options: dict[str, Any]) -> Any:
         chunks=(lengths, *((side,) for side in properties.shape)),
         meta=np.empty((0,) * (1 + len(properties.shape)), properties.dtype),
     )
-    return frames if description.is_stack else frames[0]
+    return reading.with_frame_axes(frames, description) if description.is_stack else frames[0]
 
 
 def _read_frames(path: Path, options: dict[str, Any], block_info: Any) -> NDArray[Any]:

@@ -108,7 +108,8 @@ def test_a_host_uses_only_the_public_interface(package):
 
 def test_the_pillow_package_has_only_the_plugin_and_the_forwarders():
     plugin = {
-        f"pillow_adit.{name}" for name in ("__init__", "plugin", "modes", "reading", "saving")
+        f"pillow_adit.{name}"
+        for name in ("__init__", "plugin", "modes", "reading", "saving", "exif", "keywords", "text")
     }
     assert {name for name in PATHS if name.startswith("pillow_adit")} == {*plugin, *FORWARDERS}
 

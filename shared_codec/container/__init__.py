@@ -1,6 +1,6 @@
 """The file: its header, records, checksums, metadata and limits.
 
-`fields`, `header`, `records` and `metadata` are its syntax, within `limits`. `assembly` writes a
-file and `contents` takes one apart, with parts in `chunks`. `info` describes it, and `arrays` maps
-its header to the axes of an array.
+`fields`, `header`, `records`, `metadata` and `attributes` are its syntax, within `limits`.
+`assembly` makes a file and `contents` takes one apart, with parts in `chunks`. `info` describes it,
+`arrays` and `folding` map it to the axes of an array, and `writing` puts it on disk.
 """

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.container.header import DTYPES, Header
-from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
+from shared_codec.container.limits import MAX_AXES, MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
 
 #: Unless told, a last axis up to this long holds channels.
 MAX_IMPLIED_CHANNELS = 4
+#: As in OME-TIFF, the samples of a pixel go before other channels.
+_CHANNEL_LETTERS = "SC"
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:
@@ -28,14 +30,14 @@ def check_dtype(dtype: np.dtype[Any]) -> None:
 def header_for(array: NDArray[Any], channel_axis: int | str | None) -> Header:
     """Return the header that describes the shape and dtype of an image or a stack."""
     check_dtype(array.dtype)
+    if array.size == 0 and array.ndim >= 2:
+        raise ValueError(f"the array of shape {array.shape} is empty; every axis needs a length")
     if not 2 <= array.ndim <= 4:
         raise ValueError(
             f"an array of shape {array.shape} is no image; reshape it to (h, w), (h, w, channels), "
-            "(frames, h, w) or (frames, h, w, channels)"
+            f"or frames of those, with at most {MAX_AXES} axes"
         )
-    if array.size == 0:
-        raise ValueError(f"the array of shape {array.shape} is empty; every axis needs a length")
-    axis = _channel_axis(array.shape, channel_axis)
+    axis = find_channel_axis(array.shape, channel_axis)
     sides = [side for place, side in enumerate(array.shape) if place != axis]
     if len(sides) not in (2, 3):
         raise ValueError(
@@ -54,9 +56,15 @@ def header_for(array: NDArray[Any], channel_axis: int | str | None) -> Header:
     return header
 
 
-def _channel_axis(shape: tuple[int, ...], wanted: int | str | None) -> int | None:
+def find_channel_axis(
+    shape: tuple[int, ...], wanted: int | str | None, axes: str = ""
+) -> int | None:
+    """Return the index of the channel axis: as `wanted`, or else by its letter or its length."""
+    if isinstance(wanted, str) and axes:
+        named = [axes.upper().rfind(letter) for letter in _CHANNEL_LETTERS]
+        return next((axis for axis in named if axis >= 0 and shape[axis] <= MAX_CHANNELS), None)
     if isinstance(wanted, str):
-        has_channels = len(shape) == 4 or (len(shape) == 3 and shape[-1] <= MAX_IMPLIED_CHANNELS)
+        has_channels = len(shape) == 4 or (len(shape) >= 3 and shape[-1] <= MAX_IMPLIED_CHANNELS)
         return len(shape) - 1 if has_channels else None
     if wanted is not None and not -len(shape) <= wanted < len(shape):
         raise ValueError(f"channel_axis={wanted} is not an axis of an array of shape {shape}")

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 from shared_codec.container import chunks
 from shared_codec.container.fields import FieldReader
+from shared_codec.container.folding import Folding, read_folding
 from shared_codec.container.header import Header, read_header
-from shared_codec.container.metadata import split
+from shared_codec.container.metadata import FOLDING_TAG, split
 from shared_codec.container.records import (
     Kind,
     Record,
@@ -33,6 +34,7 @@ class Contents:
     header_bytes: bytes
     metadata: Record | None
     body: list[Record]
+    folding: Folding | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -114,9 +116,10 @@ def contents_after(
     if records.fault and not (partial and is_readable):
         raise records.fault
     metadata = body.pop(0) if body and body[0].kind == Kind.METADATA else None
-    if metadata and metadata.complete:
-        split(metadata.payload)  # A required chunk may change what the pixels mean.
-    return Contents(header, header_bytes, metadata, body)
+    # A required chunk may change what the pixels mean.
+    axes = split(metadata.payload).get(FOLDING_TAG) if metadata and metadata.complete else None
+    folding = None if axes is None else read_folding(axes, header)
+    return Contents(header, header_bytes, metadata, body, folding)
 
 
 def check_byte_count(max_bytes: Unchecked) -> int:

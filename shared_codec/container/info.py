@@ -46,6 +46,7 @@ class Description:
     dtype : numpy.dtype
     method : {"raster", "tree", "mesh", "grid"}
     height, width, channels, frames : int
+        Where several axes count frames, `frames` is their product.
     group_frames : int
         Frames are decoded in independent groups of this many.
     channel_axis : int or None
@@ -162,10 +163,12 @@ def _read_fully(stream: BinaryIO, count: int) -> bytes:
 
 
 def _facts(contents: Contents) -> dict[str, Any]:
-    header, record = contents.header, contents.metadata
+    header, record, folding = contents.header, contents.metadata, contents.folding
     marker = header.marker if header.source == Source.ARRAY_WITH_NODATA else None
-    shared = ("shape", "dtype", "method", "height", "width", "channels", "frames", "channel_axis")
-    return {name: getattr(header, name) for name in (*shared, "is_stack")} | {
+    shared = ("dtype", "method", "height", "width", "channels", "frames", "is_stack")
+    return {name: getattr(header, name) for name in shared} | {
+        "shape": folding.shape(header) if folding else header.shape,
+        "channel_axis": folding.channel_axis(header) if folding else header.channel_axis,
         "frame_shape": header.of_one_frame().shape,
         "group_frames": min(header.group_length, header.frames),
         "is_samples": header.source == Source.SAMPLES,

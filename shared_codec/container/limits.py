@@ -15,3 +15,6 @@ DEFAULT_MAX_PIXELS = 1 << 28
 CHANNELS_PER_PIXEL = 4
 #: Setting up a plane (one channel of one frame of one tile) takes as long as this many pixels.
 PIXELS_PER_PLANE = 1 << 10
+#: Lists and dicts within each other, in the attributes.
+MAX_ATTRIBUTE_DEPTH = 64
+MAX_AXES = 32

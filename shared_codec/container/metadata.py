@@ -21,6 +21,12 @@ are a dict with any of these keys:
     Pairs of `decimal.Decimal`: a sample at ``(x, y)`` lies at ``origin + scale * (x, y)``.
 ``channel_names``
     A tuple of strings.
+``channel_roles``
+    For each channel one of "colour", "alpha", "premultiplied_alpha" and "band".
+``axes``
+    A letter for each axis of the array, such as "TZCYX".
+``attributes``
+    A dict of any JSON, in which bytes, NaN and infinities may stand too.
 ``per_frame``
     For properties that differ between frames, a dict from any of the first seven keys to a
     tuple with a value, or None, for each frame.
@@ -33,12 +39,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shared_codec.container import attributes
 from shared_codec.container.fields import FieldReader, signed_varint, varint
-from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_METADATA_BYTES
+from shared_codec.container.folding import Folding, write_folding
+from shared_codec.container.limits import MAX_AXES, MAX_CHANNELS, MAX_FRAMES, MAX_METADATA_BYTES
 from shared_codec.errors import DamagedError, TooLargeError, TooNewError, Unchecked
 
 _PER_FRAME = 0x40
 _REQUIRED = 0x80
+#: The one required chunk: the axes of frames.
+FOLDING_TAG = _REQUIRED
 
 _MAX_DISTINCT_VALUES = 0xFFFF
 _MAX_MANTISSA = 10**19 - 1
@@ -47,16 +57,19 @@ _MAX_COUNT = (1 << 32) - 1
 _MAX_MODE_LENGTH = 16
 _MAX_PALETTE_ENTRIES = 256
 _PALETTE_MODES = ("RGB", "RGBA", "CMYK")
+_ROLES = ("colour", "alpha", "premultiplied_alpha", "band")
 _ONE_VALUE, _COLOUR_KEY, _ALPHAS = range(3)
 
 
-def pack(metadata: Mapping[str, Any] | None) -> bytes:
+def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> bytes:
     """Serialise metadata.
 
     Parameters
     ----------
     metadata : mapping or None
         The keys that this module lists. A value of None is left out.
+    folding : Folding, optional
+        The axes of frames, if there are several.
 
     Returns
     -------
@@ -83,6 +96,8 @@ def pack(metadata: Mapping[str, Any] | None) -> bytes:
     chunks = {_PROPERTIES[key].tag: _write_value(key, value) for key, value in values.items()}
     for key, column in columns.items():
         chunks[_PROPERTIES[key].tag | _PER_FRAME] = _write_column(key, column)
+    if folding:
+        chunks[FOLDING_TAG] = write_folding(folding)
     data = b"".join(bytes([tag]) + _sized(chunks[tag]) for tag in sorted(chunks))
     if len(data) > MAX_METADATA_BYTES:
         raise ValueError(f"the metadata takes {len(data)} bytes; the limit is {MAX_METADATA_BYTES}")
@@ -112,7 +127,7 @@ def unpack(data: bytes) -> dict[str, Any]:
 
 
 def split(data: bytes) -> dict[int, bytes]:
-    """Return the chunks by their tags, having refused any that is required, as none is known."""
+    """Return the chunks by their tags, having refused any unknown one that is required."""
     if len(data) > MAX_METADATA_BYTES:
         raise TooLargeError(f"the file has more than {MAX_METADATA_BYTES} bytes of metadata")
     chunks, reader, previous = {}, FieldReader(data), -1
@@ -121,7 +136,7 @@ def split(data: bytes) -> dict[int, bytes]:
         if tag <= previous:
             raise DamagedError("the file is damaged: its metadata chunks are out of order")
         previous, chunks[tag] = tag, _read_sized(reader)
-        if tag & _REQUIRED:
+        if tag & _REQUIRED and tag != FOLDING_TAG:
             raise TooNewError(f"the file needs a newer version of pillow-adit: it has chunk {tag}")
     return chunks
 
@@ -129,15 +144,17 @@ def split(data: bytes) -> dict[int, bytes]:
 def _write_value(key: str, value: Unchecked) -> bytes:
     try:
         return _PROPERTIES[key].write(value)
-    except (ArithmeticError, TypeError, ValueError):
-        raise ValueError(f"{key} takes {_PROPERTIES[key].takes}, not {value!r:.60}") from None
+    except (ArithmeticError, TypeError, ValueError) as error:
+        cause = f"but {error}" if key == "attributes" and error.args else f"not {value!r:.60}"
+        raise ValueError(f"{key} takes {_PROPERTIES[key].takes}, {cause}") from None
 
 
 def _read_value(key: str, payload: bytes) -> Any:
     """Read one value. It is valid if writing it gives the same bytes, so one check serves both."""
     try:
         value = _PROPERTIES[key].read(FieldReader(payload))
-        if _write_value(key, value) == payload:
+        # Deflate has many forms of the same bytes.
+        if key == "attributes" or _write_value(key, value) == payload:
             return value
     except (IndexError, ValueError):
         pass
@@ -268,7 +285,7 @@ def _write_mode(mode: Unchecked) -> bytes:
     return mode.encode("ascii")
 
 
-def _read_mode(reader: FieldReader) -> str:
+def _read_text(reader: FieldReader) -> str:
     return reader.rest().decode("ascii")
 
 
@@ -311,6 +328,27 @@ def _read_names(reader: FieldReader) -> tuple[str, ...]:
     return tuple(reader.rest().decode().split("\0", MAX_CHANNELS))
 
 
+def _write_axes(axes: Unchecked) -> bytes:
+    _require(isinstance(axes, str) and 2 <= len(axes) <= MAX_AXES and axes.isalpha())
+    return axes.encode("ascii")
+
+
+def _write_roles(roles: Unchecked) -> bytes:
+    _require(_is_sequence(roles) and 0 < len(roles) <= MAX_CHANNELS)
+    return bytes(map(_ROLES.index, roles))
+
+
+def _read_roles(reader: FieldReader) -> tuple[str, ...]:
+    return tuple(_ROLES[role] for role in reader.take(min(reader.remaining, MAX_CHANNELS)))
+
+
+def check_fit(metadata: Mapping[str, Any], axes: int, channels: int) -> None:
+    """Raise a ValueError unless the metadata suits an array with so many axes and channels."""
+    for key, count, name in ("axes", axes, "axes"), ("channel_roles", channels, "channels"):
+        if metadata.get(key) is not None and len(_write_value(key, metadata[key])) != count:
+            raise ValueError(f"{key} is {metadata[key]!r:.60}, but the array has {count} {name}")
+
+
 class _Property(NamedTuple):
     """One key of the metadata. `write` raises for a bad value, and `takes` words the error."""
 
@@ -321,7 +359,7 @@ class _Property(NamedTuple):
 
 
 _PROPERTIES = {
-    "mode": _Property(0, "the name of a Pillow mode", _write_mode, _read_mode),
+    "mode": _Property(0, "the name of a Pillow mode", _write_mode, _read_text),
     "palette": _Property(
         1,
         "'RGB', 'RGBA' or 'CMYK' and the bytes of up to 256 colours",
@@ -340,6 +378,9 @@ _PROPERTIES = {
     "origin": _Property(9, "two numbers of up to 19 digits", _write_pair, _read_pair),
     "scale": _Property(10, "two non-zero numbers of up to 19 digits", _write_scale, _read_pair),
     "channel_names": _Property(11, "a sequence of strings", _write_names, _read_names),
+    "attributes": _Property(12, "a dict of JSON values", attributes.write, attributes.read),
+    "axes": _Property(13, 'a letter for each axis, as in "TZCYX"', _write_axes, _read_text),
+    "channel_roles": _Property(14, f"a sequence of {', '.join(_ROLES)}", _write_roles, _read_roles),
 }
 _KEY_OF_TAG = {entry.tag: key for key, entry in _PROPERTIES.items()}
 _FRAME_KEYS = ("mode", "palette", "transparency", "icc_profile", "exif", "xmp", "dpi")

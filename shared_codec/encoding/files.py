@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from shared_codec.container import metadata
 from shared_codec.container.assembly import Layer, Singly, framed_size
 from shared_codec.encoding.coder_choice import meshes, rasters
-from shared_codec.encoding.preparation.job import Job, Parts, frames_of, plan, whole_block
+from shared_codec.encoding.preparation.job import Job, Parts, as_stack, frames_of, plan, whole_block
 from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
@@ -30,13 +30,16 @@ _CLEAR_GAIN = 0.95
 
 def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
     """Return the file for an image or a stack."""
+    array, options, folding = as_stack(array, options)
     header = plan(array, options)
+    axes = len(folding.shape(header) if folding else header.shape)
+    metadata.check_fit(options.metadata or {}, axes, header.channels)
     whole, length = whole_block(array, header, options.roi), header.group_length
 
     def load_group(group: int) -> Block:
         return frames_of(whole, slice(group * length, (group + 1) * length))
 
-    job = Job(header, options, metadata.pack(options.metadata or {}), load_group)
+    job = Job(header, options, metadata.pack(options.metadata, folding), load_group)
     if options.max_bytes is not None:
         return by_size.encode_within(job, options.max_bytes, report)
     share = 1 if options.psnr is None else 0.7

@@ -51,6 +51,7 @@ def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:
         source=Source.SAMPLES,
         method="tree" if options.method == "tree" else "mesh",
     )
+    metadata.check_fit(options.metadata or {}, len(header.shape), header.channels)
     blob = assemble(header, metadata.pack(options.metadata or {}), [layers])
     return blob if options.max_bytes is None else truncate(blob, options.max_bytes)
 

@@ -60,7 +60,9 @@ class GrowingStack:
         """Return the file."""
         if self._header is None:
             raise ValueError("the stack has no frames; append at least one")
-        chunks = metadata_chunks.pack({**(self._options.metadata or {}), **(metadata or {})})
+        metadata = {**(self._options.metadata or {}), **(metadata or {})}
+        metadata_chunks.check_fit(metadata, len(self._header.shape), self._header.channels)
+        chunks = metadata_chunks.pack(metadata)
         job, report = self._job(chunks), to_user(self._options.progress)
         if self._options.max_bytes is not None:
             blob = by_size.encode_within(job, self._options.max_bytes, report)

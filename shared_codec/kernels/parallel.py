@@ -1,8 +1,12 @@
 """Independent jobs on a few threads. The kernels release the interpreter's lock."""
 
+import contextlib
 import os
+import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from functools import partial
+from typing import Generic, TypeVar
 
 from shared_codec.kernels.progress import Report, stages
 
@@ -33,32 +37,62 @@ def run_all(
     threads = min(threads or default_threads(), count)
     if threads <= 1:
         return [job(item, share) for item, share in zip(items, stages(count, report), strict=True)]
-    # Importing this takes longer than decoding a small picture.
-    from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+    return _Crew(job, items).run(threads, report)
 
-    fractions, stopping = [0.0] * count, False
 
-    def work(number: int) -> Result:
-        def note(fraction: float) -> None:
-            if stopping:
-                raise CancelledError
-            fractions[number] = fraction
+class _StoppedError(Exception):
+    """Ends a job whose result is no longer wanted."""
 
-        result = job(items[number], note)
-        note(1.0)
-        return result
 
-    # A pool for each call: one that outlived it would be dead in a forked child.
-    pool = ThreadPoolExecutor(threads, "adit")
-    try:
-        futures = [pool.submit(work, number) for number in range(count)]
-        waiting = set(futures)
-        while waiting:
-            done, waiting = wait(waiting, _POLL_SECONDS, FIRST_EXCEPTION)
-            for future in done:
-                future.result()
-            report(sum(fractions) / count)
-        return [future.result() for future in futures]
-    finally:
-        stopping = True
-        pool.shutdown(cancel_futures=True)
+class _Crew(Generic[Item, Result]):
+    """The threads of one call: any that outlived it would be dead in a forked child.
+
+    They are plain threads, since `concurrent.futures` refuses work once the main thread has ended.
+    """
+
+    def __init__(self, job: Callable[[Item, Report], Result], items: Sequence[Item]) -> None:
+        self._job, self._items = job, items
+        self._waiting = deque(range(len(items)))
+        self._fractions = [0.0] * len(items)
+        self._results: dict[int, Result] = {}
+        self._errors: list[BaseException] = []
+
+    def run(self, count: int, report: Report) -> list[Result]:
+        threads = []
+        try:
+            with contextlib.suppress(RuntimeError):  # At exit, or at a limit, none may start.
+                for _ in range(count):
+                    thread = threading.Thread(target=self._work, name="adit")
+                    thread.start()
+                    threads.append(thread)
+            for thread in threads:
+                while thread.is_alive():
+                    thread.join(_POLL_SECONDS)
+                    report(sum(self._fractions) / len(self._items))
+            self._work()
+        except BaseException as error:
+            self._errors.append(error)
+            raise
+        finally:
+            for thread in threads:
+                thread.join()
+        if self._errors:
+            raise self._errors[0]
+        return [self._results[number] for number in range(len(self._items))]
+
+    def _work(self) -> None:
+        while not self._errors:
+            try:
+                number = self._waiting.popleft()
+            except IndexError:
+                return
+            try:
+                self._results[number] = self._job(self._items[number], partial(self._note, number))
+                self._fractions[number] = 1.0
+            except BaseException as error:
+                self._errors.append(error)
+
+    def _note(self, number: int, fraction: float) -> None:
+        if self._errors:
+            raise _StoppedError
+        self._fractions[number] = fraction

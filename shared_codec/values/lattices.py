@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,18 @@ _PROBE_SIZE = 1 << 14
 _MIN_EXACT_SHARE = 0.7
 _MIN_GAIN = 1e-6  # In bits a sample; among equals, the simplest form wins.
 _SIGNIFICANT_DIGITS = 5
+#: Gaps do not show a step that none of them has, so decimal and binary ones are tried too.
+_ROUND_STEPS = [
+    *(RealLattice(0, 1.0, 10.0**digits) for digits in range(1, 10)),
+    *(RealLattice(0, 1.0, 2.0**bits) for bits in (2, 4, 8)),
+    *(
+        RealLattice(0, 10.0**-digits, in_float32=flag)
+        for digits in range(1, 5)
+        for flag in (False, True)
+    ),
+]
+#: Any float is on a lattice whose step is about its unit in the last place.
+_MIN_STEP_IN_UNITS = 4
 #: Most lattices are ruled out by one in so many values.
 _GLANCE = 31
 
@@ -89,7 +102,11 @@ def natural_real_lattice(values: Values) -> RealLattice | None:
     best, least_bits = None, math.inf
     # One common value, such as a background, is on any lattice and proves nothing.
     changed = sample[np.append(True, sample[1:] != sample[:-1])]
-    for candidate in _candidates(distinct(sample).astype(np.float64), lowest):
+    finest = _MIN_STEP_IN_UNITS * resolution(np.array([lowest, highest], values.dtype))
+    round_steps = (lattice for lattice in _ROUND_STEPS if lattice.step >= finest)
+    for candidate in chain(_candidates(distinct(sample).astype(np.float64), lowest), round_steps):
+        if -math.log2(candidate.step) >= least_bits:
+            continue
         first = (lowest - candidate.offset) / candidate.step
         if not (abs(first) < MAX_STEP_COUNT and highest - lowest < (MAX_CODE - 1) * candidate.step):
             continue

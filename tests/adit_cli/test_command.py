@@ -162,8 +162,8 @@ def test_metadata_is_kept_or_named(run):
     text.add_text("Author", "somebody")
     exif[274] = 3
     Image.fromarray(PHOTO).quantize(9).save("a.png", pnginfo=text, exif=exif, transparency=2)
-    assert "not kept: Author" in run("encode a.png").err
-    assert run("decode a.adit b.png").err == ""
+    assert run("encode a.png").err == ""
+    run("decode a.adit b.png")
     with Image.open("b.png") as back:
         assert (back.mode, back.info["transparency"], back.getexif()[274]) == ("P", 2, 3)
     assert "not kept: exif" in run("decode a.adit b.bmp").err

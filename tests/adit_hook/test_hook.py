@@ -140,5 +140,13 @@ def test_the_wheel_has_the_command_and_the_zarr_codec(run):
     run("""from importlib.metadata import distribution
 wheel = distribution('pillow-adit')
 assert {'adit_hook.pth', 'adit_hook.start'} <= set(map(str, wheel.files))
-assert {point.load().__name__ for point in wheel.entry_points} == {'main', 'AditCodec'}
+assert {point.load().__name__ for point in wheel.entry_points} == {'main', 'AditCodec', 'Adit'}
+""")
+
+
+def test_pillows_tables_stay_empty_until_it_fills_them(run):
+    run("""from PIL import Image
+assert not (Image.EXTENSION or Image.OPEN or Image.SAVE or Image.ID or Image.MIME)
+Image.init()
+assert {'.adit', '.jpg'} <= set(Image.EXTENSION)
 """)

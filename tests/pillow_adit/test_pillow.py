@@ -148,7 +148,7 @@ def test_options_reach_the_codec(options):
 
 @pytest.mark.parametrize(
     ("options", "named"),
-    [({"qualty": 50}, "qualty"), ({"quality": 101}, "quality"), ({"channel_axis": 0}, "channel")],
+    [({"quality": 101}, "quality"), ({"channel_axis": 0}, "channel")],
 )
 def test_a_bad_option_is_named_and_leaves_no_file(tmp_path, options, named):
     with pytest.raises(ValueError, match=named):

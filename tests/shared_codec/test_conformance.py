@@ -62,7 +62,8 @@ def test_the_answers_are_the_same_on_a_generic_processor():
 )
 def test_each_fault_has_its_error(prefix, error):
     # A bad value in the metadata does not keep the pixels from being read.
-    questions = dict.fromkeys(FILES, "pixels") | {"bad-metadata-value": "metadata"}
+    questions = dict.fromkeys(FILES, "pixels")
+    questions |= dict.fromkeys(["bad-metadata-value", "bad-metadata-attributes"], "metadata")
     answers = {MANIFEST[name][questions[name]] for name in FILES if name.startswith(prefix)}
     assert answers == {error}
 
@@ -71,7 +72,8 @@ def test_a_file_holds_the_coder_that_it_is_named_after():
     coders = {kind.name.lower() for kind in Kind if kind != Kind.METADATA}
     for name in SOUND:
         held = {record.kind.name.lower() for record in records_in(name) + SOUND[name].body}
-        assert coders & set(name.split("-")) <= held, name
+        is_cut_off = name == "truncated-low_bits-lists"  # A reader drops low bits that are cut.
+        assert coders & set(name.split("-")) <= held or is_cut_off, name
 
 
 def test_the_files_have_every_form_of_header_and_record():
@@ -136,6 +138,7 @@ def test_making_the_files_only_adds_what_is_missing(tmp_path, monkeypatch):
         "read_manifest": lambda: {"kept": {}},
         "recipes.files": lambda: {"kept": new, "added": new},
         "fast_recipes.files": dict,
+        "metadata_recipes.files": dict,
         "faulty.files": lambda _: {},
     }.items():
         monkeypatch.setattr(f"tools.conformance.make.{name}", value)

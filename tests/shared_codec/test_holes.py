@@ -151,3 +151,10 @@ def test_sparse_samples_that_have_not_come_are_not_taken_for_infinities():
     depth[0, 0] = np.inf
     blob = adit.encode(depth)
     assert np.isinf(adit.decode(blob, max_bytes=len(blob) * 3 // 4)).sum() == 1
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+def test_the_border_of_a_rough_scene_is_seen_as_holes(bands):
+    scene = np.random.default_rng(0).gamma(2, 1500, (128, 128, bands)).astype("u2") + 6000
+    scene[~disc(scene.shape, 0.45)] = 0
+    assert len(adit.encode(scene)) < 1.03 * len(adit.encode(scene, nodata=0))

@@ -201,7 +201,7 @@ def test_pillows_true_byte_is_true():
     [
         (np.zeros((0, 4)), "empty"),
         (np.zeros(5), "reshape"),
-        (np.zeros((1,) * 5), "reshape"),
+        (np.zeros((1,) * 33), "reshape"),
         (np.zeros((2, 2), complex), "two channels"),
         (np.zeros((2, 2), object), "astype"),
         (np.zeros((2, 2), "M8[s]"), "astype"),
@@ -211,3 +211,11 @@ def test_pillows_true_byte_is_true():
 def test_what_is_no_image_is_refused(array, words):
     with pytest.raises(ValueError, match=words):
         adit.encode(array)
+
+
+@pytest.mark.parametrize("divisor", [10, 100, 1000])
+def test_decimals_cost_what_integers_cost_though_no_two_are_one_step_apart(divisor):
+    steps = np.rint(np.rint(smooth((60, 70)) * 3000) / 0.3048)
+    blob = adit.encode(steps / divisor)
+    assert_identical(steps / divisor, adit.decode(blob))
+    assert len(blob) < 1.2 * len(adit.encode(steps.astype("i4")))

@@ -1,5 +1,6 @@
 """Files that a reader must refuse, or read in spite of something, each for one reason."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ from shared_codec.container.limits import (
     MAX_METADATA_BYTES,
     MAX_SIDE,
 )
+from shared_codec.container.metadata import FOLDING_TAG
 from shared_codec.container.records import (
     FIRST_BLOCK_BYTES,
     MAX_RECORDS,
@@ -96,6 +98,9 @@ def _impossible_containers() -> Files:
     yield "bad-metadata-order", _with_metadata(_chunk(4, b"exif"), _chunk(3, b"profile"))
     yield "bad-metadata-value", _with_metadata(_chunk(1, b"\x09"))
     yield "bad-metadata-place", crafted([_PIXELS, Record(Kind.METADATA, b"")])
+    yield "bad-metadata-attributes", _with_metadata(_chunk(12, zlib.compress(b"[]", wbits=-15)))
+    axes = Record(Kind.METADATA, _chunk(FOLDING_TAG, varint(2, 0, 2, 2)))
+    yield "bad-frame-axes", crafted([axes, _ZEROS], frames=6, is_stack=True)
     two_frames = {"frames": 2, "is_stack": True, "has_parts": True}
     yield "bad-parts-outside", crafted([_PIXELS], **two_frames)
     yield "bad-parts-missing", crafted([_parts_record(3, 1)], **two_frames)

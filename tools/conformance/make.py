@@ -6,7 +6,7 @@ A file that exists, and what the manifest says of it, is never changed: they def
 import contextlib
 
 import shared_codec as adit
-from tools.conformance import fast_recipes, faulty, recipes
+from tools.conformance import fast_recipes, faulty, metadata_recipes, recipes
 from tools.conformance.answers import FOLDER, MANIFEST, answer, load_files, read_manifest
 
 _PREFIXES = (1 / 8, 1 / 2, 7 / 8)
@@ -32,7 +32,7 @@ def main() -> None:
     """Write the missing files and their lines of the manifest."""
     FOLDER.mkdir(exist_ok=True)
     present, listed = load_files(), read_manifest()
-    sound = recipes.files() | fast_recipes.files() | present
+    sound = recipes.files() | fast_recipes.files() | metadata_recipes.files() | present
     for name, blob in sorted((faulty.files(sound) | sound).items()):
         if name not in present:
             (FOLDER / f"{name}.adit").write_bytes(blob)

@@ -17,6 +17,8 @@ MAX_SPARSE_SHARE = 0.4
 _MAX_SHARE_AMID = 0.6
 #: A marker lies this many typical steps of the picture away from the samples beside it.
 _MIN_CLIFF = 24
+#: Or it fills stretches of this many pixels a side, this many steps from any of so many levels.
+_MIN_BORDER_DEPTH, _MIN_GAP, _MIN_SCENE_LEVELS = 4, 1.5, 128
 _LOW_CLIFFS = 20  # One in so many may be lower.
 _MIN_BORDER_SAMPLES = 16
 _MIN_SPARSE_LEVELS = 17
@@ -63,18 +65,20 @@ def find_holes(
 
 
 def _evident_marker(values: Values) -> Scalar | None:
-    """Return zero or an extreme of a one-channel picture, if it plainly stands for nothing."""
+    """Return zero or an extreme of a picture, if it plainly stands for nothing."""
     frames, channels, height, _ = values.shape
-    if channels > 1 or values.dtype.kind == "b":
+    if values.dtype.kind == "b" or (channels > 1 and values.itemsize == 1):
         return None
-    rows = np.ascontiguousarray(values[:: max(1, frames // 2), 0, :: max(1, height // _PROBE_ROWS)])
+    bands = values[:: max(1, frames // 2), :, :: max(1, height // _PROBE_ROWS)]
+    rows = np.ascontiguousarray(bands[:, 0])
     ordinals = to_ordinals(rows)
     extremes = rows.ravel()[[ordinals.argmin(), ordinals.argmax()]] if values.itemsize > 1 else ()
     for marker in (values.dtype.type(0), *extremes):
         is_marker = has_bits(rows, marker)
-        if _is_mostly_empty(values, rows, is_marker, marker) or (
-            values.itemsize > 1 and _stands_apart(rows, is_marker)
-        ):
+        if channels == 1 and _is_mostly_empty(values, rows, is_marker, marker):
+            return marker
+        is_apart = values.itemsize > 1 and _stands_apart(rows, is_marker, marker)
+        if is_apart and (has_bits(bands, marker) == is_marker[:, np.newaxis]).all():
             return marker
     return None
 
@@ -99,7 +103,7 @@ def is_scattered(is_hole: Mask) -> bool:
     return bool(count <= MAX_SPARSE_SHARE * present.size and amid <= _MAX_SHARE_AMID * count)
 
 
-def _stands_apart(rows: Values, is_marker: Mask) -> bool:
+def _stands_apart(rows: Values, is_marker: Mask, marker: Scalar) -> bool:
     """Tell whether the picture always drops off a cliff where it meets this value."""
     border = is_marker[..., 1:] != is_marker[..., :-1]
     if np.count_nonzero(border) < _MIN_BORDER_SAMPLES:
@@ -111,7 +115,14 @@ def _stands_apart(rows: Values, is_marker: Mask) -> bool:
         return False
     cliffs, slopes = np.sort(steps[border]), np.sort(slopes)
     median = slopes[(len(slopes) - 1) // 2] / 2 + slopes[len(slopes) // 2] / 2
-    return bool(cliffs[(len(cliffs) - 1) // _LOW_CLIFFS] / _MIN_CLIFF > median)
+    if cliffs[(len(cliffs) - 1) // _LOW_CLIFFS] / _MIN_CLIFF > median:
+        return True
+    # In a rough scene the cliff is less steep. But it borders on wide areas, and no sample is near.
+    if np.count_nonzero(is_marker) < _MIN_BORDER_DEPTH * len(cliffs):
+        return False
+    samples = rows[~is_marker]
+    gap = distances(samples, np.full(1, marker, rows.dtype)).min()
+    return bool(gap > _MIN_GAP * median and len(distinct(samples)) >= _MIN_SCENE_LEVELS)
 
 
 def smoothly_filled(codes: Planes, skip: Mask) -> Planes:

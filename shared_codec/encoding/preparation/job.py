@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.container.arrays import as_planes, header_for, native
+from shared_codec.container.arrays import as_planes, find_channel_axis, header_for, native
 from shared_codec.container.assembly import Layer, Singly, assemble
+from shared_codec.container.folding import Folding, folding_for
 from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
-from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.limits import MAX_AXES, MAX_SIDE
+from shared_codec.container.metadata import check_fit
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 
@@ -53,6 +55,24 @@ class Job:
     def assemble(self, parts: Sequence[list[Layer] | Singly]) -> bytes:
         """Return the file that holds these parts."""
         return assemble(self.header, self.metadata, parts)
+
+
+def as_stack(array: NDArray[Any], options: Options) -> tuple[NDArray[Any], Options, Folding | None]:
+    """Return an array with at most one axis of frames, the options for that, and the way back."""
+    axes = (options.metadata or {}).get("axes")
+    if axes is None and array.ndim <= 3:
+        return array, options, None
+    check_fit({"axes": axes}, array.ndim, 0)
+    axis = find_channel_axis(array.shape, options.channel_axis, axes or "")
+    axis = None if array.ndim == 2 else axis
+    folding = folding_for(array.shape, axis) if array.size and array.ndim <= MAX_AXES else None
+    if folding is None:
+        return array, replace(options, channel_axis=axis) if axes else options, None
+    roi = options.roi
+    if roi is not None and roi.shape == array.shape:
+        roi = folding.folded(roi)
+    axis = None if axis is None else max(axis - len(folding.lengths), 0) + 1
+    return folding.folded(array), replace(options, channel_axis=axis, roi=roi), folding
 
 
 def plan(array: NDArray[Any], options: Options) -> Header:

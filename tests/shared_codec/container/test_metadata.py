@@ -97,7 +97,7 @@ def test_the_size_limit():
 def test_unknown_chunks():
     assert unpack(b"\x00\x01P" + b"\x3f\x02ab" + b"\x48\x01\x00") == {"mode": "P"}
     with pytest.raises(TooNewError, match="newer version"):
-        unpack(b"\x00\x01P" + b"\x80\x00")
+        unpack(b"\x00\x01P" + b"\x81\x00")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,58 @@
+"""The codec for numcodecs, and so for Zarr 2 stores."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numcodecs.abc import Codec
+from numcodecs.compat import ensure_bytes, ensure_ndarray, ndarray_copy
+
+import shared_codec as adit
+from zarr_adit import chunks
+
+#: Follows the file: numcodecs does not say how many values a chunk has, and rows may be filled up.
+_PADDING_BYTES = 4
+
+
+class Adit(Codec):
+    """A compressor that takes the options of `zarr_adit.AditCodec`.
+
+    A chunk of other values than booleans, integers and floats is stored as its bytes, without loss.
+    """
+
+    codec_id = "adit"
+
+    def __init__(self, **options: Any) -> None:
+        self._settings = chunks.Settings(**chunks.check_names(options))
+
+    def get_config(self) -> dict[str, Any]:
+        """Return the codec's entry in an array's metadata."""
+        return {"id": self.codec_id, **self._settings.configuration()}
+
+    def encode(self, buf: Any) -> bytes:
+        """Return the bytes for an array, or for other bytes."""
+        chunk, settings = ensure_ndarray(buf), self._settings
+        # Zarr takes what `decode` returns for the chunk's memory, so that order must be kept.
+        chunk = chunk.T if chunk.flags.f_contiguous and not chunk.flags.c_contiguous else chunk
+        if chunk.dtype.kind not in "biuf" or chunk.itemsize > 8 or not isinstance(buf, np.ndarray):
+            chunk, settings = np.frombuffer(chunk.tobytes(), np.uint8), chunks.Settings()
+        if chunk.size == 0:
+            return b""
+        blob = chunks.encode(chunk, settings)
+        padding = math.prod(adit.describe(blob).shape) - chunk.size
+        return blob + padding.to_bytes(_PADDING_BYTES, "little")
+
+    def decode(self, buf: Any, out: Any = None) -> Any:
+        """Return the flat values, or put them into `out`."""
+        data = ensure_bytes(buf)
+        if not data:
+            return ndarray_copy(np.empty(0, np.uint8), out)
+        blob, padding = data[:-_PADDING_BYTES], int.from_bytes(data[-_PADDING_BYTES:], "little")
+        found = adit.describe(blob)
+        return ndarray_copy(
+            chunks.decode(blob, math.prod(found.shape) - padding, found.dtype, None), out
+        )
+
+    def __repr__(self) -> str:
+        options = (f"{name}={value!r}" for name, value in self._settings.configuration().items())
+        return f"Adit({', '.join(options)})"
