@@ -1,32 +1,23 @@
-"""Which file becomes which, and running many conversions at once."""
+"""Running many conversions at once, and telling how they went."""
 
 import contextlib
 import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import click
-
 import shared_codec as adit
-from adit_cli.messages import describe_error, progress_bar, say
-
-#: Stands for standard input or output.
-PIPE = Path("-")
+from adit_cli import messages
+from adit_cli.messages import describe_error, printable, progress_bar, say
+from adit_cli.planning import PIPE, Job, Plan
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.3
-
-
-class Job(NamedTuple):
-    """One file to convert."""
-
-    source: Path
-    target: Path
 
 
 class Result(NamedTuple):
@@ -46,60 +37,22 @@ def read_input(path: Path) -> bytes:
     return sys.stdin.buffer.read() if path == PIPE else path.read_bytes()
 
 
-def find_files(paths: Sequence[str], suffixes: Collection[str]) -> list[tuple[Path, Path]]:
-    """Return each file named or found in a named folder, and its name relative to that folder."""
-    found = []
-    for path in map(Path, paths):
-        if not path.is_dir():
-            found.append((path, Path(path.name)))
-            continue
-        inside = [file for file in sorted(path.rglob("*")) if file.suffix.lower() in suffixes]
-        names = [file.relative_to(path) for file in inside if file.is_file()]
-        names = [name for name in names if not any(part.startswith(".") for part in name.parts)]
-        if not names:
-            raise click.ClickException(f"{path}: this folder has no file to read")
-        found += [(path / name, name) for name in names]
-    return found
-
-
-def plan(
-    paths: Sequence[str],
-    output: str | None,
-    readable: Collection[str],
-    new_suffix: Callable[[Path], str],
-) -> list[Job]:
-    """Pair each input with its output.
-
-    Without `output`, the last of several paths is the output unless its suffix is `readable`.
-    With no output at all, results go beside their sources.
-    """
-    if output is None and len(paths) > 1 and Path(paths[-1]).suffix.lower() not in readable:
-        *paths, output = paths
-    files = find_files(paths, readable)
-    is_single = len(paths) == 1 and not Path(paths[0]).is_dir()
-    names_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
-    if is_single and not names_folder and (output or files[0][0] == PIPE):
-        return [Job(files[0][0], Path(output or PIPE))]
-
-    if any(source == PIPE for source, _ in files) or output == "-":
-        raise click.UsageError("'-' stands for one file; it cannot be part of a batch")
-    if output is not None and not names_folder and Path(output).suffix:
-        raise click.UsageError(f"several files need a folder as their output; write {output}/")
-    return [
-        Job(source, (Path(output, name) if output else source).with_suffix(new_suffix(source)))
-        for source, name in files
-    ]
-
-
 def run(
-    jobs: list[Job],
+    plan: Plan,
     convert: Convert,
     *,
     force: bool,
+    strict: bool = False,
+    verify: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> int:
-    """Run the jobs in parallel, and return the exit code. A failure stops only its own job."""
+    """Run the jobs in parallel, and return the exit code. A failure stops only its own job.
+
+    With `strict`, a warning is a failure, and so is a skipped file. With `verify`, each new file is
+    read back.
+    """
+    jobs, sizes = plan.jobs, {}
     first_source = {job.target: job.source for job in reversed(jobs)}
     fractions, stopped = dict.fromkeys(jobs, 0.0), threading.Event()
 
@@ -113,10 +66,22 @@ def run(
         if first_source[job.target] != job.source:
             raise ValueError(f"{job.target} is also the output of {first_source[job.target]}")
         _check_target(job.target, force)
-        result = convert(read_input(job.source), job, report)
+        data = read_input(job.source)
+        result = convert(data, job, report)
         report(1)
+        notes = list(dict.fromkeys(result.notes))
+        if strict and notes:
+            raise ValueError(f"{'; '.join(notes)}; without --strict, this is a warning")
         _write_output(job.target, result.data)
-        return result.notes
+        if (
+            verify
+            and job.target != PIPE
+            and job.target.is_file()
+            and job.target.read_bytes() != result.data
+        ):
+            raise ValueError(f"{job.target} does not hold what was written to it")
+        sizes[job] = len(data), len(result.data)
+        return notes
 
     failures = 0
     with contextlib.ExitStack() as stack:
@@ -128,14 +93,25 @@ def run(
         stack.callback(pool.shutdown, cancel_futures=True)
         stack.callback(stopped.set)
         if len(fractions) == 1:  # In this thread, where Ctrl-C also ends a wait for a pipe.
-            return _tell_outcome(jobs[0], lambda: run_job(jobs[0]))
-        running = {pool.submit(run_job, job): job for job in fractions}
-        for future in as_completed(running):
-            failures += _tell_outcome(running[future], future.result)
-            fractions[running[future]] = 1
-    if failures:
-        say(f"{failures} of {len(fractions)} files failed")
-    return int(failures > 0)
+            failures = _tell_outcome(jobs[0], lambda: run_job(jobs[0]))
+        else:
+            running = {pool.submit(run_job, job): job for job in fractions}
+            for future in as_completed(running):
+                failures += _tell_outcome(running[future], future.result)
+                fractions[running[future]] = 1
+    if plan.is_batch:
+        say(_summary(list(sizes.values()), failures, plan.skipped))
+    return int(failures > 0 or (strict and bool(plan.skipped)))
+
+
+def _summary(sizes: list[tuple[int, int]], failures: int, skipped: list[Path]) -> str:
+    suffixes = Counter(path.suffix.lower() or "no suffix" for path in skipped).most_common()
+    kinds = f" ({', '.join(f'{count} {suffix}' for suffix, count in suffixes)})" if skipped else ""
+    before, after = (sum(pair[side] for pair in sizes) for side in (0, 1))
+    return (
+        f"{len(sizes)} converted, {failures} failed, {len(skipped)} skipped{kinds}; "
+        f"{before} bytes became {after}"
+    )
 
 
 def _tell_outcome(job: Job, outcome: Callable[[], list[str]]) -> int:
@@ -159,13 +135,21 @@ def _check_target(target: Path, force: bool) -> None:
 
 def _write_output(target: Path, data: bytes) -> None:
     if target == PIPE:
-        if sys.stdout.isatty() and not data.isascii():
-            raise ValueError("binary data is not written to a terminal; redirect the output")
+        if sys.stdout.isatty():
+            return _show_on_terminal(data)
         sys.stdout.buffer.write(data)
         sys.stdout.buffer.flush()
     else:
         target.parent.mkdir(parents=True, exist_ok=True)
         adit.write_file(target, data)
+
+
+def _show_on_terminal(data: bytes) -> None:
+    text = data.decode(errors="replace")
+    if "\0" in text or text.encode() != data:
+        raise ValueError("binary data is not written to a terminal; redirect the output")
+    lines = text.removesuffix("\n").split("\n")
+    messages.show("\n".join("\t".join(map(printable, line.split("\t"))) for line in lines))
 
 
 @contextlib.contextmanager

@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 import shared_codec as adit
-from adit_cli import batch, conversions, options, reports
-from adit_cli.messages import describe_error, progress_bar, say
-from adit_formats import readers
+from adit_cli import batch, conversions, options, planning, reports
+from adit_cli.messages import describe_error, printable, progress_bar, say, show
+from adit_formats import table
+from adit_formats.content import Request
 from adit_hook import SUFFIX
 
 
@@ -36,15 +37,20 @@ def adit_command() -> None:
 @adit_command.command()
 @options.batch
 @options.encoding
+@options.source
 @options.point_file
 def encode(
     paths: Sequence[str],
     output: str | None,
     force: bool,
+    strict: bool,
     jobs: int | None,
     scheduler: str | None,
     suffix: str | None,
     strip: bool,
+    verify: bool,
+    image: int | None,
+    max_pixels: int | None,
     **keywords: Any,
 ) -> int:
     """Convert images, arrays and point files to .adit.
@@ -59,9 +65,21 @@ def encode(
         chosen["roi"] = conversions.read_mask(Path(chosen["roi"]))
     if chosen.get("channel_axis") == "none":
         chosen["channel_axis"] = None
-    planned = batch.plan(paths, output, readers.readable_suffixes(), lambda source: SUFFIX)
-    convert = conversions.Encode(_share_cores(chosen, planned), point_options, suffix, strip)
-    return batch.run(planned, convert, force=force, workers=jobs, scheduler=scheduler)
+    planned = planning.plan(paths, output, table.BY_SUFFIX, lambda source: SUFFIX)
+    chosen = _share_cores(chosen, planned)
+    request = Request(
+        options=chosen, point_options=point_options, image=image, max_pixels=max_pixels
+    )
+    convert = conversions.Encode(request, suffix, strip, verify)
+    return batch.run(
+        planned,
+        convert,
+        force=force,
+        strict=strict,
+        verify=verify,
+        workers=jobs,
+        scheduler=scheduler,
+    )
 
 
 @adit_command.command()
@@ -71,6 +89,7 @@ def decode(
     paths: Sequence[str],
     output: str | None,
     force: bool,
+    strict: bool,
     jobs: int | None,
     scheduler: str | None,
     suffix: str | None,
@@ -81,7 +100,7 @@ def decode(
     """Convert .adit files to images, arrays (.npy) or point files.
 
     The suffix of OUT picks the format. For a folder, a pipe or no OUT, --format does, and by
-    default it is the one of PNG, TIFF and CSV that loses nothing.
+    default it is the source's format, or a common one that loses nothing.
     """
     if width is not None and keywords["shape"] is not None:
         raise click.UsageError("give --width or --shape, not both")
@@ -94,9 +113,11 @@ def decode(
         except OSError:  # The job itself will report it.
             return suffix or ".png"
 
-    planned = batch.plan(paths, output, [SUFFIX], new_suffix)
+    planned = planning.plan(paths, output, [SUFFIX], new_suffix)
     convert = dataclasses.replace(convert, options=_share_cores(convert.options, planned))
-    return batch.run(planned, convert, force=force, workers=jobs, scheduler=scheduler)
+    return batch.run(
+        planned, convert, force=force, strict=strict, workers=jobs, scheduler=scheduler
+    )
 
 
 @adit_command.command()
@@ -106,7 +127,7 @@ def decode(
 @options.force
 def truncate(source: str, target: str, max_bytes: int, force: bool) -> int:
     """Cut to a valid smaller file, without encoding again. IN and OUT may be folders."""
-    planned = batch.plan([source], target, [SUFFIX], lambda source: SUFFIX)
+    planned = planning.plan([source], target, [SUFFIX], lambda source: SUFFIX)
     return batch.run(planned, conversions.Truncate(max_bytes), force=force)
 
 
@@ -131,7 +152,7 @@ def verify(paths: Sequence[str]) -> int:
 
     def check(path: Path) -> str:
         adit.verify(batch.read_input(path))
-        return f"{path}: ok"
+        return printable(f"{path}: ok")
 
     return _print_for_each(paths, check)
 
@@ -141,21 +162,29 @@ def verify(paths: Sequence[str]) -> int:
 @click.argument("other", type=Path)
 @options.as_json
 @options.data_range
+@options.source
 @options.point_file
 def compare(
-    original: Path, other: Path, as_json: bool, data_range: float | None, **keywords: Any
+    original: Path,
+    other: Path,
+    as_json: bool,
+    data_range: float | None,
+    image: int | None,
+    max_pixels: int | None,
+    **keywords: Any,
 ) -> int:
     """Show size, PSNR, SSIM and largest error. The two files may be of any formats."""
-    report = reports.comparison_report(original, other, data_range, _given(keywords))
-    click.echo(reports.to_json(report) if as_json else reports.to_text(report))
+    request = Request(point_options=_given(keywords), image=image, max_pixels=max_pixels)
+    report = reports.comparison_report(original, other, data_range, request)
+    show(reports.to_json(report) if as_json else reports.to_text(report))
     return 0
 
 
 @adit_command.command()
 def warmup() -> int:
     """Compile the whole codec now, unless it is precompiled: for containers and clusters."""
-    with progress_bar("compiling") as show:
-        adit.warmup(progress=show)
+    with progress_bar("compiling") as advance:
+        adit.warmup(progress=advance)
     return 0
 
 
@@ -163,19 +192,19 @@ def _given(keywords: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in keywords.items() if value is not None}
 
 
-def _share_cores(chosen: dict[str, Any], planned: list[batch.Job]) -> dict[str, Any]:
+def _share_cores(chosen: dict[str, Any], planned: planning.Plan) -> dict[str, Any]:
     """Give each file one thread if several files run at once."""
-    return {"threads": 1, **chosen} if len(planned) > 1 else chosen
+    return {"threads": 1, **chosen} if len(planned.jobs) > 1 else chosen
 
 
 def _print_for_each(paths: Sequence[str], describe: Callable[[Path], str]) -> int:
     failed = False
-    for path, _ in batch.find_files(paths, [SUFFIX]):
+    for path, _ in planning.find_files(paths, [SUFFIX]).files:
         try:
             text = describe(path)
         except OSError as error:
             say(f"{path}: {describe_error(error, path)}")
             failed = True
         else:
-            click.echo(text)
+            show(text)
     return int(failed)

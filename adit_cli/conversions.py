@@ -1,7 +1,7 @@
 """The work on one file, as functions from bytes to bytes that can be sent to a cluster."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,37 +9,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
-from adit_cli.batch import Job, Result, read_input
-from adit_formats import readers, writers
-from adit_formats.content import Content
+from adit_cli import verification
+from adit_cli.batch import Result, read_input
+from adit_cli.planning import Job
+from adit_formats import privacy, readers, table, writers
+from adit_formats.content import Content, Request, warn_of_lost
 from pillow_adit import reading
 
 Progress = Callable[[float], None] | None
+
+_SIDE_FILE_OF_MASK = ".msk"
 
 
 @dataclass(frozen=True)
 class Encode:
     """Any readable file to ADIT."""
 
-    options: dict[str, Any]
-    point_options: dict[str, Any]
+    request: Request
     suffix: str | None
     strip: bool
+    verify: bool
 
     def __call__(self, data: bytes, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         notes: list[str] = []
-        suffix = self.suffix or job.source.suffix.lower()
-        content, options = readers.load(
-            data, suffix, self.options, self.point_options, notes.append
-        )
+        request = replace(self.request, warn=notes.append)
+        for name in job.side_files:
+            if name.lower().endswith(_SIDE_FILE_OF_MASK):
+                request.confirm(f"its validity mask is in {name}")
+        warn_of_lost((f"the side file {name}" for name in job.side_files), notes.append)
+        content, options = readers.load(data, self.suffix or table.suffix_of(job.source), request)
         if self.strip:
-            metadata = options.get("metadata", {})
-            for holder in (metadata, metadata.get("per_frame", {})):
-                holder.pop("exif", None)
-                holder.pop("xmp", None)
-                holder.pop("attributes", None)
-        return Result(adit.encode(content, progress=progress, **options), notes)
+            options["metadata"] = privacy.stripped(options.get("metadata", {}))
+        blob = adit.encode(content, progress=progress, **options)
+        if self.verify:
+            verification.check(blob, Content(content, options))
+        return Result(blob, notes)
 
 
 @dataclass(frozen=True)
@@ -58,13 +63,15 @@ class Decode:
         if self.width is not None:
             height = round(self.width * description.height / description.width)
             options["shape"] = max(height, 1), self.width
-        suffix = self.suffix or job.target.suffix.lower() or self.suffix_for(description)
+        suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(description)
         return Result(writers.convert(data, suffix, options, self.stretch, notes.append), notes)
 
     def suffix_for(self, description: adit.Description) -> str:
         """Return the suffix for an output whose name the user left open."""
         renders = self.width is not None or not {"shape", "reduce", "fill"}.isdisjoint(self.options)
-        if description.is_samples and (renders or self.stretch):
+        if (description.is_samples and renders) or (
+            self.stretch and not description.is_stack and description.channels <= len("RGBA")
+        ):
             return ".png"
         return writers.natural_suffix(description)
 
@@ -84,7 +91,7 @@ class Truncate:
 
 def read_mask(path: Path) -> NDArray[np.bool_]:
     """Return where the image or array in a file is not zero; of colour, in any band but alpha."""
-    mask, options = read_for_comparison(read_input(path), path, {})
+    mask, options = read_for_comparison(read_input(path), path, Request())
     if isinstance(mask, adit.Samples):
         raise ValueError(f"--roi takes an image or an array, and {path} holds points")
     if options.get("channel_axis") == -1:
@@ -92,7 +99,9 @@ def read_mask(path: Path) -> NDArray[np.bool_]:
     return np.asarray(mask != 0)
 
 
-def read_for_comparison(data: bytes, path: Path, point_options: dict[str, Any]) -> Content:
+def read_for_comparison(data: bytes, path: Path, request: Request) -> Content:
     """Read any file as values that can be subtracted: a palette image as its colours."""
-    as_if_lossy = {"max_error": 1}
-    return readers.load(data, path.suffix.lower(), as_if_lossy, point_options, lambda note: None)
+    as_if_lossy = replace(request, options={"max_error": 1})
+    if adit.is_adit(data):
+        as_if_lossy = replace(as_if_lossy, image=None)
+    return readers.load(data, table.suffix_of(path), as_if_lossy)

@@ -13,6 +13,8 @@ import shared_codec as adit
 
 _STEPS = 1000
 _CLEAR_LINE = "\r\033[K"
+#: Control characters, those that reorder text, and the halves that stand for undecodable bytes.
+_CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _OPTIONS = "|".join((*adit.ENCODE_OPTIONS, *adit.DECODE_OPTIONS))
 #: The library's errors speak Python; these patterns turn them into the command's words.
 _TRANSLATIONS: tuple[tuple[str, Any], ...] = (
@@ -28,7 +30,18 @@ _TRANSLATIONS: tuple[tuple[str, Any], ...] = (
 def say(message: str) -> None:
     """Print one line on standard error, over the progress bar if there is one."""
     start = _CLEAR_LINE if sys.stderr.isatty() else ""
-    click.echo(f"{start}adit: {' '.join(message.split())}", err=True)
+    click.echo(f"{start}adit: {printable(' '.join(message.split()))}", err=True)
+
+
+def show(text: str) -> None:
+    """Print lines on standard output, whatever its encoding."""
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def printable(text: str) -> str:
+    """Return text from a file, with what a terminal would obey written out as JSON writes it."""
+    return _CONTROLS.sub(lambda control: f"\\u{ord(control[0]):04x}", text)
 
 
 def describe_error(error: BaseException, subject: object = None) -> str:
@@ -51,8 +64,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     hidden = not sys.stderr.isatty()
     with click.progressbar(length=_STEPS, label=label, file=sys.stderr, hidden=hidden) as bar:
 
-        def show(fraction: float) -> None:
+        def advance(fraction: float) -> None:
             with lock:
                 bar.update(max(round(fraction * _STEPS) - bar.pos, 0))
 
-        yield show
+        yield advance

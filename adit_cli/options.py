@@ -87,8 +87,16 @@ batch = _all_of(
         click.argument("paths", nargs=-1, required=True, metavar="IN... [OUT]"),
         click.option("-o", "--output", metavar="OUT", help="The output file or folder."),
         force,
+        click.option("--strict", is_flag=True, help="Fail where anything would not be kept."),
         click.option("-j", "--jobs", type=click.IntRange(1), help="Files at once [all cores]."),
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+    ]
+)
+
+source = _all_of(
+    [
+        click.option("--image", type=click.IntRange(0), help="One of a file's images, from 0."),
+        click.option("--max-pixels", type=click.IntRange(1), help="The limit on a file's pixels."),
     ]
 )
 
@@ -130,7 +138,8 @@ encoding = _all_of(
         click.option("--effort", type=int, help="1 is fastest, 3 smallest [2]."),
         click.option("--channel-axis", type=_AXIS, help="For arrays: an axis, or none [auto]."),
         _threads,
-        click.option("--strip", is_flag=True, help="Leave out EXIF and XMP."),
+        click.option("--strip", is_flag=True, help="Leave out metadata that may be private."),
+        click.option("--verify", is_flag=True, help="Decode each new file, and compare it."),
         click.option("--format", "suffix", type=_SUFFIX, help="Read the input as this: csv..."),
     ]
 )

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_cli.batch import read_input
 from adit_cli.conversions import read_for_comparison
-from adit_formats.content import Content
+from adit_cli.messages import printable
+from adit_formats.content import HEADER, Content, Request
+from adit_formats.decoded import header_in
 from adit_formats.points import Points
 
-_MOST_ITEMS_SHOWN = 8
+_MOST_ITEMS_SHOWN, _MOST_CHARACTERS_SHOWN = 8, 1024
 
 
 def file_report(path: Path, partial: bool) -> dict[str, Any]:
@@ -45,26 +47,35 @@ def file_report(path: Path, partial: bool) -> dict[str, Any]:
 
 
 def comparison_report(
-    original: Path, other: Path, data_range: float | None, point_options: dict[str, Any]
+    original: Path, other: Path, data_range: float | None, request: Request
 ) -> dict[str, Any]:
     """Return the sizes of two files, and how far the second is from the first."""
     from skimage_adit.evaluation import compare
 
     files = [read_input(original), read_input(other)]
     first, second = (
-        read_for_comparison(data, path, point_options)
+        read_for_comparison(data, path, request)
         for data, path in zip(files, (original, other), strict=True)
     )
     true, test = _comparable(first, second)
-    if "nodata" in first.options or "nodata" in second.options:
-        true = np.ma.masked_equal(true, {**second.options, **first.options}["nodata"])
+    nodata = {**second.options, **first.options}.get("nodata")
+    holes, other_holes = _holes(true, nodata), _holes(test, nodata)
     axis = first.options.get("channel_axis", "auto")
+    measures = compare(
+        np.ma.masked_array(true, holes), test, data_range=data_range, channel_axis=axis
+    )
     return {
         "original_size": len(files[0]),
         "size": len(files[1]),
         "ratio": len(files[0]) / len(files[1]),
-        **compare(true, test, data_range=data_range, channel_axis=axis)._asdict(),
+        **measures._asdict(),
+        "holes_changed": int(np.count_nonzero(holes != other_holes)),
     }
+
+
+def _holes(array: NDArray[Any], nodata: Any) -> NDArray[np.bool_]:
+    values = np.ma.getdata(array)
+    return np.ma.getmaskarray(array) | ~np.isfinite(values) | (values == nodata)
 
 
 def _comparable(first: Content, second: Content) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -90,7 +101,7 @@ def _in_order(content: Any) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def to_json(report: Mapping[str, Any]) -> str:
     """Return a report as one line of strict JSON."""
-    return json.dumps(_plain(report), allow_nan=False)
+    return printable(json.dumps(_plain(report), allow_nan=False))
 
 
 def to_text(report: Mapping[str, Any]) -> str:
@@ -100,10 +111,13 @@ def to_text(report: Mapping[str, Any]) -> str:
         if key == "layers":
             lines += [(f"layer {number}", _words(layer)) for number, layer in enumerate(value, 1)]
         elif key == "metadata":
-            lines += [(name, _words(entry)) for name, entry in value.items()]
+            if header := header_in(value):  # The header itself is for `--json`.
+                del value["attributes"][HEADER]
+                lines.append(("source", _words([header.get("format"), *header.get("holds", ())])))
+            lines += [(name, _words(entry)) for name, entry in value.items() if entry != {}]
         elif value is not None:
             lines.append((key, " x ".join(map(str, value)) if key == "shape" else _words(value)))
-    return "\n".join(f"{key.replace('_', ' '):<16}{text}" for key, text in lines)
+    return "\n".join(printable(f"{key.replace('_', ' '):<15} {text}") for key, text in lines)
 
 
 def _plain(value: Any) -> Any:
@@ -131,4 +145,6 @@ def _words(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.6g}"
+    if isinstance(value, str) and len(value) > _MOST_CHARACTERS_SHOWN:
+        value = value[:_MOST_CHARACTERS_SHOWN] + "..."
     return value if isinstance(value, str) and value.isprintable() else repr(value)

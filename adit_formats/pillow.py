@@ -1,112 +1,204 @@
-"""The formats that Pillow reads and writes."""
+"""The picture formats that Pillow reads exactly, and those that it writes."""
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+import struct
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageSequence
 
-from adit_formats import png
-from adit_formats.content import WAY_OUT, Content, Warn, warn_of_lost
-from pillow_adit import modes, saving, text
+from adit_formats import audits
+from adit_formats.content import MAX_PAGES, WAY_OUT, Content, Request, Warn, warn_of_lost
+from adit_formats.decoded import Decoded
+from pillow_adit import modes, reading, saving, text
 from pillow_adit.exif import RAW_PROFILE
 
+#: What `images_of` gives to the images, as `Decoded.lost` names it.
+CARRIED = (*saving.METADATA_OPTIONS, "mode", "palette", "channel_roles", "text")
 # Keys of Image.info that describe a file's encoding, or are kept in another way.
 _NOT_WORTH_A_WARNING = re.compile(
     r"jfif.*|adobe(_transform)?|progress(ive|ion)|interlace|compression|resolution|version|bbox"
     r"|blend|disposal|extension|background|timestamp|sizes|orientation|scale|XML:com\.adobe\.xmp"
+    r"|default_image|aspect|mp|mpoffset|photoshop"
 )
 _BEST_SETTINGS: dict[str, dict[str, Any]] = {
     "WEBP": {"lossless": True, "exact": True},
     "JPEG": {"quality": 95},
-    "TIFF": {"compression": "tiff_adobe_deflate"},
     "GIF": {"disposal": 2},
 }
+_EXIF_PREFIX = b"Exif\0\0"
 
 
-def read(
-    image: Image.Image, numbers: Sequence[int] | None, options: Mapping[str, Any], warn: Warn
-) -> Content:
-    """Read the frames of these numbers as a stack, or else the current one."""
-    frames = [] if numbers else [image]
-    for number in numbers or ():
-        image.seek(number)
-        frames.append(image.copy())
-    image.load()
-    warn_of_info(frames, warn)
-    return Content(*saving.prepare(frames, options))
+def read(data: bytes, request: Request) -> Content:
+    """Read a file, with all its frames."""
+    with Image.open(io.BytesIO(data)) as image:
+        request.check_size(image.size[::-1], len(image.mode), len(data))
+        lost = audits.audit(image, data, request)
+        frames = frames_of(image, request, len(data))
+    if image.format == "GIF":  # It counts the repeats, and without a count it plays once.
+        repeats = frames[0].info.get("loop")
+        frames[0].info["loop"] = 1 if repeats is None else repeats and repeats + 1
+    return content_of(frames, lost, request)
 
 
-def warn_of_info(frames: list[Image.Image], warn: Warn) -> None:
-    """Tell of the entries of ``info`` that are not kept."""
-    kept = (*saving.METADATA_OPTIONS, "origin", "channel_names", *text.text_in(frames[0].info))
-    keys = {str(key) for frame in frames for key in frame.info if key not in (*kept, RAW_PROFILE)}
-    warn_of_lost(sorted(key for key in keys if not _NOT_WORTH_A_WARNING.fullmatch(key)), warn)
+def frames_of(image: Image.Image, request: Request, file_size: int) -> list[Image.Image]:
+    """Return the loaded frames of an open image, whose size is checked first."""
+    count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)
+    if count > MAX_PAGES:
+        raise ValueError(f"it has {count} frames, and the limit is {MAX_PAGES}")
+    request.check_size((count, image.height, image.width), len(image.getbands()), file_size)
+    return [image.copy()] if count == 1 else ImageSequence.all_frames(image)
 
 
-def is_narrowed(image: Any) -> bool:
-    """Tell whether Pillow is about to read a deep colour image, as in PPM or SGI, as 8 bits."""
-    if image.mode not in ("L", "RGB", "RGBA") or not image.tile:
-        return False
-    decoder, arguments = image.tile[0].codec_name, image.tile[0].args
-    if decoder.startswith("ppm"):
-        return arguments[-1] > np.iinfo(np.uint8).max
-    return decoder == "SGI16" or ";16B" in str(arguments)
+def content_of(frames: list[Image.Image], lost: Iterable[str], request: Request) -> Content:
+    """Return frames as one array, and tell of `lost` and of what their ``info`` has in vain."""
+    kept = {*saving.METADATA_OPTIONS, RAW_PROFILE}
+    shared = text.text_in(frames[0].info)
+    keys = {
+        str(key)
+        for frame in frames
+        for key, value in frame.info.items()
+        if key not in kept and not (key in shared and shared[key] == value)
+    }
+    others = sorted(key for key in keys if not _NOT_WORTH_A_WARNING.fullmatch(key))
+    warn_of_lost([*lost, *others], request.warn)
+    return Content(*saving.prepare(frames, request.options))
 
 
-def write(images: list[Image.Image], name: str, warn: Warn) -> bytes:
-    """Return a file of the format that Pillow calls `name`."""
+def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
+    """Return a file of the format that Pillow has for this suffix."""
+    name = Image.registered_extensions()[suffix]
+    images = images_of(decoded, name)
+    warn_of_lost(decoded.lost(CARRIED), warn)
+    return save(images, name, warn)
+
+
+def images_of(decoded: Decoded, name: str) -> list[Image.Image]:
+    """Return the frames, with their metadata in ``info``, for the format `name`."""
+    info, frames = decoded.info, np.ma.getdata(decoded.frames)
+    check_alpha(decoded, name)
+    if "mode" in info.metadata or reading.has_mixed_modes(info):
+        images = [decoded.image(number) for number in decoded.numbers]
+    elif mode := modes.implied_mode(frames.dtype.newbyteorder("="), info.channels):
+        images = [modes.to_image(pixels, mode, {}) for pixels in frames]
+    else:
+        raise ValueError(
+            f"{name} cannot hold {info.channels} channel(s) of {frames.dtype.name}; {WAY_OUT}"
+        )
+    for number, image in zip(decoded.numbers, images, strict=True):
+        image.info = info_of(decoded.properties(number), len(images) > 1)
+    return images
+
+
+def check_alpha(decoded: Decoded, name: str) -> None:
+    """Refuse a last channel that the format `name` would mistake."""
+    roles = decoded.metadata.get("channel_roles")
+    if roles and decoded.info.channels in (2, 4) and roles[-1] != "alpha":
+        raise ValueError(
+            f"{name} would take the last channel for straight alpha; write .tif or .npy"
+        )
+
+
+def info_of(properties: Mapping[str, Any], is_animated: bool) -> dict[Any, Any]:
+    """Return a frame's metadata as the entries of ``Image.info``."""
+    keys = set(saving.METADATA_OPTIONS) - (set() if is_animated else {"duration", "loop"})
+    info = {key: properties[key] for key in keys if key in properties}
+    if "exif" in info:  # WebP stores it without the prefix, which JPEG needs.
+        info["exif"] = _EXIF_PREFIX + info["exif"].removeprefix(_EXIF_PREFIX)
+    if "duration" in info:
+        info.setdefault("loop", 1)
+    return info | text.text_in(text.without_text(properties.get("attributes")))
+
+
+def save(images: list[Image.Image], name: str, warn: Warn, **settings: Any) -> bytes:
+    """Return a file of the format that Pillow calls `name`, having read it back."""
     if len(images) > 1 and name not in Image.SAVE_ALL:
         raise ValueError(f"{name} holds one image; choose one with --index, or write .tif")
     displayable = all(image.mode in modes.DISPLAY_MODES for image in images)
-    looks = {(image.mode, bytes(image.getpalette() or ())) for image in images}
-    if displayable and (name == "JPEG" or (len(looks) > 1 and name not in ("TIFF", "GIF"))):
+    looks = {
+        (each.mode, bytes(each.getpalette() or ()), each.info.get("transparency"))
+        for each in images
+    }
+    if displayable and (name == "JPEG" or (len(looks) > 1 and name != "GIF")):
         mode = modes.display_mode(images)
         images = [saving.as_shown(image, mode) for image in images]
 
-    stream = io.BytesIO()
+    options = {**_save_options(images, name), **settings}
     try:
-        images[0].save(stream, name, **_save_options(images, name))
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{error}; {'write .png or .tif' if displayable else WAY_OUT}") from error
+        data = _saved(images[0], name, options)
+    except (OSError, ValueError, struct.error) as error:
+        try:  # Metadata must not block the pixels.
+            data = _saved(_bare(images[0]), name, _without_metadata(options))
+        except (OSError, ValueError):
+            way_out = "write .png or .tif" if displayable else WAY_OUT
+            raise ValueError(f"{error}; {way_out}") from error
     if name in Image.OPEN and name != "EPS":  # Reading EPS needs Ghostscript.
-        _check_written(images, stream, name, warn)
+        _check_written(images, data, name, warn)
     else:
         warn(f"{name} cannot be read back, and may not keep the exact pixels")
+    return data
+
+
+def _saved(image: Image.Image, name: str, options: Mapping[str, Any]) -> bytes:
+    stream = io.BytesIO()
+    image.save(stream, name, **options)
     return stream.getvalue()
 
 
+def _without_metadata(entries: Mapping[Any, Any]) -> dict[Any, Any]:
+    bulky = ("exif", "xmp", "icc_profile", "dpi", "comment")
+    return {key: value for key, value in entries.items() if key not in bulky}
+
+
+def _bare(image: Image.Image) -> Image.Image:
+    bare = image.copy()
+    bare.info = _without_metadata(image.info)
+    return bare
+
+
 def _save_options(images: list[Image.Image], name: str) -> dict[str, Any]:
-    options = {**_BEST_SETTINGS.get(name, {})}
-    if name == "TIFF":
-        for image in images:
-            image.encoderinfo = dict(image.info)  # Each page has its own.
-    else:
-        properties: dict[Any, Any] = images[0].info
-        options.update(png.save_options(properties) if name == "PNG" else properties)
+    known = (*saving.METADATA_OPTIONS, "comment")  # Other text must not pass for an option.
+    options = {key: value for key, value in images[0].info.items() if key in known}
     if len(images) > 1:
         options.update(save_all=True, append_images=images[1:])
         if any("duration" in image.info for image in images):
             options["duration"] = [image.info.get("duration", 0) for image in images]
         if len({image.info.get("transparency") for image in images}) > 1:
             options.pop("transparency", None)
-    return options
+    if name == "GIF" and options.get("loop"):
+        options["loop"] = options["loop"] - 1 or None
+    return options | _BEST_SETTINGS.get(name, {})
 
 
-def _check_written(images: list[Image.Image], stream: io.BytesIO, name: str, warn: Warn) -> None:
+def _check_written(images: list[Image.Image], data: bytes, name: str, warn: Warn) -> None:
     """Read the new file back, since Pillow's writers convert and drop things silently."""
-    with Image.open(stream) as written:
+    with Image.open(io.BytesIO(data)) as written:
         frames = ImageSequence.all_frames(written)
+    lost = set(images[0].info) - set(frames[0].info) - {"transparency"}  # That is in the pixels.
     if len(frames) != len(images):
         warn(f"{name} has {len(frames)} of the {len(images)} frames; it joins equal neighbours")
     elif not all(map(_look_alike, images, frames)):
         if np.asarray(images[0]).itemsize > 1:
             raise ValueError(f"{name} cannot hold mode {images[0].mode}; {WAY_OUT}")
         warn(f"{name} does not keep the exact pixels")
-    # Transparency was compared with the pixels.
-    lost = set(images[0].info) - set(frames[0].info) - {"transparency"}
+    for image, frame in zip(images, frames, strict=False):
+        duration = image.info.get("duration")
+        if (
+            duration
+            and len(frames) == len(images)
+            and abs(frame.info.get("duration", 0) - duration) >= 1
+        ):
+            lost.add("duration")
+        own = (
+            key
+            for key in ("exif", "xmp", "icc_profile")
+            if image.info.get(key) != images[0].info.get(key)
+        )
+        lost |= {f"each frame's own {key}" for key in own}
+    if name == "GIF" and images[0].info.get("loop") == 1:
+        lost.discard("loop")
     warn_of_lost(sorted(map(str, lost)), warn)
 
 

@@ -21,7 +21,7 @@ _ONE_BAND_MODES = {"b1": "1", "i1": "I", "i2": "I", "i4": "I", "f2": "F", "f4": 
 # A rendering of samples is only a picture of them, so it may be narrowed.
 _RENDERING_MODES = {"u4": "I", "i8": "I", "u8": "I", "f8": "F"}
 # Pillow's a and b are signed bytes. With an offset, small errors stay small around grey.
-_LAB_OFFSET = np.array([0, 128, 128], np.uint8)
+LAB_OFFSET = np.array([0, 128, 128], np.uint8)
 _PALETTE_SIZE = 256
 
 
@@ -50,7 +50,7 @@ def to_array(image: Image.Image) -> NDArray[Any]:
     array = np.asarray(image)
     if image.mode == "1":
         return array.view(np.uint8) != 0  # Pillow's true is the byte 255.
-    return array ^ _LAB_OFFSET if image.mode == "LAB" else array
+    return array ^ LAB_OFFSET if image.mode == "LAB" else array
 
 
 def to_image(pixels: NDArray[Any], mode: str, properties: Mapping[str, Any]) -> Image.Image:
@@ -63,7 +63,7 @@ def to_image(pixels: NDArray[Any], mode: str, properties: Mapping[str, Any]) -> 
     if mode == "1":
         bands = np.packbits(bands[..., 0], axis=1)
     elif mode == "LAB":
-        bands = bands ^ _LAB_OFFSET
+        bands = bands ^ LAB_OFFSET
     image = Image.frombytes(
         mode, (pixels.shape[1], pixels.shape[0]), np.ascontiguousarray(bands).data.cast("B")
     )

@@ -19,6 +19,7 @@ __all__ = [
     "as_shown",
     "check_durations",
     "each_frame",
+    "merge",
     "prepare",
     "split_options",
 ]
@@ -87,7 +88,7 @@ def prepare(
     animated = len(frames) > 1
     properties = [_properties(*pair, animated) for pair in zip(frames, overrides, strict=True)]
     stack, common_mode = _stack(frames, properties)
-    metadata = _merge(properties)
+    metadata = merge(properties)
     if "mode" not in metadata:
         metadata["mode"] = common_mode
     elif metadata["mode"] == modes.implied_mode(stack.dtype, stack.shape[-1]):
@@ -200,7 +201,7 @@ def _properties(frame: Image.Image, overrides: Mapping[str, Any], animated: bool
     return {key: value for key, value in {**found, **overrides}.items() if value not in (None, b"")}
 
 
-def _merge(properties: list[dict[str, Any]]) -> dict[str, Any]:
+def merge(properties: list[dict[str, Any]]) -> dict[str, Any]:
     """Return metadata that holds a property once if all frames agree on it."""
     metadata: dict[str, Any] = {"per_frame": {}}
     for key in set().union(*properties):

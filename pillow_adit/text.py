@@ -11,7 +11,7 @@ from pillow_adit.exif import RAW_PROFILE
 #: The attribute that holds them.
 KEY = "pillow_info"
 #: These say how colours are meant. The last has the four bytes of PNG's chunk of that name.
-_NUMBERS = ("gamma", "chromaticity", "srgb", "cICP")
+ABOUT_COLOUR = ("gamma", "chromaticity", "srgb", "cICP")
 #: Strings that describe a file's encoding, or that are kept in another way.
 _NOT_TEXT = (
     *("compression", "version", "codec", "axes", "xmp", "XML:com.adobe.xmp", RAW_PROFILE),
@@ -27,7 +27,7 @@ def text_in(info: Mapping[Any, Any]) -> dict[str, Any]:
 def _is_kept(key: Any, value: Any) -> bool:
     if key == "comment":
         return isinstance(value, str | bytes)
-    if key in _NUMBERS:
+    if key in ABOUT_COLOUR:
         numbers = value if isinstance(value, tuple | list) else [value]
         return all(isinstance(number, int | float | bytes) for number in numbers)
     return isinstance(key, str) and isinstance(value, str) and key not in _NOT_TEXT

@@ -23,7 +23,7 @@ from shared_codec.api import (
 from shared_codec.container.contents import truncate
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
-from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_SIDE
 from shared_codec.container.writing import write_file
 from shared_codec.decoding.request import DECODE_OPTIONS
 from shared_codec.errors import (
@@ -43,6 +43,7 @@ __version__ = "1.0.0"
 
 __all__ = [
     "DECODE_OPTIONS",
+    "DEFAULT_MAX_PIXELS",
     "ENCODE_OPTIONS",
     "MAX_SIDE",
     "AditError",

@@ -10,17 +10,23 @@ from adit_formats.points.text import Row
 #: Names for x and for y. Of several pairs in one file, the first here gives the positions.
 _COORDINATE_NAMES = (
     ({"x"}, {"y"}),
-    ({"easting", "eastings", "east"}, {"northing", "northings", "north"}),
+    ({"easting", "eastings"}, {"northing", "northings"}),
     ({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}),
+    ({"east"}, {"north"}),
     ({"column", "col"}, {"row"}),
     ({"e"}, {"n"}),
 )
+#: As part of a longer name, only these two pairs are sure: "wind east" is no position.
+_SURE_NAMES = _COORDINATE_NAMES[1:3]
+_WORDS_OF_POSITIONS = {"point", "pos", "position", "coord", "coordinate", "utm", "grid", "map", "m"}
 _HEIGHT_NAMES = {"z", "elevation", "elev", "height", "depth", "altitude", "alt", "value"}
 _LABEL_NAMES = {"id", "fid", "objectid", "index", "no", "nr", "number", "point", "pt", "unnamed"}
 #: Values with these names come in this order, wherever their columns stand.
 _VALUE_ORDER = (_HEIGHT_NAMES, {"r", "red"}, {"g", "green"}, {"b", "blue"}, {"a", "alpha"})
-_UNIT = re.compile(r"\(.*?\)|\[.*?\]")
+_UNIT = re.compile(r"\([^()]*+\)|\[[^][]*+\]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_MOST_PADDING = 50  # A wide header over short rows must not take quadratic memory.
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _WAY_OUT = "say which hold x, y and the values with --columns (columns= in Python)"
 
 
@@ -30,6 +36,10 @@ class Table(NamedTuple):
     header: Row | None
     lines: list[int]
     columns: list[list[str]]
+    short_lines: set[int]  # These end before the last column.
+    #: The rows that are no data, and those of them that may yet prove to be.
+    skipped: list[Row]
+    doubtful: list[Row]
 
     def name(self, column: int) -> str:
         """Return a column's name, or "" if it has none."""
@@ -43,6 +53,8 @@ class Table(NamedTuple):
 
 def find_table(rows: list[Row], delimiter: str) -> Table:
     """Return the data rows and their header. Comments and titles above the header are dropped."""
+    if not any(_looks_like_data(row, 0) for row in rows if not row.is_comment):
+        rows = [row.as_data or row for row in rows]  # Every name starts with a comment's mark.
     content = [row for row in rows if not row.is_comment]
     if not content:
         raise ValueError("the file has no points")
@@ -59,13 +71,51 @@ def find_table(rows: list[Row], delimiter: str) -> Table:
     names = header.cells if header else None
     data = [row for row in content if row.line >= first.line and row.cells != names]
 
+    if total := next(filter(_TOTAL.fullmatch, data[-1].cells), None):
+        raise ValueError(f"line {data[-1].line}: {total!r} may be no point; remove or rename it")
+
     width = len(names) if names else max(typical, len(first.cells))
+    used = {row.line for row in content if row.line >= first.line} | {header.line if header else 0}
+    skipped = [row for row in rows if row.line not in used]
+    doubtful = [
+        row.as_data for row in skipped if row.as_data and row.line > (header.line if header else 0)
+    ]
+    return _table(header, data, width)._replace(skipped=skipped, doubtful=doubtful)
+
+
+def _table(header: Row | None, data: list[Row], width: int) -> Table:
     for row in data:
         if len(row.cells) > width:
             raise ValueError(f"line {row.line}: {len(row.cells)} cells, where {width} are expected")
+    if width * len(data) > _MOST_PADDING * sum(row.width for row in data):
+        row = min(data, key=lambda row: row.width)
+        raise ValueError(f"line {row.line}: {row.width} cells, where {width} are expected")
     padded = (row.cells + [""] * (width - len(row.cells)) for row in data)
     columns = [list(column) for column in zip(*padded, strict=True)]
-    return Table(header, [row.line for row in data], columns)
+    short_lines = {row.line for row in data if row.width < width}
+    return Table(header, [row.line for row in data], columns, short_lines, [], [])
+
+
+def with_marked_rows(table: Table, chosen: list[int]) -> Table:
+    """Add the rows that only look like comments: their chosen columns hold numbers."""
+    width = len(table.columns)
+    added = [
+        row
+        for row in table.doubtful
+        if max(chosen) < row.width
+        and len(row.cells) <= width
+        and all(
+            column >= len(row.cells) or is_number(row.cells[column] or "0") for column in chosen
+        )
+    ]
+    if not added:
+        return table
+    rows = zip(table.lines, zip(*table.columns, strict=True), strict=True)
+    data = [Row(line, list(cells), width) for line, cells in rows]
+    lines = {row.line for row in added}
+    skipped = [row for row in table.skipped if row.line not in lines]
+    merged = _table(table.header, sorted(data + added, key=lambda row: row.line), width)
+    return merged._replace(short_lines=table.short_lines, skipped=skipped)
 
 
 def _looks_like_data(row: Row, typical_width: int) -> bool:
@@ -99,19 +149,35 @@ def _words(name: str) -> set[str]:
     return {word.lower() for word in _WORD.findall(bare)} | {bare.lower()}
 
 
-def _matching(names: Sequence[str], wanted: set[str]) -> list[int]:
+def _bare(name: str) -> str:
+    return _UNIT.sub("", name).strip().lower()
+
+
+def _matching(names: Sequence[str], wanted: set[str], is_exact: bool) -> list[int]:
     """Return the columns that are called so, or else those that have such a word in their name."""
-    exact = [i for i, name in enumerate(names) if _UNIT.sub("", name).strip().lower() in wanted]
-    return exact or [i for i, name in enumerate(names) if _words(name) & wanted]
+    exact = [i for i, name in enumerate(names) if _bare(name) in wanted]
+    return (
+        exact if exact or is_exact else [i for i, name in enumerate(names) if _words(name) & wanted]
+    )
 
 
 def _candidates(names: Sequence[str]) -> tuple[list[int], list[int]]:
-    """Return the columns that may be x, and those that may be y."""
-    for x_names, y_names in _COORDINATE_NAMES:
-        x, y = _matching(names, x_names), _matching(names, y_names)
-        if x and y and x != y:
-            return x, y
+    """Return the columns that may be x, and those that may be y. Exact names come first."""
+    for is_exact, pairs in (True, _COORDINATE_NAMES), (False, _SURE_NAMES + _COORDINATE_NAMES):
+        for x_names, y_names in pairs:
+            x, y = _matching(names, x_names, is_exact), _matching(names, y_names, is_exact)
+            if x and y and x != y:
+                return x, y
     return [], []
+
+
+def _is_doubtful(table: Table, column: int, before: list[int]) -> bool:
+    """Tell whether a column may be a value's x component, while those `before` it are positions."""
+    words = _words(table.name(column)) - {_bare(table.name(column))}
+    is_sure = len(words) < 2 or words & (
+        _WORDS_OF_POSITIONS | _SURE_NAMES[0][0] | _SURE_NAMES[1][0]
+    )
+    return not is_sure and sum(not _is_label(table, other) for other in before) >= 2
 
 
 def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[list[int], list[int]]:
@@ -128,13 +194,17 @@ def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[li
     if len(x) > 1 or len(y) > 1:
         rivals = " and ".join(map(table.label, x if len(x) > 1 else y))
         raise ValueError(f"line {_top_line(table)}: {rivals} may be the same axis; {_WAY_OUT}")
+    if x and _is_doubtful(table, x[0], [column for column in numeric if column < min(x + y)]):
+        raise ValueError(
+            f"line {_top_line(table)}: {table.label(x[0])} may be no position; {_WAY_OUT}"
+        )
     coordinates = x + y or _coordinates_by_order(table, numeric)
     values = [column for column in numeric if column not in coordinates]
     values = [column for column in values if not _is_label(table, column)] or values
     if not values:
         raise ValueError(f"line {table.lines[0]}: expected x, y and a value, but found no value")
     chosen = coordinates + sorted(values, key=lambda column: _value_rank(table.name(column)))
-    return chosen, [column for column in filled if column not in chosen]
+    return chosen, sorted(set(filled) - set(chosen))
 
 
 def _find_column(table: Table, wanted: str | int) -> int:

@@ -75,7 +75,7 @@ def merge_repeats(
     Raises
     ------
     ValueError
-        If a position repeats and `merge` is None.
+        If a position repeats with other values and `merge` is None.
     """
     rows_at: dict[tuple[int, int], list[int]] = {}
     for row, position in enumerate(zip(lattice.x, lattice.y, strict=True)):
@@ -83,10 +83,23 @@ def merge_repeats(
     if len(rows_at) == len(lines):
         return lattice, channels
     if merge is None:
-        raise ValueError(_describe_repeats(lattice, rows_at, lines))
+        for position, rows in rows_at.items():
+            distinct = (
+                {
+                    tuple(str(channel[row].normalize(EXACT)) for channel in channels): row
+                    for row in reversed(rows)
+                }
+                if rows[1:]
+                else {(): rows[0]}
+            )
+            rows_at[position] = sorted(distinct.values())
+        if any(rows[1:] for rows in rows_at.values()):
+            raise ValueError(_describe_repeats(lattice, rows_at, lines))
 
     def merged(channel: list[Decimal], rows: list[int]) -> Decimal:
-        return MERGES[merge]([channel[row] for row in rows]) if rows[1:] else channel[rows[0]]
+        known = [channel[row] for row in rows if not channel[row].is_nan()] or [channel[rows[0]]]
+        with decimal.localcontext(decimal.Context(traps=[])):  # The mean of both infinities is NaN.
+            return MERGES[merge](known) if merge and known[1:] else known[0]
 
     x, y = map(list, zip(*rows_at, strict=True))
     values = [[merged(channel, rows) for rows in rows_at.values()] for channel in channels]

@@ -11,6 +11,9 @@ _OTHER_SPELLINGS = str.maketrans(
     | dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
     | {"\N{RIGHT SINGLE QUOTATION MARK}": "'"}
 )
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+#: How pandas and R write NaN.
+MISSING = ("", "NA")
 _DOUBLE_DIGITS = 15
 _SHORT_AND_PLAIN = re.compile(rf"(?=.{{1,{_DOUBLE_DIGITS}}}$)-?\d+(\.\d+)?")
 
@@ -29,7 +32,7 @@ _TO_PYTHON = {
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number, with either decimal mark."""
-    return bool(_possible_marks(cell))
+    return bool(_possible_marks(cell) or _NOT_FINITE.fullmatch(cell))
 
 
 def _possible_marks(cell: str) -> str:
@@ -78,18 +81,28 @@ def _mark_in(cell: str) -> str:
     return "," if "," in cell else "." if "." in cell else ""
 
 
-def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, mark: str) -> list[Decimal]:
-    """Return the exact numbers of a column, or raise a ValueError that names the line."""
+def parse_column(
+    cells: Sequence[str], lines: Sequence[int], name: str, mark: str, short_lines: set[int] | None
+) -> list[Decimal]:
+    """Return the exact numbers of a column, or raise a ValueError that names the line.
+
+    A value may be NaN, infinite or missing, but not missing from one of the `short_lines`, which
+    may have been cut. For a coordinate, which must be finite, those are None.
+    """
     pattern, to_python = _PATTERNS[mark], _TO_PYTHON[mark]
     if mark == "." and all(map(_SHORT_AND_PLAIN.fullmatch, cells)):  # Many times faster.
         return list(map(Decimal, cells))
     numbers = []
     for line, cell in zip(lines, cells, strict=True):
+        is_missing = cell in MISSING and short_lines is not None and line not in short_lines
+        if is_missing or (short_lines is not None and _NOT_FINITE.fullmatch(cell)):
+            numbers.append(Decimal("nan" if is_missing else cell))
+            continue
         text = cell.translate(_OTHER_SPELLINGS)
         if not pattern.fullmatch(text):
-            found = f"is {cell!r:.40}, not a number" if cell else "is empty"
-            hint = f" with the decimal mark '{mark}'" if is_number(cell) else ""
-            raise ValueError(f"line {line}: {name} {found}{hint}; correct or remove the line")
+            raise ValueError(
+                f"line {line}: {name} {_fault(cell, mark)}; correct or remove the line"
+            )
         text = text.translate(to_python)
         if not math.isfinite(float(text)):
             raise ValueError(f"line {line}: {name} is {cell!r:.40}, which is too large")
@@ -97,3 +110,18 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], name: str, mark: st
         is_long_fraction = len(text) > _DOUBLE_DIGITS and "." in text
         numbers.append(Decimal(repr(float(text)) if is_long_fraction else text))
     return numbers
+
+
+def _fault(cell: str, mark: str) -> str:
+    if not cell:
+        return "is empty"
+    if _NOT_FINITE.fullmatch(cell):
+        return f"is {cell!r}, which is no position"
+    if is_number(cell):
+        return f"is {cell!r:.40}, not a number with the decimal mark '{mark}'"
+    odd = next(
+        (character for character in cell if not (character.isascii() and character.isprintable())),
+        None,
+    )
+    cause = f": it has the character U+{ord(odd):04X}" if odd else ""
+    return f"is {cell!r:.40}, not a number{cause}"

@@ -13,29 +13,11 @@ from PIL import Image, ImageSequence, PngImagePlugin
 from skimage import data, metrics
 
 import shared_codec as adit
-from adit_cli import main
 from adit_cli.commands import adit_command
+from tests.adit_cli.conftest import PHOTO
 
-PHOTO = data.astronaut()[60:124, 170:250]
 DEEP = PHOTO.astype(np.uint16) * 251
 SURVEY = "x,y,depth\n-93.74007,49.66617,-2.68\n-93.74006,49.66621,-2.59\n-93.68702,49.689,-11\n"
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Image.fromarray(PHOTO).save("photo.png")
-
-
-@pytest.fixture
-def run(capsys):
-    def run_command(line, code=0):
-        result = main(line.split())
-        printed = capsys.readouterr()
-        assert result == code, printed.err
-        return printed
-
-    return run_command
 
 
 def pixels_of(path, mode=None):
@@ -144,12 +126,12 @@ def test_deep_files_that_pillow_would_narrow_are_refused(run):
 @pytest.mark.parametrize(
     ("dtype", "nodata"), [("i2", "-32768"), ("f4", "-3.39999999999999996e+38"), ("u1", "0")]
 )
-def test_a_tiff_keeps_its_nodata_and_names_what_it_loses(run, dtype, nodata):
+def test_a_lossy_tiff_keeps_its_nodata(run, dtype, nodata):
     holes = np.tri(64, 80, dtype=bool)
     heights = np.where(holes, float(nodata), PHOTO[..., 0].clip(1)).astype(dtype)
     tags = [(42113, "s", 0, nodata), (33550, "d", 3, (250.0, 250.0, 0.0))]
     tifffile.imwrite("map.tif", heights, extratags=tags)
-    assert "warning: not kept: geo-referencing" in run("encode map.tif --max-error 5").err
+    run("encode map.tif --max-error 5 --strict --verify")
     run("decode map.adit back.tif")
     with tifffile.TiffFile("back.tif") as file:
         back, written = file.asarray(), float(file.pages[0].tags[42113].value)
@@ -163,12 +145,14 @@ def test_metadata_is_kept_or_named(run):
     exif[274] = 3
     Image.fromarray(PHOTO).quantize(9).save("a.png", pnginfo=text, exif=exif, transparency=2)
     assert run("encode a.png").err == ""
-    run("decode a.adit b.png")
+    assert run("decode a.adit b.png").err == ""
     with Image.open("b.png") as back:
+        assert back.info["Author"] == "somebody"
         assert (back.mode, back.info["transparency"], back.getexif()[274]) == ("P", 2, 3)
-    assert "not kept: exif" in run("decode a.adit b.bmp").err
+    assert "not kept: Author, exif" in run("decode a.adit b.bmp").err
     run("encode a.png bare.adit --strip")
-    assert "exif" not in adit.inspect(Path("bare.adit").read_bytes()).metadata
+    with Image.open("bare.adit") as bare:
+        assert (dict(bare.getexif()), "Author" in bare.info) == ({274: 3}, False)
     assert "palette" in run("truncate a.adit c.adit -n 300", 1).err
 
 
@@ -205,9 +189,9 @@ def test_a_format_that_cannot_hold_the_values(run):
 
 
 def test_point_files(run):
-    Path("lake.csv").write_text(SURVEY + "-93.68702,49.689,-11\n")
+    Path("lake.csv").write_text(SURVEY + "-93.68702,49.689,-12\n")
     assert "lines 4 and 5; merge them with --merge" in run("encode lake.csv", 1).err
-    run("encode lake.csv --merge mean")
+    run("encode lake.csv --merge max")
     run("decode lake.adit back.csv")
     assert Path("back.csv").read_text() == SURVEY
     assert json.loads(run("compare back.csv lake.adit --json").out)["max_error"] == 0
@@ -223,9 +207,13 @@ def test_a_batch_goes_on_after_a_bad_file(run):
         Image.fromarray(PHOTO).save(name)
     Path("in/bad.png").write_bytes(Path("photo.png").read_bytes()[:999])
     Path("in/notes.md").write_text("not a picture")
-    errors = run("encode in out -j 2", 1).err.splitlines()
+    *errors, summary = run("encode in out -j 2", 1).err.splitlines()
+    before = Path("in/a.png").stat().st_size + Path("in/sub/b.bmp").stat().st_size
+    after = sum(path.stat().st_size for path in Path("out").rglob("*.adit"))
+    assert (
+        summary == f"adit: 2 converted, 2 failed, 1 skipped (1 .md); {before} bytes became {after}"
+    )
     assert sorted(line.split(": ")[1] for line in errors) == [
-        "2 of 4 files failed",
         str(Path("in/a.tif")),
         str(Path("in/bad.png")),
     ]

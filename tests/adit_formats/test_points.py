@@ -1,5 +1,6 @@
 import io
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,6 +57,7 @@ SAME_AS_CLEAN = {
     "commented header": "# " + table([row[::-1] for row in ROWS], " "),
     "units row": table([ROWS[0], ["deg", "deg", "m"], *ROWS[1:]]),
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "many empty rows": CLEAN + ",,\n" * 9,
     "empty columns": table([["", *row, ""] for row in ROWS]),
     "repeated header": table([*ROWS[:2], ROWS[0], *ROWS[2:]]),
     "any order and case": table([[z, y, x] for x, y, z in ROWS]).upper(),
@@ -69,10 +71,8 @@ SAME_AS_CLEAN = {
 def test_reads_the_same_as_a_clean_file(name):
     points = read(SAME_AS_CLEAN[name])
     assert numbers(points) == EXPECTED
-    assert points.metadata == {
-        "origin": (Decimal("-93.7401"), Decimal("49.66617")),
-        "scale": (Decimal("0.00001"),) * 2,
-    }
+    assert points.metadata["origin"] == (Decimal("-93.7401"), Decimal("49.66617"))
+    assert points.metadata["scale"] == (Decimal("0.00001"),) * 2
 
 
 @pytest.mark.parametrize(
@@ -100,6 +100,12 @@ def test_reads_the_same_as_a_clean_file(name):
         ("y x z\n1 10 20 30\n", "line 2.*header in line 1"),
         ("x,y,z\n1,2,3\n5,5,5\n1.0,2,4\n", r"\(1, 2\) in lines 2 and 4.*--merge"),
         ("x,y,z\n0.0001,0,1\n5000,1,1\n", r"--resolution 0\.01\b"),
+        ('x,y,z,note\n1,2,3,"open\n4,5,6,shut\n', "line 2: a quotation mark"),
+        ("x,y,z\n1,2,3\u00a0m\n", "line 2.*U.00A0"),
+        ("name,x,y,z\nA,1,2,3\nB,2,2,2\nTotal,3,4,5\n", "line 4: 'Total'"),
+        ("a,b,wind_x,wind_y,z\n1,2,3,4,5\n", "line 1.*'wind_x'"),
+        pytest.param("x,y,z\n" + "12," * 40_000, "line 2.*100000 characters", id="long line"),
+        pytest.param("x,y,z\n" + "1," * 10_001, "line 2.*limit is 10000", id="many cells"),
         (b"PK\3\4\0\0binary", "not a text file"),
     ],
 )
@@ -142,7 +148,7 @@ def test_labels_are_left_out_with_a_warning_and_values_keep_their_names():
     with pytest.warns(UserWarning, match="'Point ID', column 'code'"):
         points = read("Point ID,blue,Northing,Easting,code,red,green\n7,3,20,10,tree,1,2\n")
     assert numbers(points) == {(10, 20, 1, 2, 3)}
-    assert format_points(points) == b"x,y,red,green,blue\n10,20,1,2,3\n"
+    assert format_points(points) == b"Easting,Northing,red,green,blue\n10,20,1,2,3\n"
 
 
 def test_pixel_positions_stay_as_they_are():
@@ -186,3 +192,64 @@ def test_any_text_gives_points_or_a_value_error(text):
         assert "line" in str(error) or "points" in str(error)
     else:
         assert len(points.samples)
+
+
+def returned(text):
+    points = read(text, warn=print)
+    blob = adit.encode(points.samples, metadata=points.metadata)
+    return format_points(Points.from_adit(blob)).decode()
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize(
+    "name", ["#2", '"#2"', "% 2", "Site 1 #2", '"a,;\t""b"', '"two\r\n# lines"', '"3 #4"']
+)
+@pytest.mark.parametrize("others", ["A", "#1", "7"])
+def test_no_name_hides_a_row(delimiter, name, others):
+    rows = [
+        ["id", "x", "y", "z"],
+        [others, "0", "0", "1"],
+        [name, "5", "0", "2"],
+        [others, "0", "5", "3"],
+    ]
+    assert returned(table(rows, delimiter)) == "x,y,z\n0,0,1\n5,0,2\n0,5,3\n"
+    assert returned(table([row[::-1] for row in rows], delimiter)).count("\n") == 4
+
+
+def test_points_that_are_commented_out_are_named():
+    with pytest.warns(UserWarning, match="commented out, in line 3"):
+        assert numbers(read("x,y,z\n1,2,3\n#4,5,6\n")) == {(1, 2, 3)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "longitude,latitude,height,wind_east,wind_north\n10.5,50.5,3,0.011,0.021\n",
+        "Easting,Northing,Elevation,Sigma X,Sigma Y\n10.5,50.5,3,0.011,0.021\n",
+        "lon_deg,lat_deg,east,wind x,wind y\n10.5,50.5,3,0.011,0.021\n",
+        "X,Y,Z\n0,0,nan\n1,0,-inf\n2,0,1.5\n",
+        "x,y,z,time\n0,0,1.5,1700000000123456789\n1,0,nan,-9007199254740993\n",
+        "x,y,u,v\n0,0,-1,18446744073709551615\n",
+        "x,y,'=1+1,'@u,''-v,'c\n0,0,1,2,3,4\n",
+    ],
+)
+def test_names_and_numbers_come_back(text):
+    assert returned(text) == text
+
+
+def test_a_name_does_not_become_a_formula():
+    text = returned("x,y,=1+1\n0,0,1\n")
+    assert (text, read(text).metadata["channel_names"]) == ("x,y,'=1+1\n0,0,1\n", ("=1+1",))
+
+
+def test_gaps_and_equal_rows_are_accepted_with_a_word():
+    notes = []
+    points = read("x,y,z\n0,0,1\n0,0,1.0\n1,0,\n2,0,NA\n3,0,nan\n3,0,NaN\n", warn=notes.append)
+    assert format_points(points) == b"x,y,z\n0,0,1\n1,0,nan\n2,0,nan\n3,0,nan\n"
+    assert ["repeat" in notes[0], "NaN" in notes[1]] == [True, True]
+    assert numbers(read("0,0,1\n0,0,nan\n0,0,2\n", merge="mean")) == {(0, 0, 1.5)}
+
+
+def test_the_command_names_the_titles(run):
+    Path("a.csv").write_text("Lake survey\n" + CLEAN)
+    assert "comments in line 1" in run("encode a.csv").err

@@ -1,0 +1,136 @@
+"""Which file becomes which."""
+
+import contextlib
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from adit_formats import table
+from adit_hook import SUFFIX
+
+#: Stands for standard input or output.
+PIPE = Path("-")
+
+#: GIS programs keep a picture's mask, place and nodata in files beside it: after its whole name,
+#: or in place of its suffix.
+_AFTER_THE_NAME = ".msk", ".aux.xml"
+_FOR_THE_SUFFIX = ".tfw", ".tifw", ".pgw", ".jgw", ".j2w", ".wld", ".prj", ".xmp"
+
+
+class Job(NamedTuple):
+    """One file to convert, and the names of the files beside it that belong to it."""
+
+    source: Path
+    target: Path
+    side_files: tuple[str, ...] = ()
+
+
+class Plan(NamedTuple):
+    """The jobs, and what else lies in their folders."""
+
+    jobs: list[Job]
+    skipped: list[Path]
+    is_batch: bool
+
+
+class Found(NamedTuple):
+    """Files, each with its name relative to the folder that was named; and those passed over."""
+
+    files: list[tuple[Path, Path]]
+    skipped: list[Path]
+
+
+def find_files(paths: Sequence[str], suffixes: Collection[str]) -> Found:
+    """Return each file that is named, or that has one of these suffixes in a named folder.
+
+    Where those are not ADIT's, a signature makes up for the suffix: DICOM files often have none.
+    """
+    found = Found([], [])
+    for path in map(Path, paths):
+        if not path.is_dir():
+            found.files.append((path, Path(path.name)))
+            continue
+        count = len(found.files)
+        for file in sorted(_all_in(path)):
+            name = file.relative_to(path)
+            is_hidden = any(part.startswith(".") for part in name.parts)
+            if not is_hidden and _is_wanted(file, suffixes):
+                found.files.append((file, name))
+            else:
+                found.skipped.append(file)
+        if len(found.files) == count:
+            raise click.ClickException(f"{path}: this folder has no file to read")
+    return found
+
+
+def _all_in(folder: Path) -> Iterator[Path]:
+    """Yield all below a folder but the folders that are entered: links and locked ones are not."""
+    errors: list[OSError] = []
+    for parent, folders, files in os.walk(folder, onerror=errors.append):
+        yield from (Path(parent, name) for name in files)
+        yield from (link for name in folders if (link := Path(parent, name)).is_symlink())
+    yield from (Path(error.filename) for error in errors)
+
+
+def _is_wanted(file: Path, suffixes: Collection[str]) -> bool:
+    if not file.is_file() or file.name.lower().endswith((*_AFTER_THE_NAME, ".ovr")):
+        return False
+    if table.suffix_of(file) in suffixes or SUFFIX in suffixes:
+        return table.suffix_of(file) in suffixes
+    with contextlib.suppress(OSError), file.open("rb") as stream:
+        return table.by_signature(stream.read(table.OPENING_BYTES)) is not None
+    return False
+
+
+def plan(
+    paths: Sequence[str],
+    output: str | None,
+    readable: Collection[str],
+    new_suffix: Callable[[Path], str],
+) -> Plan:
+    """Pair each input with its output.
+
+    Without `output`, the last of several paths is the output unless its suffix is `readable`, or
+    it is a file with a known signature. With no output at all, results go beside their sources.
+    """
+    last = Path(paths[-1])
+    is_input = table.suffix_of(last) in readable or _is_wanted(last, readable)
+    if output is None and len(paths) > 1 and not is_input:
+        *paths, output = paths
+    files, skipped = find_files(paths, readable)
+    is_single = len(paths) == 1 and not Path(paths[0]).is_dir()
+    names_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
+    if is_single and not names_folder and (output or files[0][0] == PIPE):
+        return Plan([_job(files[0][0], Path(output or PIPE))], [], False)
+
+    if any(source == PIPE for source, _ in files) or output == "-":
+        raise click.UsageError("'-' stands for one file; it cannot be part of a batch")
+    if output is not None and not names_folder and Path(output).suffix:
+        raise click.UsageError(f"several files need a folder as their output; write {output}/")
+    jobs = [
+        _job(
+            source, _renamed(Path(output, name) if output else source, readable, new_suffix(source))
+        )
+        for source, name in files
+    ]
+    return Plan(jobs, skipped, not is_single)
+
+
+def _renamed(path: Path, readable: Collection[str], suffix: str) -> Path:
+    """Replace a suffix, unless it is a number that tells files apart, as in ``slice.017``."""
+    old = table.suffix_of(path)
+    is_number = old not in readable and old[1:].isdecimal()
+    return path.with_name(path.name[: len(path.name) - (0 if is_number else len(old))] + suffix)
+
+
+def _job(source: Path, target: Path) -> Job:
+    names = [source.name + end for end in _AFTER_THE_NAME] + [
+        source.stem + end for end in _FOR_THE_SUFFIX
+    ]
+    beside = (
+        () if source == PIPE else (name for name in names if os.path.isfile(source.parent / name))
+    )
+    return Job(source, target, tuple(beside))

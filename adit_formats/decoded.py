@@ -1,0 +1,142 @@
+"""What a writer is given: the pixels of an ADIT file, and all that holds for them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+import shared_codec as adit
+from adit_formats.content import HEADER, Warn
+from pillow_adit import reading, text
+
+_ABOUT_THE_VALUES = ("mode", "palette", "transparency", "per_frame")
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """An array, or the part of it that the user asked for.
+
+    Attributes
+    ----------
+    array
+        As `adit.decode` gives it.
+    info
+        Of the whole file.
+    index
+        The frame, if only one of a stack is taken.
+    """
+
+    array: NDArray[Any]
+    info: adit.Info
+    index: int | None
+
+    @classmethod
+    def of(cls, blob: bytes, options: Mapping[str, Any]) -> "Decoded":
+        """Decode a file with the options of `adit.decode`."""
+        info, options = adit.inspect(blob, partial=options.get("partial", False)), dict(options)
+        index = options.pop("index", None)
+        index = None if index is None else reading.frame_number(index, info.frames)
+        if index is None and not reading.has_palette(info):
+            array = adit.decode(blob, **options)
+        elif index is None and info.is_stack:
+            reader = reading.FrameReader(blob, info, options)
+            frames = np.stack([reader.read(number) for number in range(info.frames)])
+            array = reading.with_frame_axes(frames, info)
+        else:
+            array = reading.FrameReader(blob, info, options).read(index or 0)
+        is_cut = options.get("max_bytes", info.size) < info.size or options.get("fill")
+        info = replace(info, lossless=info.lossless and not is_cut)
+        return cls(array, info, index if info.is_stack else None)
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether the array has axes of frames."""
+        return self.info.is_stack and self.index is None
+
+    @property
+    def numbers(self) -> range:
+        """The numbers that the frames have in the file."""
+        return range(self.info.frames) if self.index is None else range(self.index, self.index + 1)
+
+    @property
+    def frames(self) -> NDArray[Any]:
+        """The array as (frames, h, w, channels)."""
+        axis = self.info.channel_axis if self.is_stack else reading.frame_channel_axis(self.info)
+        pixels = self.array[..., np.newaxis] if axis is None else np.moveaxis(self.array, axis, -1)
+        return pixels.reshape(-1, *pixels.shape[-3:])
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """The metadata that holds for the array."""
+        if self.is_stack:
+            return self.info.metadata
+        properties = self.properties(self.numbers[0])
+        if self.index is not None:
+            for key in ("axes", "duration", "loop"):
+                properties.pop(key, None)
+        return properties
+
+    @property
+    def has_full_size(self) -> bool:
+        """Whether the frames have the rows and columns that were stored."""
+        return self.frames.shape[1:3] == (self.info.height, self.info.width)
+
+    def properties(self, number: int) -> dict[str, Any]:
+        """Return the metadata that holds for the frame of this number."""
+        return reading.frame_properties(self.info.metadata, number)
+
+    def image(self, number: int) -> Image.Image:
+        """Return the frame of this number as the Pillow image that it was."""
+        pixels = np.ma.getdata(self.frames[number - self.numbers[0]])
+        axis = reading.frame_channel_axis(self.info)
+        frame = pixels[..., 0] if axis is None else np.moveaxis(pixels, -1, axis)
+        return reading.frame_image(frame, self.info, number)
+
+    def header(self, name: str) -> dict[str, Any] | None:
+        """Return the source's header, if it is of this format and describes the whole array."""
+        header = header_in(self.info.metadata)
+        return (
+            header if header.get("format") == name and self.array.shape == self.info.shape else None
+        )
+
+    def lost(self, kept: Collection[str]) -> list[str]:
+        """Return the names of what a writer drops if it keeps only these.
+
+        They are keys of the metadata, and "nodata", "mask", "text" and "header".
+        """
+        words = text.without_text(self.metadata.get("attributes"))
+        own = words.pop("attributes", {}).keys() - {HEADER}
+        found = {key: [key] for key in self.metadata.keys() - {"attributes", "per_frame"}}
+        found |= {key: [key] for key in self.metadata.get("per_frame", ())}
+        found |= {
+            "attributes": ["attributes"] * bool(own),
+            "text": list(words),
+            "header": header_in(self.metadata).get("holds", []),
+            "nodata": ["nodata"] * (self.info.nodata is not None),
+            "mask": ["the mask (--fill interpolates the holes)"]
+            * bool(np.ma.is_masked(self.array)),
+        }
+        return [str(name) for key in sorted(found.keys() - kept) for name in found[key]]
+
+    def stretched(self, warn: Warn) -> "Decoded":
+        """Return the array with its range mapped to 8 bits, which is only a picture of it."""
+        array = np.ma.getdata(self.array)
+        valid = np.isfinite(array) & (array != self.info.nodata) & ~np.ma.getmaskarray(self.array)
+        values = array[valid].astype(np.float64)
+        low, high = (values.min(), values.max()) if values.size else (0, 0)
+        warn(f"the values from {low:g} to {high:g} are shown as 0 to 255")
+        shown = np.zeros(array.shape, np.uint8)
+        shown[valid] = np.rint((values - low) * (255 / ((high - low) or 1)))
+        dropped = (*_ABOUT_THE_VALUES, "attributes")
+        metadata = {key: value for key, value in self.info.metadata.items() if key not in dropped}
+        info = replace(self.info, dtype=shown.dtype, nodata=None, metadata=metadata)
+        return Decoded(shown, info, self.index)
+
+
+def header_in(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a file remembers of its source; an empty dict for nothing."""
+    header = (metadata.get("attributes") or {}).get(HEADER)
+    return header if isinstance(header, dict) else {}

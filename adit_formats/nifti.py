@@ -1,0 +1,103 @@
+"""NIfTI files, through nibabel: the stored values, and the header with its extensions.
+
+The array has its axes in the order of storage, (t, z, y, x): the reverse of nibabel's.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from adit_formats.content import (
+    GZIP_SIGNATURE,
+    MAX_HEADER_BYTES,
+    WAY_OUT,
+    Content,
+    Request,
+    Warn,
+    trailing,
+    unzipped,
+    warn_of_lost,
+    zipped,
+)
+from adit_formats.decoded import Decoded
+
+_AXES = "WVUTZYX"
+_FREE_TEXT = "descrip", "aux_file", "db_name", "data_type", "intent_name"
+_MAX_SHORT_SIDE = 32767
+
+
+def read(data: bytes, request: Request) -> Content:
+    """Read a volume, without its slope and intercept applied."""
+    request.pick(["the volume"])
+    stream = unzipped(data)
+    header = _header(stream.read(nibabel.Nifti2Header.sizeof_hdr))
+    start = max(header.get_data_offset(), header.single_vox_offset)
+    if start > MAX_HEADER_BYTES:
+        raise ValueError(f"its header takes {start} bytes, and the limit is {MAX_HEADER_BYTES}")
+    shape = header.get_data_shape()[::-1]
+    if (1, *shape)[-2] == 1:  # A single row, or a matrix of CIFTI: no frames of one pixel.
+        sides = [side for side in shape if side > 1]
+        shape = (*[1] * (2 - len(sides)), *sides)
+    dtype, channels = _sample_type(header)
+    request.check_size(shape, channels, len(data))
+    stream.seek(0)
+    opening, size = stream.read(start), math.prod(shape) * channels * dtype.itemsize
+    values = stream.read(size)
+    if len(values) < size or not size:
+        raise ValueError("this NIfTI file is cut: some of its voxels are missing")
+    if trailing(stream.read(MAX_HEADER_BYTES)):
+        request.confirm("more data follows its volume")
+    array = np.frombuffer(values, dtype).reshape(*shape, *[channels] * (channels > 1))
+    metadata: dict[str, Any] = {"axes": _AXES[-len(shape) :] + "S" * (channels > 1)}
+    if header.get_data_dtype().kind == "c":
+        metadata |= {"channel_roles": ["band"] * 2, "channel_names": ["real", "imaginary"]}
+    content = request.content(array, channel_axis=-1 if channels > 1 else None, metadata=metadata)
+    is_gzipped = data.startswith(GZIP_SIGNATURE)
+    return content.with_header(
+        "NIfTI", ["the NIfTI header"], opening=opening, is_gzipped=is_gzipped
+    )
+
+
+def _header(opening: bytes) -> Any:
+    kind = nibabel.Nifti2Header if opening[4:8] == b"n+2\0" else nibabel.Nifti1Header
+    try:
+        header = kind(opening[: kind.sizeof_hdr], check=False)
+        header.get_data_dtype()
+    except (KeyError, nibabel.wrapstruct.WrapStructError):
+        raise ValueError("this NIfTI file is cut, or has a type that does not exist") from None
+    return header
+
+
+def _sample_type(header: Any) -> tuple[np.dtype[Any], int]:
+    """Return the type of a voxel's parts, and their number: it may be a colour, or complex."""
+    dtype = header.get_data_dtype()
+    if dtype.names:
+        return np.dtype(np.uint8), len(dtype.names)
+    if dtype.kind == "c":
+        return np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"), 2
+    return dtype, 1
+
+
+def strip(header: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the header without its free text and its extensions."""
+    fields = _header(header["opening"])
+    for name in set(_FREE_TEXT) & set(fields.keys()):
+        fields[name] = b""
+    fields.set_data_offset(fields.single_vox_offset)
+    return {**header, "opening": fields.binaryblock.ljust(fields.single_vox_offset, b"\0")}
+
+
+def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
+    """Return a file with the source's header, or else with voxels of size 1."""
+    header, array = decoded.header("NIfTI"), np.ma.getdata(decoded.array)
+    if header is not None:
+        warn_of_lost(decoded.lost(("header", "axes", "channel_roles", "channel_names")), warn)
+        return zipped(header["opening"] + array.tobytes(), suffix)
+    if array.dtype.str[1:] in ("b1", "f2") or array.ndim > len(_AXES):
+        raise ValueError(f"NIfTI cannot hold {array.ndim} axes of {array.dtype.name}; {WAY_OUT}")
+    warn_of_lost(decoded.lost(()), warn)
+    kind = nibabel.Nifti1Image if max(array.shape) <= _MAX_SHORT_SIDE else nibabel.Nifti2Image
+    return zipped(kind(array.T, np.eye(4), dtype=array.dtype).to_bytes(), suffix)

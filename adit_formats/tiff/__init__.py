@@ -1,0 +1,11 @@
+"""TIFF files, through tifffile: stored values of any type, with every tag that can be kept.
+
+`structure` finds the images in a file, `pixels` decodes a page, and `tags` says what else it holds.
+`reading` and `writing` put these together. `exif` adds the directories that tifffile cannot write.
+"""
+
+from adit_formats.tiff.reading import read
+from adit_formats.tiff.tags import strip
+from adit_formats.tiff.writing import write
+
+__all__ = ["read", "strip", "write"]

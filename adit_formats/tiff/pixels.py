@@ -1,0 +1,122 @@
+"""The values of a TIFF page, and how they are meant."""
+
+import math
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from PIL.Image import getmodebands
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from pillow_adit import modes
+
+ROLES = {EXTRASAMPLE.UNASSALPHA: "alpha", EXTRASAMPLE.ASSOCALPHA: "premultiplied_alpha"}
+#: The modes of 8-bit pages that their channels do not imply.
+MODES = {
+    "P": PHOTOMETRIC.PALETTE,
+    "CMYK": PHOTOMETRIC.SEPARATED,
+    "YCbCr": PHOTOMETRIC.YCBCR,
+    "LAB": PHOTOMETRIC.CIELAB,
+}
+GREYS = PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE
+_JPEG = COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY
+#: With one of these, a file is GDAL's, which leaves out the tiles that hold only nodata or zero.
+_GDAL_TAGS = 33550, 34264, 34735, 42112, 42113
+
+
+def photometric_of(page: Any) -> int:
+    """Return the colour model of the decoded values: JPEG's decoder converts to RGB."""
+    is_converted = page.compression in _JPEG and page.planarconfig == 1
+    return int(
+        PHOTOMETRIC.RGB
+        if is_converted and page.photometric == PHOTOMETRIC.YCBCR
+        else page.photometric
+    )
+
+
+def roles_of(page: Any) -> tuple[str, ...] | None:
+    """Return what each channel is, unless their number implies it."""
+    count, is_colour = page.samplesperpixel, photometric_of(page) not in GREYS
+    extra = [ROLES.get(sample, "band") for sample in page.extrasamples][: count - 1]
+    is_picture = is_colour or (count == 2 and extra != ["band"] and bool(extra))
+    roles = (*["colour" if is_picture else "band"] * (count - len(extra)), *extra)
+    usual = ("colour", "alpha"), ("colour",) * 3, ("colour",) * 3 + ("alpha",)
+    return None if count == 1 or roles in usual else roles
+
+
+def palette_of(page: Any) -> bytes | None:
+    """Return the colours that show a page of 8 bits or fewer, if its values are no plain greys."""
+    if page.dtype not in (np.uint8, np.bool_) or page.samplesperpixel > 1:
+        return None
+    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
+        return (page.colormap.T[:256] >> 8 * (page.colormap.max() > 255)).astype("u1").tobytes()
+    greys = np.linspace(0, 255, 1 << page.bitspersample).round().astype(np.uint8).repeat(3)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        return greys[::-1].tobytes()
+    return greys.tobytes() if page.bitspersample not in (1, 8) else None
+
+
+def mode_of(page: Any) -> str | None:
+    """Return the Pillow mode that has a page's values unchanged, if there is one."""
+    if palette_of(page):
+        return "P"
+    if page.dtype == np.uint8:
+        for mode, photometric in MODES.items():
+            if photometric == photometric_of(page) and mode != "P":
+                return mode if page.samplesperpixel == getmodebands(mode) else None
+    is_exact = page.dtype.str[1:] in ("b1", "u1", "u2", "i4", "f4") and roles_of(page) is None
+    return modes.implied_mode(page.dtype, page.samplesperpixel) if is_exact else None
+
+
+def as_frames(array: NDArray[Any], page: Any) -> NDArray[Any]:
+    """Return the values of pages like this one as (frames, h, w, channels)."""
+    planes, _, height, width, samples = page.shaped
+    frames = np.moveaxis(array.reshape(-1, *page.shaped), 1, -2)
+    return frames.reshape(-1, height, width, planes * samples)
+
+
+def check_segments(page: Any, file_size: int) -> None:
+    """Refuse a page in which tifffile would make up zeros for strips or tiles that are missing."""
+    offsets, sizes = page.dataoffsets, page.databytecounts
+    is_sparse = not (all(offsets) and all(sizes)) and not any(map(page.tags.get, _GDAL_TAGS))
+    is_cut = max(offsets, default=0) >= file_size
+    if is_sparse or is_cut or min(len(offsets), len(sizes)) < math.prod(page.chunked):
+        raise ValueError("this TIFF file is cut or damaged: some of its pixels are missing")
+
+
+def decode(page: Any, data: bytes, frames: int) -> NDArray[Any]:
+    """Return a page of the file `data`, and the frames after it, as (frames, h, w, channels)."""
+    if frames > page.imagedepth:
+        dtype, count = (
+            page.dtype.newbyteorder(page.parent.byteorder),
+            frames // page.imagedepth * page.size,
+        )
+        if not page.is_final or page.dataoffsets[0] + count * dtype.itemsize > len(data):
+            raise ValueError("this TIFF file is cut or damaged: some of its frames are missing")
+        return as_frames(
+            np.frombuffer(data, dtype, count, page.dataoffsets[0]).astype(page.dtype), page
+        )
+    array = page.asarray(maxworkers=1).reshape(page.shaped)
+    if page.compression == COMPRESSION.LERC:
+        _restore_voids(array, page, data)
+    return as_frames(array, page)
+
+
+def _restore_voids(array: NDArray[Any], page: Any, data: bytes) -> None:
+    """Put NaN where LERC's own masks say that there is no value. tifffile leaves zeros."""
+    for number, (offset, size) in enumerate(
+        zip(page.dataoffsets, page.databytecounts, strict=True)
+    ):
+        if not size:
+            continue
+        _, valid = imagecodecs.lerc_decode(data[offset : offset + size], masks=True)
+        if valid is None or valid.all():
+            continue
+        if array.dtype.kind != "f":
+            raise ValueError("its LERC masks cannot be kept; convert it with GDAL to deflate first")
+        _, (plane, depth, top, left, _), (_, height, width, _) = page.decode(None, number)
+        window = array[plane, depth, top : top + height, left : left + width]
+        # With several bands, a segment may have a mask for each.
+        masks = np.moveaxis(valid.reshape(-1, *valid.shape[-2:]), 0, -1)
+        np.copyto(window, np.nan, where=~masks[: window.shape[0], : window.shape[1]])
