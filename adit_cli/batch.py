@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import shared_codec as adit
 from adit_cli import messages
 from adit_cli.messages import describe_error, printable, progress_bar, say
-from adit_cli.planning import PIPE, Job, Plan
+from adit_cli.planning import PIPE, Input, Job, Plan
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.3
@@ -27,14 +27,18 @@ class Result(NamedTuple):
     notes: list[str]
 
 
-#: Takes the source's bytes, the job and a progress callback. It touches no file, so that it can
-#: run on another machine.
-Convert = Callable[[bytes, Job, Callable[[float], None] | None], Result]
+#: Takes the source, the job and a progress callback. On a cluster the source is its bytes.
+Convert = Callable[[Any, Job, Callable[[float], None] | None], Result]
 
 
-def read_input(path: Path) -> bytes:
-    """Return the bytes of a file, or of standard input."""
-    return sys.stdin.buffer.read() if path == PIPE else path.read_bytes()
+def located(source: Input) -> Any:
+    """Return an input as the codec's readers take it."""
+    return sys.stdin.buffer if source == PIPE else source
+
+
+def read_input(source: Input) -> bytes:
+    """Return the bytes of a file, of a URL or of standard input."""
+    return adit.fetch(located(source))
 
 
 def run(
@@ -66,8 +70,8 @@ def run(
         if first_source[job.target] != job.source:
             raise ValueError(f"{job.target} is also the output of {first_source[job.target]}")
         _check_target(job.target, force)
-        data = read_input(job.source)
-        result = convert(data, job, report)
+        size = os.path.getsize(job.source) if os.path.isfile(job.source) else 0
+        result = convert(located(job.source), job, report)
         report(1)
         notes = list(dict.fromkeys(result.notes))
         if strict and notes:
@@ -80,7 +84,7 @@ def run(
             and job.target.read_bytes() != result.data
         ):
             raise ValueError(f"{job.target} does not hold what was written to it")
-        sizes[job] = len(data), len(result.data)
+        sizes[job] = size, len(result.data)
         return notes
 
     failures = 0
@@ -161,8 +165,8 @@ def _on_cluster(address: str, convert: Convert) -> Iterator[tuple[Convert, int]]
         raise ImportError('--scheduler needs Dask: pip install "pillow-adit[dask]"') from error
     warnings.filterwarnings("ignore", "Sending large graph")
 
-    def convert_remotely(data: bytes, job: Job, report: Any) -> Result:
-        future = client.submit(convert, data, job, None, pure=False)
+    def convert_remotely(source: Any, job: Job, report: Any) -> Result:
+        future = client.submit(convert, adit.fetch(source), job, None, pure=False)
         finished = threading.Event()
         future.add_done_callback(lambda _: finished.set())
         while not finished.wait(_POLL_SECONDS):

@@ -10,6 +10,7 @@ import click
 import shared_codec as adit
 from adit_cli import batch, conversions, options, planning, reports
 from adit_cli.messages import describe_error, printable, progress_bar, say, show
+from adit_cli.planning import Input
 from adit_formats import table
 from adit_formats.content import Request
 from adit_hook import SUFFIX
@@ -31,7 +32,7 @@ def _show_version(context: click.Context, _: click.Parameter, is_asked: bool) ->
     help="Show the version, and how the kernels are compiled.",
 )
 def adit_command() -> None:
-    """Convert, examine and cut .adit files. '-' stands for standard input or output."""
+    """Convert, examine and cut .adit files. '-' is standard input or output; IN may be a URL."""
 
 
 @adit_command.command()
@@ -106,10 +107,9 @@ def decode(
         raise click.UsageError("give --width or --shape, not both")
     convert = conversions.Decode(_given(keywords), suffix, width, stretch)
 
-    def new_suffix(source: Path) -> str:
+    def new_suffix(source: Input) -> str:
         try:
-            with source.open("rb") as stream:
-                return suffix or convert.suffix_for(adit.describe(stream))
+            return suffix or convert.suffix_for(adit.describe(source))
         except OSError:  # The job itself will report it.
             return suffix or ".png"
 
@@ -138,7 +138,7 @@ def truncate(source: str, target: str, max_bytes: int, force: bool) -> int:
 def info(paths: Sequence[str], as_json: bool, partial: bool) -> int:
     """Show shape, type, layers and metadata. Nothing is decoded."""
 
-    def describe(path: Path) -> str:
+    def describe(path: Input) -> str:
         report = reports.file_report(path, partial)
         return reports.to_json(report) if as_json else reports.to_text(report) + "\n"
 
@@ -150,7 +150,7 @@ def info(paths: Sequence[str], as_json: bool, partial: bool) -> int:
 def verify(paths: Sequence[str]) -> int:
     """Test every checksum. The exit code is 1 if any file is cut or damaged."""
 
-    def check(path: Path) -> str:
+    def check(path: Input) -> str:
         adit.verify(batch.read_input(path))
         return printable(f"{path}: ok")
 
@@ -158,15 +158,15 @@ def verify(paths: Sequence[str]) -> int:
 
 
 @adit_command.command()
-@click.argument("original", type=Path)
-@click.argument("other", type=Path)
+@click.argument("original", type=planning.as_input)
+@click.argument("other", type=planning.as_input)
 @options.as_json
 @options.data_range
 @options.source
 @options.point_file
 def compare(
-    original: Path,
-    other: Path,
+    original: Input,
+    other: Input,
     as_json: bool,
     data_range: float | None,
     image: int | None,
@@ -197,7 +197,7 @@ def _share_cores(chosen: dict[str, Any], planned: planning.Plan) -> dict[str, An
     return {"threads": 1, **chosen} if len(planned.jobs) > 1 else chosen
 
 
-def _print_for_each(paths: Sequence[str], describe: Callable[[Path], str]) -> int:
+def _print_for_each(paths: Sequence[str], describe: Callable[[Input], str]) -> int:
     failed = False
     for path, _ in planning.find_files(paths, [SUFFIX]).files:
         try:

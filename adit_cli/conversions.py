@@ -1,4 +1,4 @@
-"""The work on one file, as functions from bytes to bytes that can be sent to a cluster."""
+"""The work on one file, as functions that can be sent to a cluster."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_cli import verification
 from adit_cli.batch import Result, read_input
-from adit_cli.planning import Job
+from adit_cli.planning import Input, Job, name_of
 from adit_formats import privacy, readers, table, writers
 from adit_formats.content import Content, Request, warn_of_lost
 from pillow_adit import reading
@@ -30,15 +30,16 @@ class Encode:
     strip: bool
     verify: bool
 
-    def __call__(self, data: bytes, job: Job, progress: Progress) -> Result:
+    def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         notes: list[str] = []
         request = replace(self.request, warn=notes.append)
+        suffix = self.suffix or table.suffix_of(name_of(job.source))
         for name in job.side_files:
             if name.lower().endswith(_SIDE_FILE_OF_MASK):
                 request.confirm(f"its validity mask is in {name}")
         warn_of_lost((f"the side file {name}" for name in job.side_files), notes.append)
-        content, options = readers.load(data, self.suffix or table.suffix_of(job.source), request)
+        content, options = readers.load(adit.fetch(source), suffix, request)
         if self.strip:
             options["metadata"] = privacy.stripped(options.get("metadata", {}))
         blob = adit.encode(content, progress=progress, **options)
@@ -56,19 +57,23 @@ class Decode:
     width: int | None
     stretch: bool
 
-    def __call__(self, data: bytes, job: Job, progress: Progress) -> Result:
+    def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         notes: list[str] = []
-        description, options = adit.describe(data), {**self.options, "progress": progress}
-        if self.width is not None:
-            height = round(self.width * description.height / description.width)
-            options["shape"] = max(height, 1), self.width
-        suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(description)
-        return Result(writers.convert(data, suffix, options, self.stretch, notes.append), notes)
+        options = {**self.options, "progress": progress}
+        with adit.open(source) as file:
+            description = file.description
+            if self.width is not None:
+                height = round(self.width * description.height / description.width)
+                options["shape"] = max(height, 1), self.width
+            suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(description)
+            return Result(writers.convert(file, suffix, options, self.stretch, notes.append), notes)
 
     def suffix_for(self, description: adit.Description) -> str:
         """Return the suffix for an output whose name the user left open."""
-        renders = self.width is not None or not {"shape", "reduce", "fill"}.isdisjoint(self.options)
+        renders = self.width is not None or not {"shape", "reduce", "fill", "window"}.isdisjoint(
+            self.options
+        )
         if (description.is_samples and renders) or (
             self.stretch and not description.is_stack and description.channels <= len("RGBA")
         ):
@@ -82,8 +87,9 @@ class Truncate:
 
     max_bytes: int
 
-    def __call__(self, data: bytes, job: Job, progress: Progress) -> Result:
+    def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
+        data = adit.fetch(source, self.max_bytes + 1)
         if len(data) > self.max_bytes and reading.has_palette(adit.describe(data)):
             raise ValueError("cutting a palette image gives noise; use adit encode --max-bytes")
         return Result(adit.truncate(data, self.max_bytes), [])
@@ -99,9 +105,9 @@ def read_mask(path: Path) -> NDArray[np.bool_]:
     return np.asarray(mask != 0)
 
 
-def read_for_comparison(data: bytes, path: Path, request: Request) -> Content:
+def read_for_comparison(data: bytes, path: Input, request: Request) -> Content:
     """Read any file as values that can be subtracted: a palette image as its colours."""
     as_if_lossy = replace(request, options={"max_error": 1})
     if adit.is_adit(data):
         as_if_lossy = replace(as_if_lossy, image=None)
-    return readers.load(data, table.suffix_of(path), as_if_lossy)
+    return readers.load(data, table.suffix_of(name_of(path)), as_if_lossy)

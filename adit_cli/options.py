@@ -48,6 +48,13 @@ def _shape(text: str) -> tuple[int, int]:
     return height, width
 
 
+def _window(text: str) -> tuple[slice, slice]:
+    (top, bottom), (left, right) = (
+        [int(end) if end else None for end in span.split(":")] for span in text.split(",")
+    )
+    return slice(top, bottom), slice(left, right)
+
+
 _NUMBER = _Parsed("number", "2 or 0.5", _number)
 _BYTES = _Parsed("bytes", "500, 20k or 1.5M", _size)
 _FRACTION = _Parsed(
@@ -136,6 +143,7 @@ encoding = _all_of(
         click.option("--method", metavar="NAME", help="auto, raster, mesh, tree or grid [auto]."),
         _flag("--progressive/--no-progressive", "Previews, or a smaller file."),
         click.option("--effort", type=int, help="1 is fastest, 3 smallest [2]."),
+        click.option("--tile-size", type=int, help="A multiple of 64: tiles, for quick windows."),
         click.option("--channel-axis", type=_AXIS, help="For arrays: an axis, or none [auto]."),
         _threads,
         click.option("--strip", is_flag=True, help="Leave out metadata that may be private."),
@@ -148,7 +156,13 @@ decoding = _all_of(
     [
         click.option("--max-bytes", type=_BYTES, help="Use only so many bytes of the file."),
         _flag("--partial", "Read what a cut or damaged file still holds."),
-        click.option("--reduce", type=int, help="2, 4 or 8: a smaller picture."),
+        click.option("--reduce", type=int, help="2, 4, 8 and so on: a smaller picture."),
+        click.option("--resample", metavar="NAME", help="mean, or nearest for labels [mean]."),
+        click.option(
+            "--window",
+            type=_Parsed("top:bottom,left:right", "0:256,512:768", _window),
+            help="Only these rows and columns.",
+        ),
         click.option("--index", type=int, help="One frame of a stack, from 0."),
         _flag("--fill", "Interpolate the holes."),
         click.option(

@@ -5,14 +5,18 @@ import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote, urlsplit
 
 import click
 
+import shared_codec as adit
 from adit_formats import table
 from adit_hook import SUFFIX
 
 #: Stands for standard input or output.
 PIPE = Path("-")
+#: A file, or as a string a URL.
+Input = Path | str
 
 #: GIS programs keep a picture's mask, place and nodata in files beside it: after its whole name,
 #: or in place of its suffix.
@@ -23,7 +27,7 @@ _FOR_THE_SUFFIX = ".tfw", ".tifw", ".pgw", ".jgw", ".j2w", ".wld", ".prj", ".xmp
 class Job(NamedTuple):
     """One file to convert, and the names of the files beside it that belong to it."""
 
-    source: Path
+    source: Input
     target: Path
     side_files: tuple[str, ...] = ()
 
@@ -39,8 +43,22 @@ class Plan(NamedTuple):
 class Found(NamedTuple):
     """Files, each with its name relative to the folder that was named; and those passed over."""
 
-    files: list[tuple[Path, Path]]
+    files: list[tuple[Input, Path]]
     skipped: list[Path]
+
+
+def as_input(argument: str) -> Input:
+    """Return the path or the URL that an argument means."""
+    return argument if adit.is_url(argument) else Path(argument)
+
+
+def name_of(source: Input) -> Path:
+    """Return a file's path; for a URL, its name in the present folder."""
+    return (
+        source
+        if isinstance(source, Path)
+        else Path(Path(unquote(urlsplit(source).path)).name or "index")
+    )
 
 
 def find_files(paths: Sequence[str], suffixes: Collection[str]) -> Found:
@@ -49,9 +67,9 @@ def find_files(paths: Sequence[str], suffixes: Collection[str]) -> Found:
     Where those are not ADIT's, a signature makes up for the suffix: DICOM files often have none.
     """
     found = Found([], [])
-    for path in map(Path, paths):
-        if not path.is_dir():
-            found.files.append((path, Path(path.name)))
+    for source in map(as_input, paths):
+        if isinstance(source, str) or not (path := source).is_dir():
+            found.files.append((source, Path(name_of(source).name)))
             continue
         count = len(found.files)
         for file in sorted(_all_in(path)):
@@ -89,14 +107,14 @@ def plan(
     paths: Sequence[str],
     output: str | None,
     readable: Collection[str],
-    new_suffix: Callable[[Path], str],
+    new_suffix: Callable[[Input], str],
 ) -> Plan:
     """Pair each input with its output.
 
     Without `output`, the last of several paths is the output unless its suffix is `readable`, or
     it is a file with a known signature. With no output at all, results go beside their sources.
     """
-    last = Path(paths[-1])
+    last = name_of(as_input(paths[-1]))
     is_input = table.suffix_of(last) in readable or _is_wanted(last, readable)
     if output is None and len(paths) > 1 and not is_input:
         *paths, output = paths
@@ -112,7 +130,10 @@ def plan(
         raise click.UsageError(f"several files need a folder as their output; write {output}/")
     jobs = [
         _job(
-            source, _renamed(Path(output, name) if output else source, readable, new_suffix(source))
+            source,
+            _renamed(
+                Path(output, name) if output else name_of(source), readable, new_suffix(source)
+            ),
         )
         for source, name in files
     ]
@@ -126,11 +147,12 @@ def _renamed(path: Path, readable: Collection[str], suffix: str) -> Path:
     return path.with_name(path.name[: len(path.name) - (0 if is_number else len(old))] + suffix)
 
 
-def _job(source: Path, target: Path) -> Job:
+def _job(source: Input, target: Path) -> Job:
+    if isinstance(source, str) or source == PIPE:
+        return Job(source, target)
     names = [source.name + end for end in _AFTER_THE_NAME] + [
         source.stem + end for end in _FOR_THE_SUFFIX
     ]
-    beside = (
-        () if source == PIPE else (name for name in names if os.path.isfile(source.parent / name))
+    return Job(
+        source, target, tuple(name for name in names if os.path.isfile(source.parent / name))
     )
-    return Job(source, target, tuple(beside))

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import shared_codec as adit
 from adit_cli.batch import read_input
 from adit_cli.conversions import read_for_comparison
 from adit_cli.messages import printable
+from adit_cli.planning import Input
 from adit_formats.content import HEADER, Content, Request
 from adit_formats.decoded import header_in
 from adit_formats.points import Points
@@ -21,7 +21,7 @@ from adit_formats.points import Points
 _MOST_ITEMS_SHOWN, _MOST_CHARACTERS_SHOWN = 8, 1024
 
 
-def file_report(path: Path, partial: bool) -> dict[str, Any]:
+def file_report(path: Input, partial: bool) -> dict[str, Any]:
     """Return what `adit.inspect` says about a file."""
     info = adit.inspect(read_input(path), partial=partial)
     pixels = info.frames * info.height * info.width
@@ -47,7 +47,7 @@ def file_report(path: Path, partial: bool) -> dict[str, Any]:
 
 
 def comparison_report(
-    original: Path, other: Path, data_range: float | None, request: Request
+    original: Input, other: Input, data_range: float | None, request: Request
 ) -> dict[str, Any]:
     """Return the sizes of two files, and how far the second is from the first."""
     from skimage_adit.evaluation import compare

@@ -16,7 +16,8 @@ Warn = Callable[[str], None]
 
 WAY_OUT = "write .tif or .npy, or use --stretch for an 8-bit picture"
 #: The attribute in which a file remembers its source: the ``format``, in ``holds`` the names of
-#: what only that format can take back, and the format's own keys.
+#: what only that format can take back, perhaps the ``spacing`` of the axes X, Y and Z, and the
+#: format's own keys.
 HEADER = "source_file"
 #: The most that a header's bytes may take. As text they grow by a third, to the format's limit.
 MAX_HEADER_BYTES = 11 << 20

@@ -27,29 +27,35 @@ class Decoded:
         Of the whole file.
     index
         The frame, if only one of a stack is taken.
+    is_exact
+        Whether it is the whole array, with the bits that were encoded.
+    corner, reduce
+        The row and column of its first pixel in the file, and how many a pixel spans.
     """
 
     array: NDArray[Any]
-    info: adit.Info
+    info: adit.Description
     index: int | None
+    is_exact: bool = False
+    corner: tuple[int, int] = (0, 0)
+    reduce: int = 1
 
     @classmethod
-    def of(cls, blob: bytes, options: Mapping[str, Any]) -> "Decoded":
+    def of(cls, file: adit.LazyArray, options: Mapping[str, Any]) -> "Decoded":
         """Decode a file with the options of `adit.decode`."""
-        info, options = adit.inspect(blob, partial=options.get("partial", False)), dict(options)
-        index = options.pop("index", None)
-        index = None if index is None else reading.frame_number(index, info.frames)
-        if index is None and not reading.has_palette(info):
-            array = adit.decode(blob, **options)
-        elif index is None and info.is_stack:
-            reader = reading.FrameReader(blob, info, options)
-            frames = np.stack([reader.read(number) for number in range(info.frames)])
-            array = reading.with_frame_axes(frames, info)
-        else:
-            array = reading.FrameReader(blob, info, options).read(index or 0)
-        is_cut = options.get("max_bytes", info.size) < info.size or options.get("fill")
-        info = replace(info, lossless=info.lossless and not is_cut)
-        return cls(array, info, index if info.is_stack else None)
+        info, index = file.description, options.get("index")
+        array = adit.load(file, **reading.for_decoding(info, options))
+        index = (
+            None if index is None or not info.is_stack else reading.frame_number(index, info.frames)
+        )
+        is_whole = array.shape == info.shape and not any(map(options.get, ("max_bytes", "fill")))
+        is_exact = is_whole and adit.inspect(adit.fetch(file), partial=True).lossless
+        reduce, window = options.get("reduce", 1), options.get("window") or [slice(None)] * 2
+        top, left = (
+            span.indices(side)[0] // reduce * reduce
+            for span, side in zip(window, (info.height, info.width), strict=True)
+        )
+        return cls(array, info, index, is_exact, (top, left), reduce)
 
     @property
     def is_stack(self) -> bool:
@@ -133,7 +139,7 @@ class Decoded:
         dropped = (*_ABOUT_THE_VALUES, "attributes")
         metadata = {key: value for key, value in self.info.metadata.items() if key not in dropped}
         info = replace(self.info, dtype=shown.dtype, nodata=None, metadata=metadata)
-        return Decoded(shown, info, self.index)
+        return replace(self, array=shown, info=info, is_exact=False)
 
 
 def header_in(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -53,7 +53,17 @@ def read(data: bytes, request: Request) -> Content:
     is_luma_first = dataset.PhotometricInterpretation == "YBR_FULL" and array.dtype == np.uint8
     metadata = {"mode": "YCbCr"} if is_luma_first else {}
     content = request.content(array, channel_axis=-1 if channels > 1 else None, metadata=metadata)
-    return content.with_header("DICOM", ["the DICOM data set"], data_set=header, keyword=keyword)
+    facts = {"data_set": header, "keyword": keyword, "spacing": _spacing(dataset)}
+    return content.with_header("DICOM", ["the DICOM data set"], **facts)
+
+
+def _spacing(dataset: Any) -> dict[str, float]:
+    try:
+        y, x = map(float, dataset.PixelSpacing)
+        z = dataset.get("SpacingBetweenSlices") or dataset.get("SliceThickness") or 1
+        return {"X": x, "Y": y, "Z": float(z)}
+    except (AttributeError, TypeError, ValueError):
+        return {}
 
 
 def _open(data: bytes) -> Any:
@@ -154,7 +164,7 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
     if header is None:
         return _saved(_secondary_capture(frames))
     dataset, keyword = _open(header["data_set"]), header["keyword"]
-    if not decoded.info.lossless:
+    if not decoded.is_exact:
         dataset.LossyImageCompression = "01"
         _identify(dataset)
         if keyword == "PixelData" and 1 < dataset.BitsStored < dataset.BitsAllocated:

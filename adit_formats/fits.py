@@ -224,7 +224,7 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
                 else values.astype(_stored_type(cards))
             )
             body = stored.tobytes() + bytes(-stored.nbytes % _BLOCK_BYTES)
-            text = text if decoded.info.lossless else _without_checksums(cards).tostring()
+            text = text if decoded.is_exact else _without_checksums(cards).tostring()
         pieces += [text.encode("latin-1"), body]
     return zipped(b"".join(pieces), suffix)
 

@@ -55,10 +55,9 @@ def read(data: bytes, request: Request) -> Content:
     if header.get_data_dtype().kind == "c":
         metadata |= {"channel_roles": ["band"] * 2, "channel_names": ["real", "imaginary"]}
     content = request.content(array, channel_axis=-1 if channels > 1 else None, metadata=metadata)
-    is_gzipped = data.startswith(GZIP_SIGNATURE)
-    return content.with_header(
-        "NIfTI", ["the NIfTI header"], opening=opening, is_gzipped=is_gzipped
-    )
+    spacing = dict(zip("XYZ", map(float, header.get_zooms()), strict=False))
+    facts = {"opening": opening, "spacing": spacing, "is_gzipped": data.startswith(GZIP_SIGNATURE)}
+    return content.with_header("NIfTI", ["the NIfTI header"], **facts)
 
 
 def _header(opening: bytes) -> Any:

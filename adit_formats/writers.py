@@ -46,13 +46,13 @@ def natural_suffix(description: adit.Description) -> str:
 
 
 def convert(
-    blob: bytes, suffix: str, options: Mapping[str, Any], stretch: bool, warn: Warn
+    file: adit.LazyArray, suffix: str, options: Mapping[str, Any], stretch: bool, warn: Warn
 ) -> bytes:
     """Decode a file and return it in the format of this suffix.
 
     Parameters
     ----------
-    blob, suffix
+    file, suffix
         The ADIT file, and the new suffix in lower case.
     options
         Those of `adit.decode`.
@@ -63,9 +63,9 @@ def convert(
     """
     target = _format_for(suffix)
     if target is table.POINTS:
-        return _to_points(blob, suffix, options, warn)
+        return _to_points(adit.fetch(file, options.get("max_bytes")), suffix, options, warn)
     with libraries.tamed(warn, options.get("max_pixels")):
-        writer, decoded = target.load(), Decoded.of(blob, options)
+        writer, decoded = target.load(), Decoded.of(file, options)
         # A rendering of samples is only a picture of them, so it may be scaled to fit the format.
         fits = decoded.array.dtype.str[1:] in _PICTURE_TYPES or target.name in _ANY_VALUES
         if stretch or (decoded.info.is_samples and not fits):

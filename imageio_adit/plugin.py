@@ -4,6 +4,7 @@ import functools
 import io
 import os
 from collections.abc import Iterator, Mapping
+from importlib.util import find_spec
 from types import EllipsisType
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ from imageio.core.request import (
     URI_BYTES,
     URI_FILE,
     URI_FILENAME,
+    URI_HTTP,
     URI_ZIPPED,
     ImageMode,
     InitializationError,
@@ -45,17 +47,31 @@ class AditPlugin(PluginV3):
                 raise InitializationError(f"ADIT files end in {SUFFIX}")
             self._writer = Writer(request)
             return
+        if request._uri_type == URI_HTTP and _has_remote_extra():
+            try:  # imageio's own way cannot ask for ranges.
+                self._file = adit.open(request.filename)
+            except adit.NotAditError as error:
+                raise InitializationError(str(error)) from error
+            return
         try:
             self._stream = request.get_file()
         except IsADirectoryError as error:
             raise InitializationError("this is a folder") from error
         if not _can_seek(self._stream):
             self._stream = io.BytesIO(self._stream.read())
-        self._start = self._stream.tell()
+        start = self._stream.tell()
         first_bytes = self._stream.read(_ENOUGH_TO_RECOGNISE)
-        self._stream.seek(self._start)
+        self._stream.seek(start)
         if not (isinstance(first_bytes, bytes) and adit.is_adit(first_bytes)):
             raise InitializationError("this is not an ADIT file")
+
+    @classmethod
+    def of(cls, file: adit.LazyArray) -> "AditPlugin":
+        """Return a plugin that reads an open file, which may lie where imageio cannot reach."""
+        plugin = cls.__new__(cls)
+        PluginV3.__init__(plugin, Request(b"", "r"))
+        plugin._file = file
+        return plugin
 
     def read(self, *, index: Index = None, mode: str | None = None, **options: Any) -> NDArray[Any]:
         """Decode the file, or one frame of it.
@@ -77,20 +93,20 @@ class AditPlugin(PluginV3):
             if self._reader is None or self._reader.options != options:
                 self._reader = self._frame_reader(options)
             return self._present(self._reader.read(frame), frame, mode)
-        if self._needs_pillow(mode):
+        if self.needs_pillow(mode):
             frames = stack_frames(list(self.iter(mode=mode, **options)))
             return (
-                reading.with_frame_axes(frames, self._description)
+                reading.with_frame_axes(frames, self.description)
                 if self._is_batch(index)
                 else frames[0]
             )
-        array = adit.decode(self._blob, **options)
-        return array[np.newaxis] if index is ... and not self._description.is_stack else array
+        array = adit.load(self._file, **options)
+        return array[np.newaxis] if index is ... and not self.description.is_stack else array
 
     def iter(self, *, mode: str | None = None, **options: Any) -> Iterator[NDArray[Any]]:
         """Yield the frames one by one, in constant memory. The keywords are those of `read`."""
         reader = self._frame_reader(options)
-        for frame in range(self._description.frames):
+        for frame in range(self.description.frames):
             yield self._present(reader.read(frame), frame, mode)
 
     def write(self, ndimage: Any, *, is_batch: bool | None = None, **options: Any) -> bytes | None:
@@ -119,7 +135,7 @@ class AditPlugin(PluginV3):
         self, index: Index = None, *, mode: str | None = None, **options: Any
     ) -> ImageProperties:
         """Return the shape and dtype that `read` gives for these arguments, from the header."""
-        description, frame = self._description, self._frame_number(index)
+        description, frame = self.description, self._frame_number(index)
         sides = reading.decoded_sides(description, options)
         one_pixel = np.zeros((1, 1, description.channels), description.dtype)
         axis = reading.frame_channel_axis(description)
@@ -139,7 +155,7 @@ class AditPlugin(PluginV3):
 
     def metadata(self, index: Index = None, exclude_applied: bool = True) -> dict[str, Any]:
         """Return the metadata of the file or of one frame, from the header alone."""
-        description, frame = self._description, self._frame_number(index)
+        description, frame = self.description, self._frame_number(index)
         found = dict(description.metadata)
         if frame is not None:
             found = reading.frame_properties(found, frame)
@@ -159,18 +175,17 @@ class AditPlugin(PluginV3):
             self.request.finish()
 
     @functools.cached_property
-    def _description(self) -> adit.Description:
-        self._stream.seek(self._start)
-        return adit.describe(self._stream)
+    def _file(self) -> adit.LazyArray:
+        return adit.open(self._stream)
 
-    @functools.cached_property
-    def _blob(self) -> bytes:
-        self._stream.seek(self._start)
-        return self._stream.read()
+    @property
+    def description(self) -> adit.Description:
+        """What the file holds."""
+        return self._file.description
 
     def _frame_reader(self, options: Mapping[str, Any]) -> reading.FrameReader:
-        reading.decoded_sides(self._description, options)
-        return reading.FrameReader(self._blob, self._description, options)
+        reading.decoded_sides(self.description, options)
+        return reading.FrameReader(self._file, self.description, options)
 
     def _frame_number(self, index: Index) -> int | None:
         """Return the one frame that `index` asks for, or None for the whole file."""
@@ -178,24 +193,24 @@ class AditPlugin(PluginV3):
             return None
         # To volread, which asks for index 0, the whole stack is one item.
         is_volume = self.request.mode.image_mode is ImageMode.single_volume
-        frame = reading.frame_number(index, 1 if is_volume else self._description.frames)
+        frame = reading.frame_number(index, 1 if is_volume else self.description.frames)
         return None if is_volume else frame
 
     def _is_batch(self, index: Index) -> bool:
-        return index is ... or (self._frame_number(index) is None and self._description.is_stack)
+        return index is ... or (self._frame_number(index) is None and self.description.is_stack)
 
-    def _needs_pillow(self, mode: str | None) -> bool:
+    def needs_pillow(self, mode: str | None) -> bool:
         """Tell whether the stored array differs from the picture that is asked for."""
-        description = self._description
+        description = self.description
         own_bands = reading.has_mixed_modes(description) and "mode" not in description.metadata
         is_lab = description.metadata.get("mode") == "LAB"
         return mode is not None or own_bands or is_lab or reading.has_palette(description)
 
     def _present(self, frame: NDArray[Any], index: int, mode: str | None) -> NDArray[Any]:
-        is_shown = reading.common_mode(self._description) is not None and mode is None
-        if is_shown or not self._needs_pillow(mode):
+        is_shown = reading.common_mode(self.description) is not None and mode is None
+        if is_shown or not self.needs_pillow(mode):
             return frame
-        image = reading.frame_image(frame, self._description, index)
+        image = reading.frame_image(frame, self.description, index)
         if mode is None and image.mode in modes.PALETTE_MODES:
             mode = modes.display_mode([image])
         array = np.array(image if mode in (None, image.mode) else image.convert(mode))
@@ -213,6 +228,10 @@ class AditSniffer(AditPlugin):
         if request.mode.io_mode is IOMode.write or not _can_reread(request):
             raise InitializationError("only existing data is recognised by its content")
         super().__init__(request)
+
+
+def _has_remote_extra() -> bool:
+    return all(map(find_spec, ("fsspec", "aiohttp")))
 
 
 def _can_reread(request: Request) -> bool:

@@ -44,6 +44,8 @@ def for_pillow(keywords: Mapping[str, Any]) -> dict[str, Any]:
     kept = {name: value for name, value in keywords.items() if name in _KNOWN}
     if isinstance(kept.get("method"), numbers.Integral):  # WebP's.
         del kept["method"]
+    if isinstance(kept.get("tile_size"), tuple | list):  # JPEG 2000's.
+        del kept["tile_size"]
     if isinstance(quality := kept.get("quality"), str) or quality == -1:  # JPEG's presets.
         del kept["quality"]
     return kept

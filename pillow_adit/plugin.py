@@ -22,6 +22,7 @@ class AditImageFile(ImageFile.ImageFile):
     is_animated = False
     _description: Any = None
     _reader: reading.FrameReader | None = None
+    _file: Any = None
     _blob: bytes | None = None
     _options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed)
     _frame = 0
@@ -29,8 +30,8 @@ class AditImageFile(ImageFile.ImageFile):
 
     def _open(self) -> None:
         stream = cast(BinaryIO, self.fp)
-        self._start = stream.tell()
-        self._description = adit.describe(stream)
+        self._file = adit.open(stream)
+        self._description = self._file.description
         self.n_frames = self._description.frames
         self.is_animated = self.n_frames > 1
         self.info.update(text.without_text(self._description.metadata.get("attributes")))
@@ -59,7 +60,7 @@ class AditImageFile(ImageFile.ImageFile):
         Parameters
         ----------
         **options
-            Those of `shared_codec.decode`, such as ``max_bytes``, ``reduce``, ``fill``, ``shape``.
+            Those of `shared_codec.decode`, such as ``max_bytes``, ``reduce`` and ``window``.
 
         Returns
         -------
@@ -81,15 +82,15 @@ class AditImageFile(ImageFile.ImageFile):
     def draft(
         self, mode: str | None, size: tuple[int, int] | None
     ) -> tuple[str, tuple[int, int, float, float]] | None:
-        """Decode at a half, a quarter or an eighth of the size, but no smaller than `size`."""
-        decided = self._im is not None or self._options.get("reduce") or "shape" in self._options
+        """Decode at a half of the size, or a quarter and so on, but no smaller than `size`."""
+        decided = self._im is not None or any(map(self._options.get, ("reduce", "shape", "window")))
         # Means would mix indices, and the colours of invisible pixels into an edge.
         needs_all = reading.has_palette(self._description) or self.has_transparency_data
         if size is None or decided or (needs_all and self.mode not in ("La", "RGBa")):
             return None
         width, height = self.size
         most = min(width // max(size[0], 1), height // max(size[1], 1))
-        factor = next(factor for factor in reading.REDUCTIONS if factor <= max(most, 1))
+        factor = 1 << max(most, 1).bit_length() - 1
         self.configure(reduce=factor)
         self._is_drafted = True
         return self.mode, (0, 0, width / factor, height / factor)
@@ -109,7 +110,8 @@ class AditImageFile(ImageFile.ImageFile):
                 core.putpalette("RGB", "RGB", b"")
             self.im, self.readonly = core, 0
             if not self.is_animated:
-                self._blob = self._reader = None
+                self._release()
+                self._reader = None
         return Image.Image.load(self)
 
     def _frame_reader(self) -> reading.FrameReader:
@@ -123,20 +125,27 @@ class AditImageFile(ImageFile.ImageFile):
             stored = self._description.height * self._description.width
             options.setdefault("max_pixels", max(stored, self.width * self.height))
         if self._reader is None or self._reader.options != options:
-            self._reader = reading.FrameReader(self._read_file(), self._description, options)
+            self._reader = reading.FrameReader(self._source(), self._description, options)
         return self._reader
 
-    def _read_file(self) -> bytes:
-        """Return the whole file, and let go of it."""
-        if self._blob is None:
-            if self.fp is None:
-                raise ValueError("Operation on closed image")
-            self.fp.seek(self._start)
-            self._blob = self.fp.read()
-            if self._exclusive_fp:
-                self.fp.close()
-            self.fp = None
-        return self._blob
+    def _source(self) -> bytes | adit.LazyArray:
+        """Return what to decode. An animation is taken into memory: a save may overwrite it."""
+        if self._blob is not None:
+            return self._blob
+        if self.fp is None:
+            raise ValueError("Operation on closed image")
+        if not self.is_animated:
+            return self._file
+        blob = adit.fetch(self._file, self._options.get("max_bytes"))
+        if self._options.get("max_bytes") is None:  # Otherwise a later frame may ask for more.
+            self._blob = blob
+            self._release()
+        return blob
+
+    def _release(self) -> None:
+        if self._exclusive_fp and self.fp is not None:
+            self.fp.close()
+        self.fp = self._file = None
 
     def seek(self, frame: int) -> None:
         """Go to a frame; raise EOFError if there is none of that number."""
@@ -159,12 +168,13 @@ class AditImageFile(ImageFile.ImageFile):
         """Test every checksum, without decoding. The image cannot be loaded afterwards."""
         if self.fp is None:
             raise RuntimeError("verify must be called directly after open")
-        blob, self._blob = self._read_file(), None
+        blob = adit.fetch(self._file)
+        self._release()
         adit.verify(blob)
 
     def close(self) -> None:
         """Release the file and the pixels."""
-        self._blob = self._reader = None
+        self._file = self._blob = self._reader = None
         super().close()
 
     def __getstate__(self) -> list[Any]:

@@ -11,8 +11,6 @@ from PIL import Image, ImageMode
 import shared_codec as adit
 from pillow_adit import modes
 
-REDUCTIONS = (8, 4, 2, 1)
-
 
 class NoSuchFrameError(ValueError, IndexError):
     """An index is out of range: imageio v3 expects a ValueError, and v2 an IndexError."""
@@ -22,55 +20,39 @@ class FrameReader:
     """Decodes the frames of one file. Reading them in order decodes each only once."""
 
     def __init__(
-        self, blob: bytes, description: adit.Description, options: Mapping[str, Any]
+        self,
+        blob: bytes | adit.LazyArray,
+        description: adit.Description,
+        options: Mapping[str, Any],
     ) -> None:
         self.options = dict(options)
-        self._blob = blob
-        self._is_stack, self._channel_axis = description.is_stack, frame_channel_axis(description)
-        # Palette colours cannot be averaged, so such frames are thinned out instead.
-        self._step = (options.get("reduce") or 1) if has_palette(description) else 1
-        self._decoding = {**options, "reduce": 1} if self._step > 1 else self.options
+        self._source, self._is_stack = blob, description.is_stack
+        self._decoding = for_decoding(description, options)
         self._frames: Iterator[NDArray[Any]] = iter(())
         self._next_index: int | None = None
 
     def read(self, index: int) -> NDArray[Any]:
         """Return one frame, as `adit.decode` does."""
-        frame, window = self._decode(index), [slice(None, None, self._step)] * 2
-        if self._channel_axis is not None:
-            window.insert(self._channel_axis, slice(None))
-        return frame[tuple(window)] if self._step > 1 else frame
-
-    def _decode(self, index: int) -> NDArray[Any]:
         if not self._is_stack:
-            return adit.decode(self._blob, **self._decoding)
+            return adit.load(self._source, **self._decoding)
         if index != self._next_index:
-            self._frames = adit.iter_frames(self._blob, index, **self._decoding)
+            self._frames = adit.iter_frames(self._source, index, **self._decoding)
         self._next_index = None  # An error ends the iterator.
         frame = next(self._frames)
         self._next_index = index + 1
         return frame
 
 
-def decoded_sides(description: adit.Description, options: Mapping[str, Any]) -> tuple[int, int]:
-    """Return the height and width that decoding with these options gives.
+def for_decoding(description: adit.Description, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options to decode with. A palette's indices cannot be averaged."""
+    return {**options, "resample": "nearest"} if has_palette(description) else dict(options)
 
-    Raises
-    ------
-    ValueError
-        For an unknown option, or a ``reduce`` or ``shape`` that cannot be followed.
-    """
-    for name in options:
-        if name not in adit.DECODE_OPTIONS:
-            known = ", ".join(adit.DECODE_OPTIONS)
-            raise ValueError(f"unknown option {name!r}; the options are {known}")
-    factor, shape = options.get("reduce") or 1, options.get("shape")
-    if factor not in REDUCTIONS:
-        raise ValueError(f"reduce takes 1, 2, 4 or 8, not {factor!r}")
-    if shape is None:
-        shape = description.height, description.width
-    elif np.shape(shape) != (2,) or min(shape) < 1:
-        raise ValueError(f"shape takes (height, width), not {shape!r}")
-    return -(-int(shape[0]) // factor), -(-int(shape[1]) // factor)
+
+def decoded_sides(description: adit.Description, options: Mapping[str, Any]) -> tuple[int, int]:
+    """Return the height and width that decoding with these options gives, or raise a ValueError."""
+    if not options:
+        return description.height, description.width
+    return adit.decoded_sides(description, **options)
 
 
 def frame_number(index: int, count: int) -> int:

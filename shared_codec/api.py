@@ -8,14 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from shared_codec import encoding
-from shared_codec.container.contents import Blob, read_contents
+from shared_codec.container.contents import Blob, as_bytes, read_contents
 from shared_codec.container.header import Source
+from shared_codec.container.info import Description
+from shared_codec.container.storage import Location
 from shared_codec.container.writing import write_file
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import check_request
 from shared_codec.decoding.scattered import decode_scattered
+from shared_codec.decoding.selection import opening_of, select
 from shared_codec.kernels import library
 from shared_codec.kernels.progress import Report, silent, to_user
+from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.meshing import triangulate
 from shared_codec.options import check_names, check_options
 from shared_codec.samples import Samples
@@ -58,6 +62,8 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
     channel_axis : int or None, optional
         By default the one that the metadata's ``axes`` calls S or C. Without those, the last of
         four axes holds channels, and of three or over four if it is at most 4 long.
+    tile_size : int, optional
+        A multiple of 64. Code in squares of this side, with an index, so that windows are cheap.
     threads : int, optional
         The bytes never depend on it.
     progress : callable, optional
@@ -114,8 +120,13 @@ def decode(
         Use only this many bytes of it, for a preview.
     partial : bool, optional
         Accept a file that is cut or damaged, and decode what precedes the fault.
-    reduce : {1, 2, 4, 8}, optional
-        Divide the sides by this, rounding up. Pixels are means; from the fast coder, samples.
+    reduce : int, optional
+        A power of two. Divide the sides by this, rounding up. Pixels are about the means of their
+        blocks; from the fast coder, up to 8, they are samples.
+    resample : {"mean", "nearest"}, optional
+        "nearest" gives exactly ``picture[::reduce, ::reduce]``, as labels need.
+    window : pair of pairs or of slices, optional
+        Return only ``((top, bottom), (left, right))``, in pixels of the full size.
     index : int, optional
         Return only this frame of a stack. Several axes of frames count as one, the last fastest.
     fill : bool, optional
@@ -131,7 +142,7 @@ def decode(
     Returns
     -------
     ndarray or masked array
-        Of the shape and dtype that `describe` gives, less what `reduce` or `index` take.
+        Of the shape and dtype that `describe` gives, less what `reduce`, `window` or `index` take.
 
     Raises
     ------
@@ -139,13 +150,7 @@ def decode(
         If the file is foreign, cut, damaged, too new or too large.
     """
     named = {"max_bytes": max_bytes, "partial": partial, "reduce": reduce, "index": index}
-    request = check_request(named | {"fill": fill} | options)
-    contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
-    frames, report = request.frames(contents.header), to_user(request.progress)
-    request.check_size(contents.header, len(frames))
-    picture = decode_picture(contents, request, frames, report)
-    report(1)
-    return contents.folding.unfolded(picture) if contents.folding and index is None else picture
+    return load(as_bytes(blob), **named, fill=fill, **options)
 
 
 def decode_samples(
@@ -197,12 +202,12 @@ def save(path: str | os.PathLike[str], data: ArrayLike | Samples, **options: Any
     write_file(path, encode(data, **options))
 
 
-def load(path: str | os.PathLike[str], **options: Any) -> NDArray[Any]:
-    """Decode a file.
+def load(path: Location | LazyArray, **options: Any) -> NDArray[Any]:
+    """Decode a file, reading no more of it than the options need.
 
     Parameters
     ----------
-    path : str or path
+    path : path, URL, binary file, bytes or LazyArray
     **options
         Those of `decode`.
 
@@ -210,8 +215,53 @@ def load(path: str | os.PathLike[str], **options: Any) -> NDArray[Any]:
     -------
     ndarray or masked array
     """
-    with open(os.fspath(path), "rb") as stream:
-        return decode(stream.read(), **options)
+    request = check_request(options)
+    with reader_of(path) as reader:
+        opening = opening_of(reader, request)
+        frames, report = request.frames(opening.header), to_user(request.progress)
+        request.check_size(opening.header, len(frames))
+        contents = select(reader, opening.header, request, [request.block(opening.header, frames)])
+    picture = decode_picture(contents, request, frames, report)
+    report(1)
+    return (
+        opening.folding.unfolded(picture) if opening.folding and request.index is None else picture
+    )
+
+
+def decoded_sides(description: Description, **options: Any) -> tuple[int, int]:
+    """Return the height and width that `decode` gives with these options.
+
+    Parameters
+    ----------
+    description : Description
+    **options
+        Those of `decode`.
+
+    Returns
+    -------
+    tuple of int
+    """
+    request = check_request(options)
+    rows, columns = request.area(description)
+    return -(-len(rows) // request.reduce), -(-len(columns) // request.reduce)
+
+
+def fetch(source: Location | LazyArray, max_bytes: int | None = None) -> bytes:
+    """Return the bytes of a file.
+
+    Parameters
+    ----------
+    source : path, URL, binary file, bytes or LazyArray
+    max_bytes : int, optional
+        Read only what decoding an ADIT file with this option needs: up to 16 KiB more, to the end
+        of a checksum's block.
+
+    Returns
+    -------
+    bytes
+    """
+    with reader_of(source) as reader:
+        return bytes(reader.checkable_prefix(max_bytes))
 
 
 def kernel_status() -> str:

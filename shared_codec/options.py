@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.container.contents import check_byte_count
-from shared_codec.container.header import METHODS
+from shared_codec.container.header import METHODS, TILE_UNIT
+from shared_codec.container.limits import MAX_SIDE
 from shared_codec.errors import Unchecked
 
 LOSSLESS_QUALITY = 100
@@ -46,6 +47,7 @@ class Options:
     threads: int | None = None
     progress: Callable[[float], object] | None = None
     metadata: Mapping[str, Any] | None = None
+    tile_size: int | None = None
 
     @property
     def target(self) -> str | None:
@@ -119,6 +121,8 @@ def _check_pairs(options: Options, given: Mapping[str, Any]) -> None:
         )
     if options.density is not None and method in ("raster", "grid"):
         raise ValueError(f'density makes a mesh, which method="{method}" cannot hold; use "mesh"')
+    if options.tile_size and (options.density is not None or method in ("mesh", "tree")):
+        raise ValueError("a mesh spans the whole picture, so it takes no tile_size; leave one out")
     if options.roi_max_error and not has_roi:
         raise ValueError("roi_max_error bounds the region given as roi, but there is none")
     if has_roi and options.ladder and options.roi_max_error > options.ladder[-1] > 0:
@@ -226,4 +230,8 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "threads": check_count,
     "progress": check_callback,
     "metadata": _mapping,
+    "tile_size": _number(
+        f"a multiple of {TILE_UNIT}, such as 256",
+        lambda value: _is_whole(value) and 0 < value <= MAX_SIDE and value % TILE_UNIT == 0,
+    ),
 }

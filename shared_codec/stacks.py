@@ -1,24 +1,30 @@
 """Stacks frame by frame, in memory that does not grow with their length."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
 from shared_codec import encoding
-from shared_codec.container.contents import Blob, read_contents
+from shared_codec.container.reader import Reader
+from shared_codec.container.storage import Location
 from shared_codec.decoding.pictures import decode_picture
-from shared_codec.decoding.request import check_request
+from shared_codec.decoding.request import Request, check_request
+from shared_codec.decoding.selection import opening_of, select
 from shared_codec.kernels.progress import portion, to_user
+from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.options import check_options
 
 
-def iter_frames(blob: Blob, start: int = 0, **options: Any) -> Iterator[NDArray[Any]]:
+def iter_frames(
+    blob: Location | LazyArray, start: int = 0, **options: Any
+) -> Iterator[NDArray[Any]]:
     """Yield the frames of a file, decoding one group of them at a time.
 
     Parameters
     ----------
-    blob : bytes
+    blob : bytes, path, URL, binary file or LazyArray
         An ADIT file. A single image counts as one frame.
     start : int
         The first frame to yield.
@@ -33,14 +39,20 @@ def iter_frames(blob: Blob, start: int = 0, **options: Any) -> Iterator[NDArray[
     request = check_request(options)
     if request.index is not None:
         raise ValueError("index picks one frame, which `decode` does; `iter_frames` takes start")
-    contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
-    header, report = contents.header, to_user(request.progress)
+    with reader_of(blob) as reader:
+        yield from _frames(reader, start, request)
+
+
+def _frames(reader: Reader, start: int, request: Request) -> Iterator[NDArray[Any]]:
+    header = opening_of(reader, replace(request, index=start)).header
+    report = to_user(request.progress)
     first = check_request({"index": start}).frames(header).start
     request.check_size(header, 1)
     frame_axis = int(header.channel_axis == 0)
     while first < header.frames:
         end = min(first - first % header.group_length + header.group_length, header.frames)
         share = portion(report, first / header.frames, end / header.frames)
+        contents = select(reader, header, request, [request.block(header, range(first, end))])
         group = decode_picture(contents, request, range(first, end), share)
         if header.is_stack:
             # Copies, so that a frame that is kept does not keep its whole group.

@@ -1,9 +1,10 @@
 """Reading and writing with the codec's options, which ``skimage.io`` does not pass on."""
 
+import contextlib
 import glob
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,19 +19,28 @@ from imageio_adit.writing import stack_frames
 from pillow_adit import reading
 
 FilePath = str | os.PathLike[str]
-#: An ADIT file: its path, its bytes, or an open binary file.
+#: An ADIT file: its path or URL, its bytes, or an open binary file.
 Source = FilePath | bytes | IO[bytes]
 
 
 def file_bytes(source: Source) -> bytes:
     """Return the bytes of an ADIT file."""
+    return adit.fetch(_located(source))
+
+
+def _located(source: Source) -> Source:
     if isinstance(source, str | os.PathLike):
-        return Path(source).expanduser().read_bytes()
-    if isinstance(source, bytes | bytearray | memoryview):
-        return bytes(source)
-    if hasattr(source, "read"):
-        return source.read()
+        return source if adit.is_url(source) else Path(source).expanduser()
+    if isinstance(source, bytes | bytearray | memoryview) or hasattr(source, "read"):
+        return source
     raise ValueError(f"expected an ADIT file as a path, bytes or a stream, not {type(source)}")
+
+
+@contextlib.contextmanager
+def _opened(source: Source) -> Iterator[AditPlugin]:
+    """Yield imageio's plugin for any source; imageio itself knows few kinds of URL."""
+    with adit.open(_located(source)) as file:
+        yield AditPlugin.of(file)
 
 
 def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[Any]:
@@ -38,7 +48,7 @@ def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[A
 
     Parameters
     ----------
-    fname : path, bytes or binary file
+    fname : path, URL, bytes or binary file
         The file.
     as_gray : bool, optional
         Convert colour to floating-point grey, and drop alpha, as ``skimage.io.imread`` does.
@@ -50,10 +60,8 @@ def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[A
     ndarray
         Of the shape and dtype that were saved. A palette image gives its colours.
     """
-    blob = file_bytes(fname)
-    description = adit.describe(blob)
-    with iio.imopen(blob, "r", plugin=AditPlugin) as file:
-        image = file.read(**options)
+    with _opened(fname) as file:
+        image, description = file.read(**options), file.description
     if not as_gray or (description.channel_axis is None and not reading.has_palette(description)):
         return image
     if description.channel_axis is not None:
@@ -67,7 +75,7 @@ def read_metadata(fname: Source) -> dict[str, Any]:
 
     Parameters
     ----------
-    fname : path, bytes or binary file
+    fname : path, URL, bytes or binary file
 
     Returns
     -------
@@ -75,8 +83,7 @@ def read_metadata(fname: Source) -> dict[str, Any]:
         With the keys that the file has, such as ``attributes``, ``axes`` and Pillow's ``comment``.
         `imsave` takes it as ``metadata``.
     """
-    source: Any = Path(fname).expanduser() if isinstance(fname, str | os.PathLike) else fname
-    with iio.imopen(source, "r", plugin=AditPlugin) as file:
+    with _opened(fname) as file:
         return file.metadata()
 
 
@@ -117,7 +124,7 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
 
     Parameters
     ----------
-    source : path or sequence of paths
+    source : path, URL or sequence of them
         One file; or a folder, a pattern such as ``"scan/*.adit"`` or a list of files of one shape
         and dtype. Names are put in natural order, so "9" precedes "10". The workers of a cluster
         must see the same paths.
@@ -127,7 +134,7 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
     Returns
     -------
     dask.array.Array
-        For one file, of the shape that `imread` gives, in chunks of whole frames. For several,
+        For one file, of the shape that `imread` gives, in chunks of tiles. For several,
         the files along a new first axis. Only headers have been read.
     """
     try:
@@ -136,11 +143,11 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
         raise ImportError('imread_lazy needs Dask: pip install "pillow-adit[dask]"') from error
     if "index" in options:
         raise ValueError("imread_lazy takes no index; slice the array that it returns")
-    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
-        return _lazy_file(Path(source), options)
+    if isinstance(source, str | os.PathLike) and (adit.is_url(source) or os.path.isfile(source)):
+        return _lazy_file(source, options, True)
 
     paths = _find_files(source)
-    arrays = [_lazy_file(path, options) for path in paths]
+    arrays = [_lazy_file(path, options, False) for path in paths]
     for path, array in zip(paths, arrays, strict=True):
         if (array.shape, array.dtype) != (arrays[0].shape, arrays[0].dtype):
             raise ValueError(
@@ -150,9 +157,10 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
     return dask.array.stack(arrays)
 
 
-def _find_files(source: FilePath | Sequence[FilePath]) -> list[Path]:
+def _find_files(source: FilePath | Sequence[FilePath]) -> Sequence[FilePath]:
+    paths: Sequence[FilePath]
     if not isinstance(source, str | os.PathLike):
-        paths = [Path(path) for path in source]
+        paths = list(source)
     elif os.path.isdir(source):
         found = (path for path in Path(source).iterdir() if path.suffix.lower() == SUFFIX)
         paths = sorted(found, key=_natural_order)
@@ -167,16 +175,20 @@ def _natural_order(path: Path) -> list[int | str]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
 
-def _lazy_file(path: Path, options: dict[str, Any]) -> Any:
+def _lazy_file(path: FilePath, options: dict[str, Any], is_alone: bool) -> Any:
     import dask.array
 
-    path = path.absolute()
-    with path.open("rb") as stream:
-        description = adit.describe(stream)
-    with iio.imopen(path, "r", plugin=AditPlugin) as file:
-        properties = file.properties(index=0, **options)
-    # A file that is written anew must not be served from Dask's cache.
-    token = dask.base.tokenize(path, path.stat().st_mtime_ns, options)
+    path = path if adit.is_url(path) else os.path.abspath(path)
+    with _opened(path) as file:
+        description, properties = file.description, file.properties(index=0, **options)
+        is_as_stored = not file.needs_pillow(options.get("mode"))
+    # A lazy array holds its file open, and a folder may have more files than a process may.
+    if is_alone and is_as_stored and options.keys() <= set(adit.OPEN_OPTIONS):
+        array = adit.open(path, cache_bytes=0, **options)  # Dask keeps what it needs.
+        meta = np.empty((0,) * array.ndim, array.dtype)
+        return dask.array.from_array(array, array.chunks, asarray=False, fancy=False, meta=meta)
+    with adit.open(path) as array:
+        token = dask.base.tokenize(array, options)
     count, step = description.frames, description.group_frames
     lengths = tuple(min(step, count - start) for start in range(0, count, step))
     frames = dask.array.map_blocks(
@@ -190,7 +202,7 @@ def _lazy_file(path: Path, options: dict[str, Any]) -> Any:
     return reading.with_frame_axes(frames, description) if description.is_stack else frames[0]
 
 
-def _read_frames(path: Path, options: dict[str, Any], block_info: Any) -> NDArray[Any]:
+def _read_frames(path: FilePath, options: dict[str, Any], block_info: Any) -> NDArray[Any]:
     start, stop = block_info[None]["array-location"][0]
-    with iio.imopen(path, "r", plugin=AditPlugin) as file:
+    with _opened(path) as file:
         return stack_frames([file.read(index=index, **options) for index in range(start, stop)])

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.checkout
 
 #: A module of the core may import from its own row and those below.
 LAYERS = (
-    ("__init__", "api", "stacks", "meshing"),
+    ("__init__", "api", "stacks", "meshing", "lazy"),
     ("encoding",),
     ("decoding",),
     ("options", "samples"),
@@ -33,9 +33,9 @@ STEPS = (
 )
 #: A package may import those before it.
 PACKAGES = ("shared_codec", "adit_hook", "pillow_adit", "adit_formats", "imageio_adit")
-PACKAGES += ("skimage_adit", "zarr_adit", "adit_cli", "benchmarks", "tools")
+PACKAGES += ("skimage_adit", "zarr_adit", "napari_adit", "adit_cli", "benchmarks", "tools")
 FORWARDERS = ("pillow_adit.cli", "pillow_adit.points")
-CORE_LIBRARIES = {"shared_codec", "numpy", "numba", "llvmlite", *sys.stdlib_module_names}
+CORE_LIBRARIES = {"shared_codec", "numpy", "numba", "llvmlite", "fsspec", *sys.stdlib_module_names}
 PATHS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for package in PACKAGES
@@ -89,7 +89,7 @@ def test_no_modules_import_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(needs)
 
 
-def test_the_core_needs_only_numpy_and_numba():
+def test_the_core_needs_only_numpy_numba_and_for_urls_fsspec():
     assert {name[0] for _, name in imports_of("shared_codec")} <= CORE_LIBRARIES
 
 
@@ -103,7 +103,7 @@ def test_a_package_uses_only_those_before_it(package):
 @pytest.mark.parametrize("package", PACKAGES[1:-2])
 def test_a_host_uses_only_the_public_interface(package):
     used = {tuple(name[1:2]) for _, name in imports_of(package) if name[0] == "shared_codec"}
-    assert used <= {(), *zip(shared_codec.__all__)}
+    assert used <= {(), *zip([*shared_codec.__all__, "open"])}
 
 
 def test_the_pillow_package_has_only_the_plugin_and_the_forwarders():

@@ -98,6 +98,8 @@ def _header(image: structure.Image, data: bytes, lost: list[str]) -> dict[str, A
         lost += holds
         layouts, holds = [{**layout, "tags": []} for layout in layouts], []
     header = {"byte_order": image.pages[0].parent.byteorder, "layouts": layouts, "holds": holds}
+    if spacing := tags.spacing_of(image.pages[0]):
+        header["spacing"] = spacing
     order = np.argsort([page.treeindex[0] for page in image.pages], kind="stable")
     if (np.diff(order) < 0).any() and len(order) == len(
         choices

@@ -16,7 +16,15 @@ DESCRIPTION, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 270, 274
 SOFTWARE, COLOUR_MAP, XMP, GDAL_METADATA, NODATA = 305, 320, 700, 42112, 42113
 BYTE, ASCII, SHORT, LONG, UNDEFINED = 1, 2, 3, 4, 7
 RESOLUTION = X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT
-_GEO = 33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844
+_PIXEL_SCALE, _TIE_POINTS, _TRANSFORM, _GEO_KEYS, _RATIONAL_POLYNOMIALS = (
+    33550,
+    33922,
+    34264,
+    34735,
+    50844,
+)
+_GEO = _PIXEL_SCALE, _TIE_POINTS, _TRANSFORM, _GEO_KEYS, _RATIONAL_POLYNOMIALS, 34736, 34737
+_PIXEL_IS_POINT = [1025, 0, 1, 2]  # Such a file places a pixel's centre, and not its corner.
 #: These say how the pixels are stored, or are kept as ADIT's own metadata.
 _NOT_COPIED = {
     *(255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 330),
@@ -119,11 +127,47 @@ def names_of(entries: Iterable[Entry]) -> list[str]:
     if (shaped := as_json(values.get(DESCRIPTION))) and shaped.keys() <= {"shape", "axes"}:
         plain.add(DESCRIPTION)
     words = dict.fromkeys(_GEO, "geo-referencing") | dict.fromkeys(RESOLUTION, "the pixels' size")
+    del words[_RATIONAL_POLYNOMIALS]
     return [
         words.get(code) or f"the tag {tifffile.TIFF.TAGS.get(code, code)}"
         for code in values
         if code not in plain
     ]
+
+
+def moved(entries: Iterable[Entry], top: int, left: int, reduce: int) -> list[Entry]:
+    """Return the tags that hold for a window or a reduction, with its own place on the map."""
+    entries, kept = list(entries), []
+    keys = next((value for code, _, value in entries if code == _GEO_KEYS), [])
+    is_point = _PIXEL_IS_POINT in (keys[start : start + 4] for start in range(4, len(keys), 4))
+    corner = np.array([left, top]) + is_point * (reduce - 1) / 2
+    for code, kind, value in entries:
+        numbers = np.array(value if code in (_PIXEL_SCALE, _TIE_POINTS, _TRANSFORM) else [], float)
+        if code == _PIXEL_SCALE:
+            numbers[:2] *= reduce
+        elif code == _TIE_POINTS:
+            places = numbers.reshape(-1, 6)[:, :2]
+            places[:] = (places - corner) / reduce
+        elif code == _TRANSFORM:
+            matrix = numbers.reshape(4, 4)
+            matrix[:, 3] += matrix[:, :2] @ corner
+            matrix[:, :2] *= reduce
+        if code != _RATIONAL_POLYNOMIALS and (reduce == 1 or code not in RESOLUTION):
+            kept.append([code, kind, numbers.tolist() or value])
+    return kept
+
+
+def spacing_of(page: Any) -> dict[str, float]:
+    """Return the size of a microscope's voxels, by the letters of the axes."""
+    file, spacing = page.parent, {}
+    with contextlib.suppress(ElementTree.ParseError, ArithmeticError, TypeError, ValueError):
+        about = (file.imagej_metadata if file.is_imagej else as_json(page.description)) or {}
+        if "spacing" in about:
+            spacing = {"X": 1 / page.resolution[0], "Y": 1 / page.resolution[1]}
+            spacing["Z"] = float(about["spacing"])
+        for sizes in ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[:1]:
+            spacing = {axis: float(sizes.get(f"PhysicalSize{axis}", 1)) for axis in "XYZ"}
+    return spacing
 
 
 def nodata_of(page: Any) -> tuple[Any, list[str]]:

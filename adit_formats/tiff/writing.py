@@ -42,7 +42,12 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
     holes = _holes(decoded, header)
     pages = [_page(decoded, place, header, holes) for place in range(len(decoded.numbers))]
     data, lost = _described_file(pages, decoded, header)
-    kept = {"header": bool(header) and decoded.has_full_size, "mask": holes is not None}
+    if header:  # What a smaller picture has lost of it.
+        written = {name for page in pages for name in tags.names_of(page.layout["tags"])}
+        had = (name for layout in header["layouts"] for name in tags.names_of(layout["tags"]))
+        lost += [name for name in had if name not in written and not decoded.has_full_size]
+        lost += ["the validity mask"] * ("mask" in header and holes is None)
+    kept = {"header": bool(header), "mask": holes is not None}
     warn_of_lost([*decoded.lost([*_KEPT, *filter(kept.get, kept)]), *lost], warn)
     return data
 
@@ -97,11 +102,9 @@ def _page(decoded: Decoded, place: int, header: Mapping[str, Any], holes: Any) -
     layout = _new_layout(values, properties)
     if header:
         stored = header["layouts"][header["choices"][number]]
-        entries = (
-            stored["tags"]
-            if decoded.has_full_size
-            else [e for e in stored["tags"] if e[0] == tags.COLOUR_MAP]
-        )
+        entries = stored["tags"]
+        if not decoded.has_full_size:
+            entries = tags.moved(entries, *decoded.corner, decoded.reduce)
         # For a lossy file, indices have become colours.
         if (
             stored["photometric"] in (*pixels.GREYS, PHOTOMETRIC.PALETTE)

@@ -7,12 +7,18 @@ from typing import NamedTuple
 
 from shared_codec.container.chunks import Mark, Piece, interleave
 from shared_codec.container.header import Header, write_header
+from shared_codec.container.index import write_index
+from shared_codec.container.limits import MAX_METADATA_BYTES
+from shared_codec.container.metadata import INDEX_TAG, join, split
 from shared_codec.container.records import Kind, Record, write_checked, write_record_header
+from shared_codec.container.rounds import in_rounds
 
 #: A layer without marks is interleaved with those of other parts in this many slices, if long.
 _SLICES = 16
 _MIN_SLICE_BYTES = 1024
 _MIN_TILE_SLICE_BYTES = 256
+#: A smaller file is as quickly read whole, and with smaller parts the index would show in its size.
+_MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES = 1 << 20, 1 << 13
 #: Records that the picture needs go first, then its first coder, then what refines that.
 _STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.CONTOUR_HOLES: 0, Kind.MOTION: 0}
 _STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.FAST: 2, Kind.REPEATS: 2}
@@ -53,8 +59,13 @@ class Singly(NamedTuple):
     frames: list[list[Layer]]
 
 
-def assemble(header: Header, metadata: bytes, parts: Sequence[list[Layer] | Singly]) -> bytes:
-    """Return the file that holds these parts."""
+def assemble(
+    header: Header,
+    metadata: bytes,
+    parts: Sequence[list[Layer] | Singly],
+    wants_index: bool = False,
+) -> bytes:
+    """Return the file that holds these parts. If they are large, it has an index in any case."""
     numbered: dict[int, list[Layer]] = {}
     for number, part in enumerate(parts):
         if isinstance(part, Singly):
@@ -62,12 +73,19 @@ def assemble(header: Header, metadata: bytes, parts: Sequence[list[Layer] | Sing
         else:
             numbered[number] = part
     header = header._replace(has_parts=len(numbered) > 1)
-    records = [Record(Kind.METADATA, metadata)] if metadata else []
     if header.has_parts:
-        records += _interleaved(header, numbered)
+        size = sum(map(payload_bytes, numbered.values()))
+        is_large = size >= max(_MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES * len(numbered))
+        records, index = _interleaved(header, numbered, wants_index or is_large)
+        if (
+            index
+            and len(indexed := join(split(metadata) | {INDEX_TAG: index})) <= MAX_METADATA_BYTES
+        ):
+            metadata = indexed
     else:
-        records += [layer.record for layer in numbered[0]]
-    return write_checked(write_header(header), records)
+        records = [layer.record for layer in numbered[0]]
+    opening = [Record(Kind.METADATA, metadata)] if metadata else []
+    return write_checked(write_header(header), opening + records)
 
 
 class _Stop(NamedTuple):
@@ -80,8 +98,10 @@ class _Stop(NamedTuple):
     end: int
 
 
-def _interleaved(header: Header, parts: Mapping[int, Sequence[Layer]]) -> list[Record]:
-    """Return one record for each bound that all parts reach, and one for what follows the last."""
+def _interleaved(
+    header: Header, parts: Mapping[int, Sequence[Layer]], has_index: bool
+) -> tuple[list[Record], bytes]:
+    """Return a record for each bound that all parts reach, and one for the rest; and any index."""
     promises = [
         [layer.record.max_error for layer in layers if layer.record.max_error is not None]
         for layers in parts.values()
@@ -95,16 +115,21 @@ def _interleaved(header: Header, parts: Mapping[int, Sequence[Layer]]) -> list[R
             own = _few(own)
         stops += _many(own) if number < header.part_count and header.tile_count > 1 else own
     pieces = [Piece(-stop.phase, stop.part, stop.end) for stop in sorted(stops)]
-    data, marks = interleave(streams, header.stream_count, pieces)
+    if has_index:
+        has_previews = any(layer.marks for layers in parts.values() for layer in layers)
+        data, marks, rounds = in_rounds(streams, header.stream_count, pieces, has_previews)
+    else:
+        data, marks = interleave(streams, header.stream_count, pieces)
     # Where a phase has no chunk of its own, its bound holds at the same byte as the one before.
     phases = [int(-mark.key) - 1 for mark in marks[1:]] + [
         max(int(-marks[-1].key), len(bounds) - 1)
     ]
     edges = itertools.pairwise([0, *(mark.end for mark in marks)])
-    return [
+    records = [
         Record(Kind.PARTS, data[start:end], True, bounds[phase] if phase < len(bounds) else None)
         for (start, end), phase in zip(edges, phases, strict=True)
     ]
+    return records, write_index(records, sorted(streams), rounds) if has_index else b""
 
 
 def _serialise(

@@ -1,6 +1,5 @@
 """A file, taken apart and checked, but not decoded."""
 
-import bisect
 import functools
 import math
 import operator
@@ -11,7 +10,8 @@ from shared_codec.container import chunks
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.folding import Folding, read_folding
 from shared_codec.container.header import Header, read_header
-from shared_codec.container.metadata import FOLDING_TAG, split
+from shared_codec.container.index import Index
+from shared_codec.container.metadata import FOLDING_TAG, INDEX_TAG, join, split
 from shared_codec.container.records import (
     Kind,
     Record,
@@ -41,15 +41,10 @@ class Contents:
         """Whether the file promises that nothing is lost."""
         return bool(self.body) and self.body[-1].max_error == 0
 
-    def present_parts(self, frames: range) -> list[int]:
-        """Return the numbers of the parts that hold these frames and have any bytes."""
-        if not self.header.has_parts:
-            return [0]
-        header, numbers = self.header, self._part_numbers
-        groups = frames[0] // header.group_length, frames[-1] // header.group_length + 1
-        singles = header.group_count + frames.start, header.group_count + frames.stop
-        edges = [bisect.bisect_left(numbers, row * header.tile_count) for row in groups + singles]
-        return numbers[edges[0] : edges[1]] + numbers[edges[2] : edges[3]]
+    @property
+    def part_numbers(self) -> Sequence[int]:
+        """The rising numbers of the parts that have any bytes."""
+        return self._part_numbers if self.header.has_parts else [0]
 
     def records_of(self, part: int) -> list[Record]:
         """Return the records of a part."""
@@ -68,23 +63,40 @@ class Contents:
     @functools.cached_property
     def _chunks(self) -> dict[int, Sequence[int]]:
         found = chunks.locate(FieldReader(self._interleaved), self.header.stream_count)
-        self._check_cover(found)
+        check_cover(self.header, found, bool(self.body) and self.body[-1].complete)
         return found
 
-    def _check_cover(self, numbers: Collection[int]) -> None:
-        """Refuse parts that overlap, and a finished file that lacks some."""
-        header, covered = self.header, 0
-        for number in numbers:
-            covered += len(header.part(number).frames)
-            is_group = number < header.part_count < header.stream_count
-            if is_group and any(single in numbers for single in header.single_frames_of(number)):
-                raise DamagedError("the file is damaged: it holds a frame twice")
-        if self.body and self.body[-1].complete and covered < header.frames * header.tile_count:
-            raise DamagedError("the file is damaged: some of its tiles or frames are missing")
+    def check_index(self) -> None:
+        """Refuse an index that is false. That of a cut or truncated file is void."""
+        index = index_of(self.metadata)
+        if index and self.body and self.body[-1].end == index.file_size:
+            index.check(self.body, self._interleaved, self.header.stream_count)
 
     @functools.cached_property
     def _part_numbers(self) -> list[int]:
         return sorted(self._chunks)
+
+
+def index_of(metadata: Record | None) -> Index | None:
+    """Return the index in a file's metadata, if there is one."""
+    payload = split(metadata.payload).get(INDEX_TAG) if metadata and metadata.complete else None
+    return Index(payload, metadata.end) if metadata and payload is not None else None
+
+
+def check_cover(header: Header, numbers: Collection[int], is_finished: bool) -> None:
+    """Refuse parts that overlap, and a finished file that lacks some."""
+    if numbers == range(header.part_count):
+        return
+    covered = 0
+    for number in numbers:
+        if number >= header.stream_count:
+            raise DamagedError("the file is damaged: it has a part that cannot exist")
+        covered += len(header.part(number).frames)
+        is_group = number < header.part_count < header.stream_count
+        if is_group and any(single in numbers for single in header.single_frames_of(number)):
+            raise DamagedError("the file is damaged: it holds a frame twice")
+    if is_finished and covered < header.frames * header.tile_count:
+        raise DamagedError("the file is damaged: some of its tiles or frames are missing")
 
 
 def as_bytes(blob: Unchecked) -> memoryview:
@@ -155,5 +167,10 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
             f"the smallest that works is {smallest}"
         )
     contents = read_contents(blob, max_bytes=max_bytes)
-    records = [contents.metadata] if contents.metadata else []
-    return write_checked(contents.header_bytes, records + contents.body)
+    metadata = contents.metadata
+    if metadata and max_bytes < len(reader.data):  # The index would be void.
+        kept = join(
+            {tag: each for tag, each in split(metadata.payload).items() if tag != INDEX_TAG}
+        )
+        metadata = metadata._replace(payload=kept) if kept else None
+    return write_checked(contents.header_bytes, ([metadata] if metadata else []) + contents.body)

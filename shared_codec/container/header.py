@@ -1,7 +1,10 @@
 """The header: what the file decodes to, and how that is cut into independent parts."""
 
+import bisect
 import enum
 import functools
+import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,6 +137,46 @@ class Header(NamedTuple):
             range(self.height)[row * self.tile_height :][: self.tile_height],
             range(self.width)[column * self.tile_width :][: self.tile_width],
         )
+
+    def parts_in(self, wanted: Part, present: Sequence[int]) -> list[int]:
+        """Return those of the rising numbers `present` whose parts hold any of this block."""
+        if not self.has_parts:
+            return [0]
+        across = -(-self.width // self.tile_width)
+        rows, columns, groups = (
+            range(span[0] // side, span[-1] // side + 1)
+            for span, side in zip(
+                (*wanted[1:], wanted.frames),
+                (self.tile_height, self.tile_width, self.group_length),
+                strict=True,
+            )
+        )
+        singles = range(
+            self.group_count + wanted.frames.start, self.group_count + wanted.frames.stop
+        )
+        found: list[int] = []
+        for layers in groups, singles:
+            first, end = (
+                bisect.bisect_left(present, layer * self.tile_count)
+                for layer in (layers.start, layers.stop)
+            )
+            if len(layers) * len(rows) > end - first:  # It is quicker to try all that there are.
+                tiles = (
+                    (number, divmod(number % self.tile_count, across))
+                    for number in present[first:end]
+                )
+                found += (
+                    number for number, (row, column) in tiles if row in rows and column in columns
+                )
+                continue
+            for layer, row in itertools.product(layers, rows):
+                start = layer * self.tile_count + row * across
+                left, right = (
+                    bisect.bisect_left(present, start + column)
+                    for column in (columns.start, columns.stop)
+                )
+                found += present[left:right]
+        return found
 
     def single_frames_of(self, number: int) -> list[int]:
         """Return the numbers of the parts that may replace this one."""

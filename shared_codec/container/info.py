@@ -1,20 +1,18 @@
 """What can be told of a file without decoding it."""
 
-import io
-from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple, cast
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shared_codec.container import metadata
-from shared_codec.container.contents import Blob, Contents, as_bytes, contents_after, read_contents
-from shared_codec.container.fields import FieldReader
-from shared_codec.container.header import VERSION, Source, read_header
-from shared_codec.container.records import FIRST_BLOCK_BYTES, Kind, peek_metadata_size
-from shared_codec.errors import TruncatedError
-
-#: More than a header and a record's framing take.
-_OPENING_BYTES = 128
+from shared_codec.container.contents import Blob, Contents, as_bytes, read_contents
+from shared_codec.container.header import VERSION, Source
+from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.reader import Reader
+from shared_codec.container.records import Kind
+from shared_codec.container.storage import Location
 
 
 class Layer(NamedTuple):
@@ -49,6 +47,8 @@ class Description:
         Where several axes count frames, `frames` is their product.
     group_frames : int
         Frames are decoded in independent groups of this many.
+    tile_shape : tuple of int
+        And in independent tiles of this height and width.
     channel_axis : int or None
         Its index in `shape`.
     is_stack, is_samples : bool
@@ -75,6 +75,7 @@ class Description:
     nodata: int | float | None
     version: int
     metadata: dict[str, Any]
+    tile_shape: tuple[int, int] = field(default=(MAX_SIDE, MAX_SIDE), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -94,34 +95,26 @@ class Info(Description):
     layers: list[Layer]
 
 
-def describe(source: Blob | BinaryIO) -> Description:
+def describe(source: Location) -> Description:
     """Describe a file from its first bytes alone.
 
     Parameters
     ----------
-    source : bytes or binary file
+    source : bytes, path, URL or binary file
         A file is read from its current position: the header, the metadata and about 1 KiB more.
 
     Returns
     -------
     Description
     """
-    if hasattr(source, "read"):
-        opening = _read_fully(cast(BinaryIO, source), FIRST_BLOCK_BYTES + _OPENING_BYTES)
-    else:
-        opening = bytes(as_bytes(source)[: FIRST_BLOCK_BYTES + _OPENING_BYTES])
-    reader = FieldReader(opening)
-    header = read_header(reader)
-    metadata_size = peek_metadata_size(reader)
-    end = reader.position + metadata_size if metadata_size else _OPENING_BYTES
-    if end > len(opening) and hasattr(source, "read"):
-        opening += _read_fully(cast(BinaryIO, source), end - len(opening))
-    elif end > len(opening):
-        opening = bytes(as_bytes(source)[:end])
-    if metadata_size and end > len(opening):
-        raise TruncatedError("image file is truncated inside its metadata, before the picture")
-    reader.data = memoryview(opening)
-    return Description(**_facts(contents_after(header, reader, min(end, len(opening)), False)))
+    reader = Reader(source)
+    with contextlib.closing(reader.storage):
+        return description_of(reader.opening)
+
+
+def description_of(contents: Contents) -> Description:
+    """Return what a file's header and metadata say."""
+    return Description(**_facts(contents))
 
 
 def inspect(blob: Blob, *, partial: bool = False) -> Info:
@@ -139,6 +132,8 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
     Info
     """
     contents = read_contents(blob, partial=partial)
+    if not partial:
+        contents.check_index()
     layers = [
         Layer(record.kind.name.lower().removeprefix("contour_"), record.end, record.max_error)
         for record in contents.body
@@ -154,14 +149,6 @@ def verify(blob: Blob) -> None:
     inspect(blob)
 
 
-def _read_fully(stream: BinaryIO, count: int) -> bytes:
-    """Read `count` bytes unless the stream ends; a pipe may deliver them bit by bit."""
-    buffer = io.BytesIO()
-    while buffer.tell() < count and buffer.write(stream.read(count - buffer.tell())):
-        pass
-    return buffer.getvalue()
-
-
 def _facts(contents: Contents) -> dict[str, Any]:
     header, record, folding = contents.header, contents.metadata, contents.folding
     marker = header.marker if header.source == Source.ARRAY_WITH_NODATA else None
@@ -171,6 +158,10 @@ def _facts(contents: Contents) -> dict[str, Any]:
         "channel_axis": folding.channel_axis(header) if folding else header.channel_axis,
         "frame_shape": header.of_one_frame().shape,
         "group_frames": min(header.group_length, header.frames),
+        "tile_shape": (
+            min(header.tile_height, header.height),
+            min(header.tile_width, header.width),
+        ),
         "is_samples": header.source == Source.SAMPLES,
         "nodata": None if marker is None else marker.item(),
         "version": VERSION,

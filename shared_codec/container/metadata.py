@@ -49,6 +49,8 @@ _PER_FRAME = 0x40
 _REQUIRED = 0x80
 #: The one required chunk: the axes of frames.
 FOLDING_TAG = _REQUIRED
+#: The index is no property of the picture, and is not shown as one.
+INDEX_TAG = 15
 
 _MAX_DISTINCT_VALUES = 0xFFFF
 _MAX_MANTISSA = 10**19 - 1
@@ -98,7 +100,7 @@ def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> 
         chunks[_PROPERTIES[key].tag | _PER_FRAME] = _write_column(key, column)
     if folding:
         chunks[FOLDING_TAG] = write_folding(folding)
-    data = b"".join(bytes([tag]) + _sized(chunks[tag]) for tag in sorted(chunks))
+    data = join(chunks)
     if len(data) > MAX_METADATA_BYTES:
         raise ValueError(f"the metadata takes {len(data)} bytes; the limit is {MAX_METADATA_BYTES}")
     return data
@@ -124,6 +126,11 @@ def unpack(data: bytes) -> dict[str, Any]:
         elif key in _FRAME_KEYS:
             metadata.setdefault("per_frame", {})[key] = _read_column(key, payload)
     return metadata
+
+
+def join(chunks: Mapping[int, bytes]) -> bytes:
+    """Undo `split`."""
+    return b"".join(bytes([tag]) + _sized(chunks[tag]) for tag in sorted(chunks))
 
 
 def split(data: bytes) -> dict[int, bytes]:

@@ -1,5 +1,6 @@
 """Records, which follow the header: with checksums in a file, and without inside a part."""
 
+import contextlib
 import enum
 import math
 import struct
@@ -78,7 +79,9 @@ class Record(NamedTuple):
         return memoryview(self.payload)[self.kind > Kind.EXTENDED :]
 
 
-class _RecordHeader(NamedTuple):
+class RecordHeader(NamedTuple):
+    """What precedes a payload."""
+
     kind: int
     complete: bool
     max_error: float | None
@@ -101,7 +104,8 @@ def write_record_header(record: Record, last: bool = False) -> bytes:
     return bytes([first]) + extra + varint(len(record.payload))
 
 
-def _read_record_header(reader: FieldReader) -> _RecordHeader:
+def read_record_header(reader: FieldReader) -> RecordHeader:
+    """Undo `write_record_header`."""
     first = reader.byte()
     state = first >> _STATE_SHIFT & _STATE_MASK
     bound: float | None = 0 if state == _EXACT else None
@@ -112,10 +116,10 @@ def _read_record_header(reader: FieldReader) -> _RecordHeader:
     if state > _REAL_BOUND or not 0 <= (bound or 0) < math.inf:
         raise DamagedError("the file is damaged: a record has an impossible header")
     length = reader.varint("a record's length")
-    return _RecordHeader(first & _KIND_MASK, state != _OPEN, bound, bool(first & _LAST), length)
+    return RecordHeader(first & _KIND_MASK, state != _OPEN, bound, bool(first & _LAST), length)
 
 
-def _record(header: _RecordHeader, payload: bytes, end: int) -> Record:
+def _record(header: RecordHeader, payload: bytes, end: int) -> Record:
     kind = header.kind
     if kind == Kind.EXTENDED and payload:
         kind = Kind.FAST + payload[0]
@@ -150,9 +154,31 @@ def write_checked(header: bytes, records: Sequence[Record]) -> bytes:
     return b"".join(pieces)
 
 
+def block_at(place: int) -> tuple[int, int]:
+    """Return the number of the block that holds this byte of a payload, and where that may end."""
+    growing = 2 * MAX_BLOCK_BYTES - FIRST_BLOCK_BYTES
+    number = (min(place, growing - 1) // FIRST_BLOCK_BYTES + 1).bit_length() - 1
+    later = (place - growing) // MAX_BLOCK_BYTES + 1 if place >= growing else 0
+    return number + later, FIRST_BLOCK_BYTES * ((2 << number) - 1) + later * MAX_BLOCK_BYTES
+
+
 def checksum_bytes(length: int) -> int:
     """Return how much the checksums add to a payload of this length."""
-    return _CHECKSUM.size * sum(1 for _ in _blocks(length))
+    return _CHECKSUM.size * (block_at(max(length - 1, 0))[0] + 1)
+
+
+def end_of_last_block(reader: FieldReader) -> int:
+    """Return where the block ends in which a prefix does. `reader` is at its first record."""
+    size = len(reader.data)
+    with contextlib.suppress(DamagedError):  # Reading the records will tell.
+        for _ in range(MAX_RECORDS):
+            length = read_record_header(reader).length
+            start = reader.position
+            reader.position += length + checksum_bytes(length)
+            if reader.position >= size:
+                ends = (start + end + checksum_bytes(end) for _, end in _blocks(length))
+                return next(end for end in ends if end >= size)
+    return size
 
 
 class RecordReader:
@@ -184,10 +210,10 @@ class RecordReader:
                 return
         self._damaged(f"it has more than {MAX_RECORDS} records")
 
-    def _next_header(self) -> _RecordHeader | None:
+    def _next_header(self) -> RecordHeader | None:
         start = self.reader.position
         try:
-            header = _read_record_header(self.reader)
+            header = read_record_header(self.reader)
         except OutOfBytesError:
             self._ran_out()
             return None
@@ -240,11 +266,11 @@ class RecordReader:
         self.fault = DamagedError(f"the file is damaged: {cause}; {remedy}")
 
 
-def _peek_header(reader: FieldReader) -> tuple[_RecordHeader, int]:
+def _peek_header(reader: FieldReader) -> tuple[RecordHeader, int]:
     """Return the next header and its size."""
     ahead = FieldReader(reader.data, reader.position)
     try:
-        return _read_record_header(ahead), ahead.position - reader.position
+        return read_record_header(ahead), ahead.position - reader.position
     except OutOfBytesError:
         raise TruncatedError("image file is truncated before its picture starts") from None
 
@@ -270,7 +296,7 @@ def read_unchecked(data: bytes, complete: bool) -> list[Record]:
         while reader.remaining > 0:
             if len(records) == MAX_RECORDS:
                 raise DamagedError(f"the file is damaged: a part has over {MAX_RECORDS} records")
-            header = _read_record_header(reader)
+            header = read_record_header(reader)
             payload = reader.take(
                 header.length if complete else min(header.length, reader.remaining)
             )

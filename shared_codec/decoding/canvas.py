@@ -9,7 +9,8 @@ from shared_codec.coders import masks
 from shared_codec.coders.masks import Mask, Role
 from shared_codec.container.arrays import native
 from shared_codec.container.contents import Contents
-from shared_codec.container.header import Header
+from shared_codec.container.header import Header, Part
+from shared_codec.container.reader import SomeParts
 from shared_codec.decoding import reduction
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.request import Request
@@ -18,32 +19,46 @@ from shared_codec.kernels.parallel import run_all
 from shared_codec.kernels.progress import Report, at_end
 from shared_codec.values.ordinals import Values
 
+AnyParts = Contents | SomeParts
+
 
 class Canvas(NamedTuple):
-    """Frames being put together, as views with the axes (frames, channels, h, w)."""
+    """A block being put together, as views with the axes (frames, channels, h, w)."""
 
-    frames: range
+    block: Part  # In pixels of the full size.
     values: Values
     masked: Mask | None  # Where a masked array is masked.
     missing: Mask | None  # Where there is no sample.
 
 
-def paint(canvas: Canvas, contents: Contents, request: Request, report: Report) -> None:
-    """Decode the parts that hold the canvas's frames into it."""
-    header, frames, reduce = contents.header, canvas.frames, request.part_reduction
+def paint(canvas: Canvas, contents: AnyParts, request: Request, report: Report) -> None:
+    """Decode the parts that hold the canvas's block into it."""
+    header, reduce = contents.header, request.part_reduction(contents.header)
 
     def paint_part(number: int, share: Report) -> None:
-        part = header.part(number)
-        first, end = max(part.frames.start, frames.start), min(part.frames.stop, frames.stop)
-        rows, columns = (slice(span.start // reduce, -(-span.stop // reduce)) for span in part[1:])
-        place = slice(first - frames.start, end - frames.start), slice(None), rows, columns
-        wanted = slice(first - part.frames.start, end - part.frames.start)
+        spans = zip(header.part(number), canvas.block, (1, reduce, reduce), strict=True)
+        wanted, place = (
+            (frames, slice(None), *area)
+            for frames, *area in zip(*(_overlap(*each) for each in spans), strict=True)
+        )
         decoded = decode_part(contents, number, request, share, canvas.missing is not None)
         for target, source in zip(canvas[1:], decoded, strict=True):
             if target is not None and source is not None:
                 copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
 
-    run_all(paint_part, contents.present_parts(frames), request.threads, report)
+    run_all(
+        paint_part, header.parts_in(canvas.block, contents.part_numbers), request.threads, report
+    )
+
+
+def _overlap(first: range, second: range, reduce: int) -> tuple[slice, slice]:
+    """Return where two spans overlap, as an index into each once it is reduced."""
+    start, stop = (
+        max(first.start, second.start) // reduce,
+        -(-min(first.stop, second.stop) // reduce),
+    )
+    own, other = first.start // reduce, second.start // reduce
+    return slice(start - own, stop - own), slice(start - other, stop - other)
 
 
 def copy_planes(target: Values, source: Values) -> None:
@@ -64,13 +79,13 @@ def new_state(header: Header, number: int) -> PartState:
 
 
 def decode_part(
-    contents: Contents, number: int, request: Request, report: Report, finds_missing: bool = False
+    contents: AnyParts, number: int, request: Request, report: Report, finds_missing: bool = False
 ) -> tuple[Values, Mask | None, Mask | None]:
     """Return a part's values, where they are masked, and if asked where there is no sample."""
-    records, reduce = contents.records_of(number), request.part_reduction
+    records, reduce = contents.records_of(number), request.part_reduction(contents.header)
     if reduce > 1:
         state = new_state(contents.header, number)
-        coarse = reduction.from_coarse_levels(state, records, reduce, report)
+        coarse = reduction.from_coarse_levels(state, records, reduce, request.resample, report)
         if coarse is not None:
             return coarse, None, None
     state = read_records(new_state(contents.header, number), records, report, guess=request.fill)
@@ -78,10 +93,9 @@ def decode_part(
     masked = masks.union([holes for holes in state.holes if holes.role == Role.MASKED])
     if reduce == 1:
         return values, masked, missing_samples(state, values) if finds_missing else None
-    values = reduction.block_means(values, masks.union(state.holes), reduce)
-    if masked is not None:
-        masked = reduction.block_sums(~masked, reduce, np.int64) == 0
-    return values, masked, None
+    return *reduction.reduced(
+        values, masks.union(state.holes), masked, reduce, request.resample
+    ), None
 
 
 def missing_samples(state: PartState, values: Values) -> Mask | None:

@@ -6,18 +6,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from shared_codec.container.header import Header, Source
+from shared_codec.container.header import Header, Part, Source
+from shared_codec.container.info import Description
 from shared_codec.container.limits import (
     CHANNELS_PER_PIXEL,
     DEFAULT_MAX_PIXELS,
     MAX_CHANNELS,
+    MAX_SIDE,
     PIXELS_PER_PLANE,
 )
 from shared_codec.errors import TooLargeError, Unchecked
 from shared_codec.options import check_callback, check_count, check_flag, check_names
 from shared_codec.samples import check_canvas
 
-REDUCTIONS = (1, 2, 4, 8)
+_RESAMPLINGS = ("mean", "nearest")
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,36 @@ class Request:
     max_pixels: float = DEFAULT_MAX_PIXELS
     threads: int | None = None
     progress: Callable[[float], object] | None = None
+    window: tuple[slice, slice] | None = None
+    resample: str = "mean"
 
-    @property
-    def part_reduction(self) -> int:
-        """By how much parts are reduced: holes are filled at the full size."""
-        return 1 if self.fill else self.reduce
+    def part_reduction(self, header: Header) -> int:
+        """Return by how much parts are reduced. Holes are filled at the full size."""
+        sides = (header.tile_height, header.height), (header.tile_width, header.width)
+        # The lowest set bit of a tile's side is the most by which tiles still fit together.
+        most = [tile & -tile for tile, side in sides if tile < side]
+        return 1 if self.fill else min([self.reduce, *most])
+
+    def needs_all(self, header: Header) -> bool:
+        """Tell whether a window is cut from the whole picture, and not made from its own tiles."""
+        return self.fill or self.shape is not None or header.source == Source.SAMPLES
+
+    def area(self, header: Header | Description) -> tuple[range, range]:
+        """Return the rows and columns of the window, widened to whole blocks of `reduce`."""
+        height, width = self.shape or (header.height, header.width)
+        if self.window is None:
+            return range(height), range(width)
+        rows, columns = range(height)[self.window[0]], range(width)[self.window[1]]
+        if not (rows and columns):
+            raise ValueError(
+                f"the window holds no pixel of the picture, which is {height} x {width}"
+            )
+        return _widened(rows, self.reduce, height), _widened(columns, self.reduce, width)
+
+    def block(self, header: Header, frames: range) -> Part:
+        """Return what must be decoded of these frames."""
+        whole = range(header.height), range(header.width)
+        return Part(frames, *(whole if self.needs_all(header) else self.area(header)))
 
     def frames(self, header: Header) -> range:
         """Return the frames that are wanted."""
@@ -50,16 +77,20 @@ class Request:
         return range(header.frames)[self.index :][:1]
 
     def size(self, header: Header) -> tuple[int, int]:
-        """Return the height and width of the result."""
+        """Return the height and width of the result without a window."""
         return self.shape or (-(-header.height // self.reduce), -(-header.width // self.reduce))
 
     def check_size(self, header: Header, frames: int) -> None:
         """Refuse to make more than `max_pixels`, for a result of this many frames."""
         if self.shape and not (header.source == Source.SAMPLES or header.has_meshes):
             raise ValueError("shape needs a file of samples or a mesh; use reduce for this one")
-        area = math.prod(self.size(header))
-        if header.source != Source.SAMPLES:  # Rasters are decoded whole, a group at a time.
-            area = max(area, header.height * header.width)
+        area, tiles = math.prod(self.size(header)), header.tile_count
+        if header.source != Source.SAMPLES:  # Rasters are decoded by whole tiles and groups.
+            _, rows, columns = self.block(header, range(0))
+            rows = _widened(rows, header.tile_height, header.height)
+            columns = _widened(columns, header.tile_width, header.width)
+            area = max(area if self.needs_all(header) else 0, len(rows) * len(columns))
+            tiles = len(rows[:: header.tile_height]) * len(columns[:: header.tile_width])
             frames = max(frames, min(header.frames, header.group_length))
         pixels = frames * area * -(-header.channels // CHANNELS_PER_PIXEL)
         if pixels > self.max_pixels:
@@ -70,13 +101,17 @@ class Request:
                 f"decoding shape {header.shape} makes {pixels} pixels, "
                 f"over the limit of {self.max_pixels}; {remedy}"
             )
-        planes = frames * header.channels * header.tile_count
+        planes = frames * header.channels * tiles
         if planes > max(self.max_pixels / PIXELS_PER_PLANE, MAX_CHANNELS):
             raise TooLargeError(
                 f"decoding shape {header.shape} takes {planes} small planes, as much work as "
                 f"{planes * PIXELS_PER_PLANE} pixels, over the limit of {self.max_pixels}; "
                 "use iter_frames, or pass a larger max_pixels if you trust the file"
             )
+
+
+def _widened(span: range, step: int, limit: int) -> range:
+    return range(span.start - span.start % step, min(-(-span.stop // step) * step, limit))
 
 
 DECODE_OPTIONS = tuple(field.name for field in fields(Request))
@@ -99,9 +134,34 @@ def _index(name: str, value: Unchecked) -> int:
 
 
 def _reduction(name: str, value: Unchecked) -> int:
-    if not isinstance(value, numbers.Integral) or value not in REDUCTIONS:
-        raise ValueError(f"{name} takes 1, 2, 4 or 8, not {value!r}")
-    return int(value)
+    factor = int(value) if isinstance(value, numbers.Integral) else 0
+    if not 1 <= factor <= MAX_SIDE or factor.bit_count() > 1:
+        raise ValueError(f"{name} takes a power of two: 1, 2, 4, 8 and so on, not {value!r}")
+    return factor
+
+
+def _window(name: str, value: Any) -> tuple[slice, slice]:
+    try:
+        rows, columns = (span if isinstance(span, slice) else slice(*_pair(span)) for span in value)
+        if rows.indices(1)[2] == columns.indices(1)[2] == 1:
+            return rows, columns
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"{name} takes rows and columns, as ((top, bottom), (left, right)) or two slices "
+        f"without a step, not {value!r}"
+    )
+
+
+def _pair(span: Any) -> tuple[Any, Any]:
+    start, stop = span
+    return start, stop
+
+
+def _resampling(name: str, value: Unchecked) -> str:
+    if not isinstance(value, str) or value not in _RESAMPLINGS:
+        raise ValueError(f'{name} takes "mean" or "nearest", not {value!r}')
+    return value
 
 
 def _pixel_limit(name: str, value: Unchecked) -> float:
@@ -120,4 +180,6 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "max_pixels": _pixel_limit,
     "threads": check_count,
     "progress": check_callback,
+    "window": _window,
+    "resample": _resampling,
 }

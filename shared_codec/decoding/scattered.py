@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from shared_codec import coders
 from shared_codec.container.arrays import native
 from shared_codec.container.contents import Contents
-from shared_codec.container.header import Source
+from shared_codec.container.header import Part, Source
 from shared_codec.container.limits import CHANNELS_PER_PIXEL
 from shared_codec.container.records import Kind
-from shared_codec.decoding.canvas import Canvas, missing_samples, new_state, paint
+from shared_codec.decoding.canvas import AnyParts, Canvas, missing_samples, new_state, paint
 from shared_codec.decoding.part import decode_points, read_records
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.streams import joined
@@ -30,13 +30,15 @@ class Scattered(NamedTuple):
     values: Values
 
 
-def decode_scattered(contents: Contents, request: Request, frame: int, report: Report) -> Scattered:
+def decode_scattered(contents: AnyParts, request: Request, frame: int, report: Report) -> Scattered:
     """Return the samples that a file was made from, its mesh, or its pixels without the holes."""
     header = contents.header
     if header.source == Source.SAMPLES:
+        assert isinstance(contents, Contents)  # Such a file has no parts.
         return _of_sample_set(contents, request.max_pixels, report)
+    block = Part(range(frame, frame + 1), range(header.height), range(header.width))
     if header.has_meshes:
-        (number,) = contents.present_parts(range(frame, frame + 1)) or [frame]
+        (number,) = header.parts_in(block, contents.part_numbers) or [frame]
         state = read_records(new_state(header, number), contents.records_of(number), report)
         if state.points is not None and state.corrected is None:
             points = state.points.in_raster_order()
@@ -45,7 +47,7 @@ def decode_scattered(contents: Contents, request: Request, frame: int, report: R
         return _of_pixels(values[0], missing_samples(state, values))
     shape = (1, header.channels, header.height, header.width)
     values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
-    paint(Canvas(range(frame, frame + 1), values, None, missing), contents, request, report)
+    paint(Canvas(block, values, None, missing), contents, request, report)
     return _of_pixels(values[0], missing)
 
 

@@ -21,7 +21,7 @@ from shared_codec.values.mapping import write_map
 from shared_codec.values.ordinals import Values, resolution
 from shared_codec.values.quantisation import Quantised
 
-_PICTURE_OPTIONS = ("quality", "psnr", "ssim", "density", "nodata", "roi")
+_PICTURE_OPTIONS = ("quality", "psnr", "ssim", "density", "nodata", "roi", "tile_size")
 
 
 def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:

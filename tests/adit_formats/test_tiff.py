@@ -111,11 +111,19 @@ def test_tiles_that_gdal_leaves_out_are_nodata(trip):
     assert as_gdal_sees("b.tif") == as_gdal_sees("a.tif")
 
 
-def test_a_reduced_map_does_not_keep_a_false_place(run):
-    geotiff(HEIGHTS[np.newaxis]).close()
+@pytest.mark.parametrize("anchor", ["Area", "Point"])
+@pytest.mark.parametrize("angle", [0, 30])
+def test_a_window_of_a_map_has_its_own_place(run, anchor, angle):
+    transform = PLACE["transform"] * rasterio.Affine.rotation(angle)
+    with geotiff(HEIGHTS[np.newaxis]) as file:
+        file.transform = transform
+        file.update_tags(AREA_OR_POINT=anchor)
     run("encode a.tif")
-    assert "geo-referencing" in run("decode a.adit b.tif --reduce 2").err
-    assert as_gdal_sees("b.tif")["crs"] is None
+    run("decode a.adit b.tif --window 8:40,20: --reduce 4 --strict")
+    seen = as_gdal_sees("b.tif")
+    expected = transform * rasterio.Affine.translation(20, 8) * rasterio.Affine.scale(4)
+    assert (seen["crs"], seen["shape"]) == (PLACE["crs"], (8, 11))
+    assert seen["transform"].almost_equals(expected)
 
 
 STACKS = {

@@ -140,7 +140,9 @@ def test_the_wheel_has_the_command_and_the_zarr_codec(run):
     run("""from importlib.metadata import distribution
 wheel = distribution('pillow-adit')
 assert {'adit_hook.pth', 'adit_hook.start'} <= set(map(str, wheel.files))
-assert {point.load().__name__ for point in wheel.entry_points} == {'main', 'AditCodec', 'Adit'}
+points = [point for point in wheel.entry_points if point.group != 'napari.manifest']
+assert 'napari_adit/napari.yaml' in map(str, wheel.files)
+assert {point.load().__name__ for point in points} == {'main', 'AditCodec', 'Adit'}
 """)
 
 

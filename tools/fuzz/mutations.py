@@ -37,7 +37,7 @@ def dissect(blob: bytes) -> Anatomy | None:
     """Return a file in pieces; None if it is too faulty for that."""
     with contextlib.suppress(adit.AditError):
         contents = read_contents(blob)
-        numbers = contents.present_parts(range(contents.header.frames))
+        numbers = list(contents.part_numbers)
         by_tag = split(contents.metadata.payload) if contents.metadata else {}
         chunks = [bytes([tag]) + value for tag, value in by_tag.items()]
         parts = {number: contents.records_of(number) for number in numbers}

@@ -54,7 +54,7 @@ class Job:
 
     def assemble(self, parts: Sequence[list[Layer] | Singly]) -> bytes:
         """Return the file that holds these parts."""
-        return assemble(self.header, self.metadata, parts)
+        return assemble(self.header, self.metadata, parts, self.options.tile_size is not None)
 
 
 def as_stack(array: NDArray[Any], options: Options) -> tuple[NDArray[Any], Options, Folding | None]:
@@ -84,6 +84,7 @@ def plan(array: NDArray[Any], options: Options) -> Header:
     header = tiled(
         header._replace(method=method),
         method == "raster" and _suits_small_tiles(array, header, options),
+        options.tile_size,
     )
     if options.ssim is not None and min(header.height, header.width) < SSIM_WINDOW:
         raise ValueError(f"ssim needs sides of at least {SSIM_WINDOW} pixels; use psnr instead")
@@ -124,7 +125,7 @@ def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:
     return dtype.type(nodata)
 
 
-def tiled(header: Header, has_small_tiles: bool = False) -> Header:
+def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None = None) -> Header:
     """Choose the tiles and groups. The length of a stack plays no part: a writer cannot know it."""
     if header.method in ("tree", "mesh"):
         return header._replace(tile_height=MAX_SIDE, tile_width=MAX_SIDE, group_length=1)
@@ -132,7 +133,9 @@ def tiled(header: Header, has_small_tiles: bool = False) -> Header:
     side = min(_MAX_TILE_SIDE, math.isqrt(_MAX_PART_SAMPLES // depth))
     if has_small_tiles:
         side = min(side, _QUICK_TILE_SIDE)
-    if header.height * header.width <= side**2:
+    if tile_size:
+        height = width = tile_size
+    elif header.height * header.width <= side**2:
         height = width = MAX_SIDE
     else:
         side = min(side, math.isqrt(_MAX_TILE_SAMPLES // header.channels))

@@ -107,7 +107,8 @@ def mesh_may_win(parts: LossyParts, size: int) -> bool:
     most_bytes = max(_MESH_BITS_PER_SAMPLE * samples / 8, _ALWAYS_MESH_BYTES)
     return (
         options.method == "auto"
-        and not (header.is_stack or options.perceptual or options.roi is not None)
+        and not (header.is_stack or options.perceptual or options.tile_size)
+        and options.roi is None
         and samples <= _MESH_SAMPLES
         and size <= min(_MESH_BYTES, most_bytes)
     )
