@@ -7,14 +7,17 @@ Taubman, "High Performance Scalable Image Compression with EBCOT": any prefix gi
 `chroma_from_luma` and `visual_weighting` change the coefficients. `passes` codes a bit plane: it
 finds candidates by `scanning`, and codes their `bits` with the context `model`. `frame` runs all
 that, and `payload` interleaves the streams. docs/format/pyramid.md is the specification.
+
+Only an encoder needs the rest. `distortion` tells what error a truncated stream has. The `quantiser`
+finds better coefficients for a lossy file; it makes its `decisions` by the `rates` of their bits.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, has_colour
+from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, extremes, has_colour
 from shared_codec.coders.pyramid import chroma_from_luma, payload, visual_weighting
 from shared_codec.coders.pyramid.frame import (
     analyse,
@@ -23,57 +26,76 @@ from shared_codec.coders.pyramid.frame import (
     settle,
     synthesise,
 )
-from shared_codec.coders.pyramid.payload import FrameHeader
+from shared_codec.coders.pyramid.payload import FrameHeader, Transformed
 from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, Geometry, most_levels
 from shared_codec.container.chunks import Embedded
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.progress import Report, silent, stages
 
-__all__ = ["decode_picture", "encode", "key_of", "most_levels", "roughness"]
+__all__ = [
+    "decode_picture",
+    "encode",
+    "encode_frames",
+    "geometry_of",
+    "key_of",
+    "most_levels",
+    "roughness",
+    "transform",
+]
 
 
-def encode(
-    planes: Planes,
+def transform(
+    picture: Planes, weights: visual_weighting.VisualWeights | None = None
+) -> Transformed:
+    """Return the coefficients of a frame (channels, h, w) of codes, or of differences of codes.
+
+    `weights` say where errors count more; see `visual_weighting`.
+    """
+    geometry = geometry_of(picture)
+    lowest, highest = extremes(picture)
+    centre = int(picture[:, ::4, ::4].mean())
+    frame = analyse(picture - np.int32(centre), geometry)
+    factors = chroma_from_luma.measure(frame, geometry.levels) if geometry.has_colour else None
+    if factors is not None:
+        chroma_from_luma.apply(frame, factors, -1)
+    if weights is not None:
+        visual_weighting.apply(frame, weights)
+    return Transformed(FrameHeader(geometry, lowest, centre, highest, [], factors, weights), frame)
+
+
+def encode(planes: Planes) -> Embedded:
+    """Return the whole payload of codes (frames, channels, h, w)."""
+    return encode_frames(map(transform, planes), [0] * len(planes))
+
+
+def encode_frames(
+    frames: Iterable[Transformed],
+    frame_keys: Sequence[int],
     *,
-    frame_keys: Sequence[int] | None = None,
     lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
-    visual_weights: Sequence[visual_weighting.VisualWeights] | None = None,
     report: Report = silent,
 ) -> Embedded:
-    """Code planes, each frame by itself, into one embedded payload.
+    """Code frames, each by itself, into one embedded payload.
 
     Parameters
     ----------
-    planes : ndarray of int32, shape (frames, channels, h, w)
-        Codes, or differences of codes.
-    frame_keys : sequence of int, optional
+    frames : iterable of Transformed
+        Their coefficients are overwritten.
+    frame_keys : sequence of int
         How many keys ahead of its turn each frame is sent.
-    lowest_key, max_bytes : float, optional
-        Stop a little after either is passed, to save the time.
-    visual_weights : sequence of ndarray, optional
-        For each frame, where errors count more; see `visual_weighting`.
+    lowest_key : float, optional
+        Stop with the last bit plane that ends at this key or above.
+    max_bytes : float, optional
+        Stop each frame a little after this is passed, to save the time.
     report : callable, optional
         Takes the progress.
     """
-    frame_keys = frame_keys or [0] * len(planes)
     headers, coded = [], []
-    for number, share in enumerate(stages(len(planes), report)):
-        picture = planes[number]
-        geometry = _geometry_of(picture)
-        lowest, highest = int(picture.min()), int(picture.max())
-        centre = int(picture[:, ::4, ::4].mean())
-        frame = analyse(picture - np.int32(centre), geometry)
-        factors = chroma_from_luma.measure(frame, geometry.levels) if geometry.has_colour else None
-        if factors is not None:
-            chroma_from_luma.apply(frame, factors, -1)
-        weights = visual_weights[number] if visual_weights else None
-        if weights is not None:
-            visual_weighting.apply(frame, weights)
-        key = lowest_key - frame_keys[number]
-        coded.append(encode_frame(frame, geometry, key, max_bytes, share))
-        counts = frame.bands["planes"].tolist()
-        headers.append(FrameHeader(geometry, lowest, centre, highest, counts, factors, weights))
+    shares = stages(len(frame_keys), report)
+    for (header, frame), lead, share in zip(frames, frame_keys, shares, strict=True):
+        coded.append(encode_frame(frame, header.geometry, lowest_key - lead, max_bytes, share))
+        headers.append(header._replace(planes=frame.bands["planes"].tolist()))
     opening = b"".join(map(payload.write_header, headers))
     data, marks = payload.write(opening, coded, frame_keys)
     return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
@@ -84,14 +106,15 @@ def key_of(step: float) -> float:
     return KEYS_PER_OCTAVE * math.log2(step)
 
 
-def _geometry_of(picture: Planes) -> Geometry:
+def geometry_of(picture: Planes) -> Geometry:
+    """Return the pyramid that suits a frame (channels, h, w)."""
     channels, height, width = picture.shape
     return Geometry(channels, height, width, most_levels(height, width), has_colour(picture))
 
 
 def roughness(picture: Planes) -> float:
     """Return a quick estimate of the bits that planes (channels, h, w) take, to compare by."""
-    coefficients = analyse(picture - np.int32(picture.mean()), _geometry_of(picture)).coefficients
+    coefficients = analyse(picture - np.int32(picture.mean()), geometry_of(picture)).coefficients
     return float(np.log2(np.abs(coefficients, dtype=np.float64) * 2 + 1).sum())
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.pyramid.model import Frame
-from shared_codec.coders.pyramid.subbands import LOW, band_view
+from shared_codec.coders.pyramid.subbands import LOW, Band, band_view
 from shared_codec.kernels.arithmetic import round_shift
 from shared_codec.kernels.decorators import kernel
 
@@ -30,19 +30,27 @@ def _triples(frame: Frame) -> Iterator[tuple[int, list[NDArray[np.int32]]]]:
         yield int(band["level"]), [band_view(frame.coefficients, each) for each in triple]
 
 
-def measure(frame: Frame, levels: int) -> ChromaFactors:
+def measure(frame: Frame, levels: int, noise: float = _NOISE) -> ChromaFactors:
     """Return the factors that leave the least, fitted so that no large coefficient dominates."""
     moments = np.zeros((min(levels, PREDICTED_LEVELS), 3, 3)) + np.eye(3)
     for level, triple in _triples(frame):
         step = max(1, len(triple[0]) // _PROBE_ROWS)
         sample = np.array([band[::step].ravel() for band in triple], np.float64)
-        weights = 1 / (_NOISE + np.abs(sample[1]) + np.abs(sample[2]))
+        weights = 1 / (noise + np.abs(sample[1]) + np.abs(sample[2]))
         moments[level] += ((sample * weights)[:, np.newaxis] * sample).sum(axis=2)
     red, blue = (moments[:, 0, 1:] / moments[:, :1, 0]).T
     shared = moments[:, 1, 2] - red * moments[:, 0, 2]
     blue_by_red = shared / (moments[:, 1, 1] - red * moments[:, 0, 1])
     factors = np.rint(np.stack([red, blue, blue_by_red], axis=1) * (1 << _FACTOR_BITS))
     return np.clip(factors, -MAX_FACTOR, MAX_FACTOR).astype(np.int8)
+
+
+def mixture(factors: ChromaFactors | None, band: Band) -> NDArray[np.float64]:
+    """Return the matrix that takes what is coded at a band's places to luma and chroma."""
+    matrix = np.eye(3)
+    if factors is not None and band["orientation"] != LOW and band["level"] < PREDICTED_LEVELS:
+        matrix[np.tril_indices(3, -1)] = factors[band["level"]] / (1 << _FACTOR_BITS)
+    return matrix
 
 
 def apply(frame: Frame, factors: ChromaFactors, direction: int) -> None:

@@ -12,6 +12,7 @@ from shared_codec.coders.pyramid.model import CODED, SIGNIFICANT, Frame, new_fra
 from shared_codec.coders.pyramid.passes import code_passes
 from shared_codec.coders.pyramid.subbands import (
     BLOCK_SIDE,
+    CLEAN_UP,
     STREAMS,
     Geometry,
     Pass,
@@ -35,8 +36,8 @@ from shared_codec.kernels.progress import Report
 from shared_codec.kernels.structs import Structs
 
 #: An unfinished magnitude is put this many sixteenths into its interval: after one bit, and later.
-_FIRST_GUESS = 6
-_LATER_GUESS = 7
+FIRST_GUESS = 6
+LATER_GUESS = 7
 #: An adaptive model spends little more than a bit on a bit, once it has unlearnt its start.
 _MAX_EXPANSION, _LEARNING_BYTES = 2, 1 << 16
 _COEFFICIENTS_PER_CALL = 1 << 22
@@ -61,7 +62,11 @@ class CodedFrame(NamedTuple):
     complete: bool
 
 
-def analyse(planes: Plane, geometry: Geometry) -> Frame:
+def analyse(
+    planes: Plane,
+    geometry: Geometry,
+    split: wavelet.Split = wavelet.split
+) -> Frame:
     """Return the signed coefficients of planes (channels, h, w), which are overwritten."""
     frame = new_frame(lay_out(geometry))
     if geometry.has_colour:
@@ -74,7 +79,7 @@ def analyse(planes: Plane, geometry: Geometry) -> Frame:
             if level == geometry.levels - 1:
                 low = _coarsest(frame, geometry, channel)
             bands = [low, *_details(frame, geometry, channel, level)]
-            wavelet.split(picture, geometry.size_at(level)[1], bands)
+            split(picture, geometry.size_at(level)[1], bands)
             picture = low
     return frame
 
@@ -95,12 +100,13 @@ def _coarsest(frame: Frame, geometry: Geometry, channel: int) -> Plane:
 def encode_frame(
     frame: Frame, geometry: Geometry, lowest_key: float, max_bytes: float, report: Report
 ) -> CodedFrame:
-    """Code the passes down to `lowest_key`, or until the streams exceed `max_bytes`."""
+    """Code all bit planes that end at `lowest_key` or above, or a little over `max_bytes`."""
     _fold_signs(frame)
     bands, passes = frame.bands, schedule(frame.bands)
     bits = np.bincount(bands["stream"], bands["height"] * bands["width"] * (bands["planes"] + 1))
     coders = [new_encoder(_MAX_EXPANSION * int(raw) // 8 + _LEARNING_BYTES) for raw in bits]
-    wanted = np.count_nonzero(passes["key"] >= lowest_key) + 1
+    is_end = (passes["key"] >= lowest_key) & (passes["kind"] == CLEAN_UP)
+    wanted = np.flatnonzero(is_end).max(initial=0) + 1
     passes = _run(frame, coders, passes[:wanted], min(max_bytes, _UNLIMITED), report)
     if any(map(is_exhausted, coders)):
         raise RuntimeError("the pyramid outgrew its buffer; encode with progressive=False")
@@ -212,7 +218,7 @@ def settle(frame: Frame, first_integer_level: int) -> None:
         for place in range(len(values)):
             magnitude, state = values[place] >> 1, states[place]
             unknown = plane + (state & CODED == 0)
-            guess = _FIRST_GUESS if magnitude >> unknown == 1 else _LATER_GUESS
+            guess = FIRST_GUESS if magnitude >> unknown == 1 else LATER_GUESS
             inside = guess * ((1 << unknown) - 1) if state & SIGNIFICANT else 0
             value = (magnitude << fraction_bits) + inside
             values[place] = -value if state < 0 else value

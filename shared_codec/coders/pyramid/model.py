@@ -69,9 +69,15 @@ def _logarithm(numerator: int, denominator: int) -> int:
     return (((whole - 2 * point) << 16) + bits) * ln_two >> 16
 
 
-# A coefficient starts with odds of (crowd + 10) to (550 + 0.55 * crowd) of being significant.
-_CROWDS = [13 * near + 10 * far for near in _CLASS_STARTS for far in _CLASS_STARTS]
-_ODDS = [(20 * crowd + 200, 11 * crowd + 11000) for crowd in _CROWDS]
+def starting_odds(crowd: int) -> tuple[int, int]:
+    """Return the odds for and against a coefficient's significance, before any are learnt."""
+    return 20 * crowd + 200, 11 * crowd + 11000
+
+
+#: A coefficient's crowd is the sum of its counters, with these weights.
+NEAR_WEIGHT, FAR_WEIGHT = 13, 10
+_CROWDS = [NEAR_WEIGHT * near + FAR_WEIGHT * far for near in _CLASS_STARTS for far in _CLASS_STARTS]
+_ODDS = [starting_odds(crowd) for crowd in _CROWDS]
 _JOINT_START = np.array([_logarithm(yes, no) for yes, no in _ODDS], np.int32)
 _CHANCE_START = np.array([(yes << 16) // (yes + no) for yes, no in _ODDS], np.int32)
 #: In 64ths, by orientation: for the signs beside, above, two beside, two above, and other channels.

@@ -9,6 +9,7 @@ from shared_codec import coders
 from shared_codec.coders.planes import Shape
 from shared_codec.coders.pyramid import chroma_from_luma, visual_weighting
 from shared_codec.coders.pyramid.frame import CodedFrame
+from shared_codec.coders.pyramid.model import Frame
 from shared_codec.coders.pyramid.subbands import Geometry, band_count, most_levels
 from shared_codec.container.chunks import Mark, Piece, interleave, separate
 from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_varint, varint
@@ -30,6 +31,13 @@ class FrameHeader(NamedTuple):
     planes: list[int]  # The number of bit planes of each band.
     chroma_factors: chroma_from_luma.ChromaFactors | None
     visual_weights: visual_weighting.VisualWeights | None
+
+
+class Transformed(NamedTuple):
+    """A frame's signed coefficients, and its header but for the bit planes."""
+
+    header: FrameHeader
+    frame: Frame
 
 
 def write(

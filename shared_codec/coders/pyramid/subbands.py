@@ -1,5 +1,6 @@
 """Where the bands of one frame lie in memory, and the order of the passes over them."""
 
+import functools
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ PROPAGATE, REFINE, CLEAN_UP = range(3)
 
 #: A key is the logarithm of a pass's threshold, as it weighs on the picture.
 KEYS_PER_OCTAVE = 8
-_PROPAGATE_LEAD = 3
+PROPAGATE_LEAD = 3
 
 #: Every band has a margin, so that no kernel tests for its edge.
 MARGIN = 2
@@ -124,6 +125,12 @@ def band_count(geometry: Geometry) -> int:
 
 def lay_out(geometry: Geometry, skipped_levels: int = 0) -> Bands:
     """Return the bands of a frame, without those of its finest `skipped_levels` levels."""
+    bands = _shared_layout(geometry, skipped_levels)
+    return bands._replace(table=bands.table.copy())
+
+
+@functools.lru_cache(maxsize=16)
+def _shared_layout(geometry: Geometry, skipped_levels: int) -> Bands:
     coarsest = max(geometry.levels - 1, 0)
     names = [
         (level, channel, orientation)
@@ -199,7 +206,7 @@ def schedule(table: Structs[Band]) -> Structs[Pass]:
     wanted = (plane < planes - (kind != CLEAN_UP)) & ((plane > 0) | (kind != PROPAGATE))
     band, plane, kind = band[wanted], plane[wanted], kind[wanted]
     passes = Pass.zeros(len(band))
-    lag = _PROPAGATE_LEAD * (kind != PROPAGATE)
+    lag = PROPAGATE_LEAD * (kind != PROPAGATE)
     passes["key"] = table["gain"][band] + KEYS_PER_OCTAVE * plane - lag
     passes["stream"] = table["stream"][band]
     passes["band"], passes["plane"], passes["kind"] = band, plane, kind

@@ -1,6 +1,6 @@
 """The reversible transforms: colour, and 13/7 lifting in 2-D with one rounding a coefficient."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from shared_codec.kernels.arithmetic import round_shift
 from shared_codec.kernels.decorators import inline, kernel
 
 Plane = NDArray[np.int32]
+#: `split` or `correlate`.
+Split = Callable[[Plane, int, Sequence[Plane]], None]
 
 
 class _Step(NamedTuple):
@@ -41,6 +43,15 @@ _STEPS = (
     _Step(ODD_ROW, beside=1, across=0, above=-2, shift=5),
     _Step(LOW, beside=32, across=-1, above=32, shift=10),
 )
+#: The transpose of `join`, but for the weight of the edges.
+_ADJOINT_STEPS = (
+    _Step(LOW, beside=16, across=1, above=16, shift=8),
+    _Step(ODD_COLUMN, beside=-1, across=0, above=2, shift=5),
+    _Step(ODD_ROW, beside=2, across=0, above=-1, shift=5),
+    _Step(DIAGONAL, beside=-32, across=-1, above=-32, shift=10),
+)
+#: Those steps make the low band this many bits deeper.
+ADJOINT_GROWTH_BITS = 2
 
 
 def with_margins(height: int, width: int) -> Plane:
@@ -57,6 +68,16 @@ def split(picture: Plane, width: int, bands: Sequence[Plane]) -> None:
     """Transform a picture into four bands, which have margins at their sides; the picture may."""
     _deal(picture, tuple(bands), _Level(len(picture), width, 1))
     _apply(_STEPS, bands, _Level(len(picture), width, 1))
+
+
+def correlate(picture: Plane, width: int, bands: Sequence[Plane]) -> None:
+    """Fill bands with the products of a picture and the functions that `join` makes of them.
+
+    The low band is shifted down by `ADJOINT_GROWTH_BITS`, so that the next level cannot overflow.
+    """
+    _deal(picture, tuple(bands), _Level(len(picture), width, 1))
+    _apply(_ADJOINT_STEPS, bands, _Level(len(picture), width, 1))
+    np.right_shift(bands[LOW], ADJOINT_GROWTH_BITS, out=bands[LOW])
 
 
 def join(bands: Sequence[Plane], picture: Plane, width: int) -> None:

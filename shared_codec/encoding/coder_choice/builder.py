@@ -48,7 +48,7 @@ class Builder:
         if self._state is None:
             left_out = (Kind.VALUES, Kind.HOLES, Kind.CONTOUR_HOLES, *[Kind.PYRAMID] * self._bare)
             records = [layer.record for layer in self.layers if layer.record.kind not in left_out]
-            self._state = read_records(self.source.new_state(), records, report)
+            self._state = read_records(self.source.new_state(self.layers), records, report)
         return self._state
 
     def continue_pyramid(self, piece: Layer, so_far: Record, report: Report) -> None:

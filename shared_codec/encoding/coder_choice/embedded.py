@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shared_codec import coders
-from shared_codec.coders.planes import Planes
 from shared_codec.container.assembly import Layer
 from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Kind, Record
-from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
+from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals, uncompensated
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.kernels.progress import Report, at_end
 
@@ -48,25 +47,24 @@ def embed_pyramid(
     report: Report,
     *,
     compensated: MotionResiduals | None = None,
-    lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
-    visual_weights: Sequence[Planes] | None = None,
     is_preview: bool = False,
 ) -> EmbeddedPart:
-    """Return the pyramid of a source, down to a key in the data's units or a size.
+    """Return the pyramid of a source's very codes, up to about a size for each frame.
 
     A preview leaves the side information to the layers that follow it.
     """
-    compensated = compensated or MotionResiduals([], source.filled_codes)
-    offset = coders.pyramid.key_of(source.quantised.step)
-    stream = coders.pyramid.encode(
-        compensated.residuals,
-        frame_keys=compensated.frame_keys,
-        lowest_key=lowest_key - offset,
-        max_bytes=max_bytes,
-        visual_weights=visual_weights,
-        report=report,
+    compensated = compensated or uncompensated(source.filled_codes)
+    frames = map(coders.pyramid.transform, compensated.residuals)
+    stream = coders.pyramid.encode_frames(
+        frames, compensated.frame_keys, max_bytes=max_bytes, report=report
     )
-    stream = stream._replace(marks=[Mark(key + offset, end) for key, end in stream.marks])
     side_information = [] if is_preview else source.side_information(at_end(report))
+    stream = in_data_units(stream, source.quantised.step)
     return EmbeddedPart(side_information + compensated.layers, Kind.PYRAMID, stream)
+
+
+def in_data_units(stream: Embedded, step: float) -> Embedded:
+    """Return a pyramid with the keys that it has if its codes are this far apart."""
+    offset = coders.pyramid.key_of(step)
+    return stream._replace(marks=[Mark(key + offset, end) for key, end in stream.marks])

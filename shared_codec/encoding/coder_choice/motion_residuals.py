@@ -20,15 +20,20 @@ class MotionResiduals(NamedTuple):
 
     layers: list[Layer]
     residuals: Planes
-    frame_keys: list[int] | None = None
+    frame_keys: list[int]
     saving: float = 0  # The estimated share of an exact pyramid.
     is_related: bool = False
+
+
+def uncompensated(codes: Planes) -> MotionResiduals:
+    """Return frames that are each coded alone."""
+    return MotionResiduals([], codes, [0] * len(codes))
 
 
 def compensate_motion(codes: Planes, is_exact: bool, report: Report) -> MotionResiduals:
     """Predict the frames of a group from each other, wherever that pays."""
     if len(codes) == 1 or min(codes.shape[2:]) < 8:
-        return MotionResiduals([], codes)
+        return uncompensated(codes)
     residuals, links, related = codes.copy(), [], 0
     # Frames that only share their coarse shapes gain from each other only in lossy files.
     shift = 0 if is_exact else max(0, int(np.ptp(codes)).bit_length() - 6)

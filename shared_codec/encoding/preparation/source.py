@@ -1,7 +1,7 @@
 """One part, made ready for the coders: its holes set aside and its values turned into codes."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from shared_codec.coders.planes import Planes
 from shared_codec.container.assembly import Layer, plain
 from shared_codec.container.header import Scalar
 from shared_codec.container.records import Kind
+from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.encoding.preparation.holes import find_holes, smoothly_filled
 from shared_codec.kernels.progress import Report
@@ -70,10 +71,14 @@ class SourcePart:
             layers.append(plain(Kind.CONTOUR_HOLES if by_contours else Kind.HOLES, payload))
         return layers
 
-    def new_state(self) -> PartState:
-        """Return the state of a decoder that has read the side information."""
+    def new_state(self, layers: Sequence[Layer] = ()) -> PartState:
+        """Return the state of a decoder that has read the side information.
+
+        `layers` may bring a value map of their own.
+        """
         state = PartState(self.block.values.shape, self.block.values.dtype)
         state.value_map = self.quantised.value_map
+        read_records(state, [record for record, _ in layers if record.kind == Kind.VALUES])
         for holes in self.holes:
             state.add_holes(holes)
         return state

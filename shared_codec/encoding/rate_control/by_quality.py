@@ -5,25 +5,36 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from shared_codec import coders
-from shared_codec.container.assembly import payload_bytes
+from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
+from shared_codec.container.assembly import framed_size, payload_bytes
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 from shared_codec.encoding.coder_choice.meshes import Aim
 from shared_codec.encoding.preparation.job import Parts
-from shared_codec.encoding.rate_control import candidates, measures
+from shared_codec.encoding.rate_control import candidates, measures, requantisation, streams
 from shared_codec.encoding.rate_control.distortion import mean_error
+from shared_codec.encoding.rate_control.error_curves import ErrorCurve
 from shared_codec.encoding.rate_control.jpeg_quality import jpeg_error
 from shared_codec.encoding.rate_control.measures import decibels
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
-from shared_codec.encoding.rate_control.truncation import Truncator
-from shared_codec.kernels.progress import Report, at_end, portion
+from shared_codec.encoding.rate_control.truncation import Truncator, stream_bytes
+from shared_codec.kernels.progress import Report, at_end, at_start, portion
 
 #: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
 #: seldom above t**2 over the second.
 _TYPICAL_NOISE, _WORST_NOISE = 30, 5
 #: Decibels gained as a file grows by a factor of e, roughly.
 _DECIBELS_PER_GROWTH = 5
+_SLOPES = 1, 40
+#: And with each key.
+_DECIBELS_PER_KEY = 0.6
+#: A stream goes on until its estimated error is this share of the goal.
+_ESTIMATE_MARGIN = 0.85
+#: `quality` promises no figure, so a cut that is this near is corrected without another look.
+_TRUSTED_DECIBELS = 0.6
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
@@ -131,33 +142,80 @@ def _least(
 def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
     """Encode until the goal is all but sure, and cut back; a whole stream is the way out."""
     error = parts.peak * math.sqrt(goal.squared_error)
-    margin = 1 if goal.measure is measures.squared_error else 2
-    embedded_parts = candidates.embedded(
-        parts,
-        portion(report, 0, 0.4),
-        coders.pyramid.key_of(error * math.sqrt(_WORST_NOISE) / margin),
+    is_estimated = goal.measure is measures.squared_error
+    extent = streams.Extent(
+        lowest_key=coders.pyramid.key_of(error * math.sqrt(_WORST_NOISE) / (2 - is_estimated)),
+        squared_error=goal.squared_error * _ESTIMATE_MARGIN * is_estimated,
+        is_finer=streams.finer_pays_at_error(parts, error),
     )
-    found = _cut_back(parts, goal, embedded_parts, portion(report, 0.4, 1))
+    share = 0.2 if requantisation.is_wanted(parts) else 1
+    embedded_parts, curve = streams.embedded(parts, extent, portion(report, 0, 0.4 * share))
+    found = _cut_back(parts, goal, embedded_parts, curve, portion(report, 0.4 * share, share))
     if found is None and not all(embedded.stream.complete for embedded in embedded_parts):
-        idle = at_end(report)
-        return _cut_back(parts, goal, candidates.embedded(parts, idle), idle)
-    return found
+        idle = portion(report, share, share)
+        embedded_parts, _ = streams.embedded(parts, streams.Extent(is_finer=extent.is_finer), idle)
+        found = _cut_back(parts, goal, embedded_parts, None, idle)
+    if found is None or share == 1:
+        return found
+    better = _requantised(parts, goal, embedded_parts, found, portion(report, share, 1))
+    return min(found, better or found, key=lambda layers: sum(map(framed_size, layers)))
 
 
 def _cut_back(
-    parts: LossyParts, goal: _Goal, embedded_parts: list[EmbeddedPart], report: Report
+    parts: LossyParts,
+    goal: _Goal,
+    embedded_parts: list[EmbeddedPart],
+    curve: ErrorCurve | None,
+    report: Report,
 ) -> Parts | None:
+    """Return the shortest cut that reaches the goal."""
     truncator = Truncator(embedded_parts)
+    key = coders.pyramid.key_of(parts.peak * math.sqrt(goal.squared_error * _TYPICAL_NOISE))
+    slope = _DECIBELS_PER_GROWTH
+    if curve is not None:
+        key = curve.key_at(goal.squared_error)
+        slope = _slope(truncator, curve, key)
+    search = _search(truncator, truncator.total_at(key), slope, goal)
+    if parts.options.quality is not None:
+        search = search._replace(trusted=_TRUSTED_DECIBELS)
+    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, report)
 
-    def cut(logarithm: float) -> Parts:
-        return truncator.cut(round(math.expm1(logarithm)))
 
-    guess = truncator.total_at(
-        coders.pyramid.key_of(parts.peak * math.sqrt(goal.squared_error * _TYPICAL_NOISE))
-    )
+def _at_logarithm(truncator: Truncator, logarithm: float) -> Parts:
+    return truncator.cut(round(math.expm1(logarithm)))
+
+
+def _search(truncator: Truncator, guess: float, slope: float, goal: _Goal) -> Search:
+    """Return a search over the logarithm of the streams' length."""
     lowest, guess, highest = map(math.log1p, (truncator.shortest, guess, truncator.longest))
-    search = Search(lowest, guess, highest, _DECIBELS_PER_GROWTH, goal.slack, _SIZE_RESOLUTION)
-    return _least(parts, goal, cut, search, report)
+    return Search(lowest, guess, highest, slope, goal.slack, _SIZE_RESOLUTION)
+
+
+def _slope(truncator: Truncator, curve: ErrorCurve, key: float) -> float:
+    """Return the decibels that streams gain on the way to a key as they grow by a factor of e."""
+    before = key + KEYS_PER_OCTAVE / 2
+    growth = math.log((1 + truncator.total_at(key)) / (1 + truncator.total_at(before)))
+    gain = decibels(curve.mean_at(key)) - decibels(curve.mean_at(before))
+    return float(np.clip(gain / growth, *_SLOPES)) if growth > 0 else _DECIBELS_PER_GROWTH
+
+
+def _requantised(
+    parts: LossyParts, goal: _Goal, plain_parts: list[EmbeddedPart], cut: Parts, report: Report
+) -> Parts | None:
+    """Return streams that are made for this goal, given the plain ones and their cut."""
+
+    def surplus(embedded_parts: list[EmbeddedPart]) -> float:
+        whole = Truncator(embedded_parts).cut(math.inf)
+        error = mean_error(parts, whole, goal.measure, at_start(report))
+        return (decibels(error) - decibels(goal.error)) / _DECIBELS_PER_KEY
+
+    key = Truncator(plain_parts).key_at(stream_bytes(cut))
+    found = requantisation.requantised(parts, plain_parts, key, surplus, report)
+    if found is None:
+        return None
+    truncator = Truncator(found)
+    search = _search(truncator, truncator.longest, 2 * _DECIBELS_PER_GROWTH, goal)
+    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, at_end(report))
 
 
 def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:

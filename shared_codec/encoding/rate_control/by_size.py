@@ -5,18 +5,23 @@ import math
 
 from shared_codec.container.assembly import payload_bytes, plain
 from shared_codec.container.records import Kind
+from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 from shared_codec.encoding.coder_choice.meshes import Aim
 from shared_codec.encoding.preparation.job import Job, Parts
-from shared_codec.encoding.rate_control import candidates, measures
+from shared_codec.encoding.rate_control import candidates, measures, requantisation, streams
 from shared_codec.encoding.rate_control.distortion import mean_error
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
-from shared_codec.encoding.rate_control.truncation import Truncator
+from shared_codec.encoding.rate_control.truncation import Truncator, stream_bytes
 from shared_codec.kernels.progress import Report, at_end, portion
 
 _MAX_ATTEMPTS = 8
 #: Each try at a file with a region codes that region, so this share of the budget may stay unused.
 _REGION_SLACK = 0.01
+#: With this share of the exact file's size, the plain codes are all but exact; finer ones are not.
+_NEARLY_EXACT = 0.96
+#: Streams grow less with each key; by this factor over the octave before a cut.
+_FLATTENING = 1.25
 
 
 def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
@@ -31,7 +36,9 @@ def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
             return exact
         report = portion(report, 0.3, 1)
     tries_mesh = candidates.mesh_may_win(parts, max_bytes)
-    cut = _cut(parts, max_bytes, portion(report, 0, 0.05 if tries_mesh else 1))
+    is_nearly_exact = exact is not None and max_bytes > _NEARLY_EXACT * len(exact)
+    is_finer = not is_nearly_exact and streams.finer_pays_at_size(parts, max_bytes)
+    cut = _cut(parts, max_bytes, is_finer, portion(report, 0, 0.05 if tries_mesh else 1))
     blob = job.assemble(cut)
     if tries_mesh:
         meshed = parts.as_mesh()
@@ -64,14 +71,48 @@ def _checked(blob: bytes, max_bytes: int) -> bytes:
     return blob
 
 
-def _cut(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
-    """Return the longest cut of the embedded streams that fits, or else the shortest."""
-    embedded_parts = candidates.embedded(parts, portion(report, 0, 0.8), max_bytes=max_bytes)
+def _cut(parts: LossyParts, max_bytes: int, is_finer: bool, report: Report) -> Parts:
+    """Return the best embedded streams that fit, or else the shortest."""
+    share = 0.1 if requantisation.is_wanted(parts) else 1
+    extent = streams.Extent(max_bytes=max_bytes, is_finer=is_finer)
+    embedded_parts = streams.embedded(parts, extent, portion(report, 0, 0.8 * share)).parts
+    plain_cut = _cut_back(parts, embedded_parts, max_bytes, portion(report, 0.8 * share, share))
+    if share == 1:
+        return plain_cut
+    better = _requantised(parts, embedded_parts, plain_cut, max_bytes, portion(report, share, 1))
+    if better is None or len(parts.job.assemble(better)) > max_bytes:
+        return plain_cut
+    return min(plain_cut, better, key=lambda layers: _error(parts, layers, report))
+
+
+def _requantised(
+    parts: LossyParts, plain_parts: list[EmbeddedPart], cut: Parts, max_bytes: int, report: Report
+) -> Parts | None:
+    """Return streams that are made for this size, given the plain ones and their cut."""
+    truncator, total = Truncator(plain_parts), stream_bytes(cut)
+    if total <= truncator.shortest:
+        return None
+    key = truncator.key_at(total)
+    # The streams end soon after the cut, so their growth is taken before it.
+    keys_per_growth = (truncator.key_at(total / 2) - key) / math.log(2) * _FLATTENING
+
+    def surplus(embedded_parts: list[EmbeddedPart]) -> float:
+        size = len(parts.job.assemble(Truncator(embedded_parts).cut(math.inf)))
+        return keys_per_growth * math.log(max(total + size - max_bytes, 1) / total)
+
+    found = requantisation.requantised(parts, plain_parts, key, surplus, report)
+    return found and _cut_back(parts, found, max_bytes, at_end(report))
+
+
+def _cut_back(
+    parts: LossyParts, embedded_parts: list[EmbeddedPart], max_bytes: int, report: Report
+) -> Parts:
+    """Return the longest cut of these streams that fits, or else the shortest."""
     truncator = Truncator(embedded_parts)
 
     @functools.lru_cache(maxsize=2)
     def layers_at(total: int) -> Parts:
-        return candidates.finished(parts, truncator.cut(total), portion(report, 0.8, 1))
+        return candidates.finished(parts, truncator.cut(total), report)
 
     def spare(negated_total: float) -> float:
         return max_bytes - len(parts.job.assemble(layers_at(round(-negated_total))))

@@ -6,11 +6,8 @@ from collections.abc import Sequence
 from shared_codec.container.assembly import Layer
 from shared_codec.encoding.coder_choice import classification, meshes
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, embed_pyramid
-from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
 from shared_codec.encoding.coder_choice.rasters import encode_exact
 from shared_codec.encoding.preparation.job import Parts
-from shared_codec.encoding.rate_control import measures
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.kernels.progress import Report, at_end, portion, silent
 
@@ -24,34 +21,6 @@ _ALWAYS_MESH_BYTES = 200
 _NEARLY_EXACT = 0.5
 #: That estimate knows nothing of repeats.
 _NEARLY_EXACT_DRAWING = 0.01
-
-
-def embedded(
-    parts: LossyParts, report: Report, lowest_key: float = -math.inf, max_bytes: float = math.inf
-) -> list[EmbeddedPart]:
-    """Return the embedded stream of each part."""
-    peak = parts.peak if parts.options.perceptual else 0
-
-    def embed(place: int, share: Report) -> EmbeddedPart:
-        source = parts.at(place)
-        if parts.options.method == "tree":
-            return meshes.embed_tree(source, parts.options, share)
-        codes, visual_weights = source.filled_codes, None
-        if parts.options.perceptual:
-            visual_weights = [
-                measures.visual_weights_of(frame, peak / source.quantised.step) for frame in codes
-            ]
-        moving = 0.5 * (len(codes) > 1)
-        return embed_pyramid(
-            source,
-            portion(share, moving, 1),
-            compensated=compensate_motion(codes, False, portion(share, 0, moving)),
-            lowest_key=lowest_key,
-            max_bytes=max_bytes,
-            visual_weights=visual_weights,
-        )
-
-    return parts.each(embed, report)
 
 
 def aimed(parts: LossyParts, aims: Sequence[meshes.Aim], report: Report) -> Parts:

@@ -63,9 +63,12 @@ def peak_of(lowest: float, highest: float, dtype: np.dtype) -> float:
 
 def squared_error(original: Values, decoded: Values, skip: Mask | None, peak: float) -> Tally:
     """Return the squared errors of the samples, in units of the peak."""
-    errors = distances(original, decoded)
     if skip is not None:
-        errors = errors[~skip]
+        original, decoded = original[~skip], decoded[~skip]
+    if original.itemsize == 1:  # Several times as quick.
+        errors = np.subtract(original, decoded, dtype=np.int32)
+        return Tally(int(np.square(errors, out=errors).sum(dtype=np.int64)) / peak / peak, errors.size)
+    errors = distances(original, decoded)
     errors = np.multiply(errors, 1 / peak, dtype=np.float64)
     return Tally(float(np.square(errors, out=errors).sum()), errors.size)
 

@@ -9,7 +9,7 @@ from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 
 
 class Truncator:
-    """Cuts the embedded_parts of several parts at one key, so that all are equally good."""
+    """Cuts the streams of several parts at one key, so that all are equally good."""
 
     def __init__(self, embedded_parts: Sequence[EmbeddedPart]) -> None:
         own_keys = {mark.key for embedded in embedded_parts for mark in embedded.stream.marks} or {
@@ -34,3 +34,12 @@ class Truncator:
     def total_at(self, key: float) -> float:
         """Return the bytes of all streams together at a key."""
         return float(np.interp(key, self._keys[::-1], self._totals[::-1]))
+
+    def key_at(self, total: float) -> float:
+        """Return the key that the streams reach with `total` bytes together."""
+        return float(np.interp(total, self._totals, self._keys))
+
+
+def stream_bytes(cut: Sequence[Sequence[Layer]]) -> int:
+    """Return the `total` at which parts were cut."""
+    return sum(len(layers[-1].record.payload) for layers in cut)
