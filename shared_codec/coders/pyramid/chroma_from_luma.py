@@ -47,10 +47,10 @@ def measure(frame: Frame, levels: int, noise: float = _NOISE) -> ChromaFactors:
 
 def mixture(factors: ChromaFactors | None, band: Band) -> NDArray[np.float64]:
     """Return the matrix that takes what is coded at a band's places to luma and chroma."""
-    matrix = np.eye(3)
-    if factors is not None and band["orientation"] != LOW and band["level"] < PREDICTED_LEVELS:
-        matrix[np.tril_indices(3, -1)] = factors[band["level"]] / (1 << _FACTOR_BITS)
-    return matrix
+    if factors is None or band["orientation"] == LOW or band["level"] >= PREDICTED_LEVELS:
+        return np.eye(3)
+    red, blue, blue_by_red = factors[band["level"]] / (1 << _FACTOR_BITS)
+    return np.array([[1, 0, 0], [red, 1, 0], [blue, blue_by_red, 1]])
 
 
 def apply(frame: Frame, factors: ChromaFactors, direction: int) -> None:

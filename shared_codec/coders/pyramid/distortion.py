@@ -24,6 +24,8 @@ _ENERGIES = (
 _COLOUR_METRIC = np.array([[9, 0, 0], [0, 2, -1], [0, -1, 2]]) / 3
 #: The propagation pass finds about this share of a bit plane's new coefficients.
 _PROPAGATED_SHARE = 0.6
+#: The functions are not orthogonal, so their errors together are a little larger than their sum.
+_OVERLAP = 1.04
 #: A band is sampled by about this many rows, in odd steps, which fall into no pattern of a picture.
 _PROBE_ROWS = 96
 
@@ -67,7 +69,7 @@ def errors_by_key(transformed: Transformed) -> Real:
     gains = np.bincount(places.ravel(), early.ravel(), len(KEYS))
     late = by_significance - early + by_refinement
     gains += np.bincount(places.ravel() - PROPAGATE_LEAD, late.ravel(), len(KEYS))
-    return np.append(0, np.cumsum(gains[:-1]))
+    return _OVERLAP * np.append(0, np.cumsum(gains[:-1]))
 
 
 @kernel

@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from shared_codec import coders
 from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
 from shared_codec.container.assembly import framed_size, payload_bytes
@@ -28,13 +26,12 @@ from shared_codec.kernels.progress import Report, at_end, at_start, portion
 _TYPICAL_NOISE, _WORST_NOISE = 30, 5
 #: Decibels gained as a file grows by a factor of e, roughly.
 _DECIBELS_PER_GROWTH = 5
-_SLOPES = 1, 40
 #: And with each key.
 _DECIBELS_PER_KEY = 0.6
 #: A stream goes on until its estimated error is this share of the goal.
 _ESTIMATE_MARGIN = 0.85
 #: `quality` promises no figure, so a cut that is this near is corrected without another look.
-_TRUSTED_DECIBELS = 0.6
+_TRUSTED_DECIBELS = 0.7
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
@@ -148,13 +145,17 @@ def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
         squared_error=goal.squared_error * _ESTIMATE_MARGIN * is_estimated,
         is_finer=streams.finer_pays_at_error(parts, error),
     )
+    further = extent._replace(
+        lowest_key=extent.lowest_key - KEYS_PER_OCTAVE, squared_error=extent.squared_error / 4
+    )
     share = 0.2 if requantisation.is_wanted(parts) else 1
-    embedded_parts, curve = streams.embedded(parts, extent, portion(report, 0, 0.4 * share))
-    found = _cut_back(parts, goal, embedded_parts, curve, portion(report, 0.4 * share, share))
-    if found is None and not all(embedded.stream.complete for embedded in embedded_parts):
-        idle = portion(report, share, share)
-        embedded_parts, _ = streams.embedded(parts, streams.Extent(is_finer=extent.is_finer), idle)
-        found = _cut_back(parts, goal, embedded_parts, None, idle)
+    step = portion(report, 0, share)
+    for each in (extent, further, streams.Extent(is_finer=extent.is_finer)):
+        embedded_parts, curve = streams.embedded(parts, each, portion(step, 0, 0.4))
+        found = _cut_back(parts, goal, embedded_parts, curve, portion(step, 0.4, 1))
+        if found or all(embedded.stream.complete for embedded in embedded_parts):
+            break
+        step = at_end(step)
     if found is None or share == 1:
         return found
     better = _requantised(parts, goal, embedded_parts, found, portion(report, share, 1))
@@ -174,9 +175,9 @@ def _cut_back(
     slope = _DECIBELS_PER_GROWTH
     if curve is not None:
         key = curve.key_at(goal.squared_error)
-        slope = _slope(truncator, curve, key)
+        slope = curve.decibels_per_growth(key, truncator.total_at(key), parts.peak)
     search = _search(truncator, truncator.total_at(key), slope, goal)
-    if parts.options.quality is not None:
+    if curve is not None and parts.options.quality is not None:
         search = search._replace(trusted=_TRUSTED_DECIBELS)
     return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, report)
 
@@ -189,14 +190,6 @@ def _search(truncator: Truncator, guess: float, slope: float, goal: _Goal) -> Se
     """Return a search over the logarithm of the streams' length."""
     lowest, guess, highest = map(math.log1p, (truncator.shortest, guess, truncator.longest))
     return Search(lowest, guess, highest, slope, goal.slack, _SIZE_RESOLUTION)
-
-
-def _slope(truncator: Truncator, curve: ErrorCurve, key: float) -> float:
-    """Return the decibels that streams gain on the way to a key as they grow by a factor of e."""
-    before = key + KEYS_PER_OCTAVE / 2
-    growth = math.log((1 + truncator.total_at(key)) / (1 + truncator.total_at(before)))
-    gain = decibels(curve.mean_at(key)) - decibels(curve.mean_at(before))
-    return float(np.clip(gain / growth, *_SLOPES)) if growth > 0 else _DECIBELS_PER_GROWTH
 
 
 def _requantised(

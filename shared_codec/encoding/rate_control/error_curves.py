@@ -1,5 +1,6 @@
 """How the squared error of embedded streams falls with their key, as their coefficients suggest."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,10 @@ from shared_codec.coders.pyramid import distortion
 from shared_codec.coders.pyramid.payload import Transformed
 from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
 
+#: A bit takes about this many times its key's squared threshold off the squared error.
+_GAIN_PER_BIT = 0.48
+_SLOPES = 1, 60
+
 
 class ErrorCurve(NamedTuple):
     """The sum of squared errors at rising keys, over some samples. Errors are in peaks."""
@@ -19,13 +24,16 @@ class ErrorCurve(NamedTuple):
     errors: NDArray[np.float64]
     samples: int
 
-    def mean_at(self, key: float) -> float:
-        """Return the mean squared error at a key."""
-        return float(np.interp(key, self.keys, self.errors)) / max(self.samples, 1)
-
     def key_at(self, mean: float) -> float:
         """Return the highest key with this mean squared error."""
         return float(np.interp(mean * self.samples, self.errors, self.keys))
+
+    def decibels_per_growth(self, key: float, size: float, peak: float) -> float:
+        """Return what streams of this size, cut at this key, gain by growing by a factor of e."""
+        per_bit = _GAIN_PER_BIT * (2 ** (key / KEYS_PER_OCTAVE) / peak) ** 2
+        error = float(np.interp(key, self.keys, self.errors))
+        slope = 10 / math.log(10) * 8 * size * per_bit / error if error else math.inf
+        return min(max(slope, _SLOPES[0]), _SLOPES[1])
 
 
 def of_frames(

@@ -11,7 +11,9 @@ _PEAK = 255
 _SIDE = 8
 _SQUARE = 2 * _SIDE  # Chroma has half the resolution.
 _MAX_SQUARES = 512
-_EXACT_DECIMALS = 6
+#: So many squares stay in the cache.
+_BATCH = 64
+_NUDGE = 1e-7
 # The example tables of ITU-T T.81, Annex K.
 _LUMA_STEPS = np.array(
     [
@@ -28,6 +30,7 @@ _LUMA_STEPS = np.array(
 _CHROMA_STEPS = np.full((_SIDE, _SIDE), 99)
 _CHROMA_STEPS[:4, :4] = [[17, 18, 24, 47], [18, 21, 26, 66], [24, 26, 56, 99], [47, 66, 99, 99]]
 _TO_YCBCR = np.array([[0.299, 0.587, 0.114], [-0.1687, -0.3313, 0.5], [0.5, -0.4187, -0.0813]])
+_TO_RGB = np.array([[1, 0, 1.402], [1, -0.3441, -0.7141], [1, 1.772, 0]])
 _FREQUENCIES = np.arange(_SIDE)[:, np.newaxis]
 _COSINES = np.cos(np.pi * _FREQUENCIES * (np.arange(_SIDE) + 0.5) / _SIDE) / 2
 _COSINES[0] /= np.sqrt(2)
@@ -38,55 +41,84 @@ def jpeg_error(codes: NDArray[np.int32], peak: float, quality: float) -> Tally:
     squares = _squares(codes)
     if squares.max() > peak:
         squares -= codes.min()
-    squares *= _PEAK / peak
     quality = max(quality, 1)
     percent = 5000 / quality if quality < 50 else 200 - 2 * quality
     luma, chroma = (
         np.clip(np.floor((steps * percent + 50) / 100), 1, 255)
         for steps in (_LUMA_STEPS, _CHROMA_STEPS)
     )
-    if len(squares) in (3, 4):
-        planes = _rounded(np.einsum("ij,j...->i...", _TO_YCBCR, squares[:3]))
-        planes[0] = _quantised(planes[0] - 128, luma) + 128
-        halved = planes[1:].reshape(2, -1, _SIDE, 2, _SIDE, 2).mean(axis=(3, 5))
-        planes[1:] = _doubled(_quantised(halved, chroma))
-        squares, decoded = squares[:3], np.einsum("ij,j...->i...", np.linalg.inv(_TO_YCBCR), planes)
-    else:
-        decoded = _quantised(squares - 128, luma) + 128
-    errors = (np.clip(decoded, 0, max(_PEAK, squares.max())) - squares) / _PEAK
-    return Tally(float(np.square(errors).mean()) * codes.size, codes.size)
+    if len(squares) == 4:  # JPEG has no alpha.
+        squares = squares[:3]
+    scale, total = _PEAK / peak, 0.0
+    highest = max(_PEAK, squares.max() * scale)
+    for start in range(0, squares.shape[-1], _BATCH):
+        batch = squares[..., start : start + _BATCH] * scale
+        errors = np.clip(_through_jpeg(batch, luma, chroma), 0, highest) - batch
+        total += float(np.square(errors, out=errors).sum())
+    return Tally(total / _PEAK**2 / squares.size * codes.size, codes.size)
 
 
-def _squares(codes: NDArray[np.int32]) -> Real:
-    """Return (channels, n, side, side): squares from all over the picture."""
-    frames, _, height, width = codes.shape
+def _through_jpeg(squares: Real, luma: Real, chroma: Real) -> Real:
+    if len(squares) != 3:
+        return _quantised(squares - 128, luma) + 128
+    planes = _rounded(_mixed(_TO_YCBCR, squares))
+    planes[:1] = _quantised(planes[:1] - 128, luma) + 128
+    planes[1:] = _doubled(_quantised(_halved(planes[1:]), chroma))
+    return _mixed(_TO_RGB, planes)
+
+
+def _squares(codes: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return (channels, side, side, n): squares from all over the picture, for long inner loops."""
+    frames, channels, height, width = codes.shape
     counts = (frames, -(-height // _SQUARE), -(-width // _SQUARE))
     numbers = np.arange(np.prod(counts))
     if len(numbers) > _MAX_SQUARES:  # Golden-ratio steps fall into no pattern of the picture.
         numbers = (np.arange(_MAX_SQUARES) * 0.6180339887 % 1 * len(numbers)).astype(np.intp)
-    frame, row, column = (
-        axis[:, np.newaxis, np.newaxis] for axis in np.unravel_index(numbers, counts)
-    )
-    rows = np.minimum(row * _SQUARE + np.arange(_SQUARE)[:, np.newaxis], height - 1)
-    columns = np.minimum(column * _SQUARE + np.arange(_SQUARE), width - 1)
-    return np.moveaxis(codes[frame, :8, rows, columns], -1, 0).astype(np.float64)
+    frame, row, column = np.unravel_index(numbers, counts)
+    inside = np.arange(_SQUARE)[:, np.newaxis]
+    rows = np.minimum(row * _SQUARE + inside, height - 1)[:, np.newaxis]
+    columns = np.minimum(column * _SQUARE + inside, width - 1)
+    places = (frame * channels * height + rows) * width + columns
+    flat = codes.reshape(-1)
+    planes = [flat[channel * height * width :].take(places) for channel in range(min(channels, 8))]
+    return np.array(planes)
+
+
+def _mixed(matrix: Real, planes: Real) -> Real:
+    return np.einsum("ij,j...->i...", matrix, planes)
 
 
 def _quantised(squares: Real, steps: Real) -> Real:
-    count = squares.shape[-1] // _SIDE
-    blocks = squares.reshape(-1, count, _SIDE, count, _SIDE).swapaxes(2, 3)
-    coefficients = _rounded(_COSINES @ blocks @ _COSINES.T / steps) * steps
-    return _rounded(_COSINES.T @ coefficients @ _COSINES).swapaxes(2, 3).reshape(squares.shape)
+    channels, side, _, count = squares.shape
+    blocks = squares.reshape(channels, side // _SIDE, _SIDE, side // _SIDE, _SIDE, count)
+    steps = steps[:, np.newaxis, :, np.newaxis]
+    coefficients = _rounded(_transformed(_COSINES, blocks) / steps) * steps
+    return _rounded(_transformed(_COSINES.T, coefficients)).reshape(squares.shape)
+
+
+def _transformed(basis: Real, blocks: Real) -> Real:
+    """Apply a basis along the rows and the columns of blocks (channels, down, 8, across, 8, n)."""
+    by_rows = (basis @ blocks).reshape(*blocks.shape[:3], -1)
+    return (basis @ by_rows).reshape(blocks.shape)
 
 
 def _rounded(values: Real) -> Real:
-    """Round to integers; halves too, which a matrix product misses by the processor's own error."""
-    return np.rint(np.round(values, _EXACT_DECIMALS))
+    """Round in place; halves too, which a matrix product misses by the processor's own error."""
+    values += _NUDGE
+    return np.rint(values, out=values)
+
+
+def _halved(squares: Real) -> Real:
+    rows = squares[:, ::2] + squares[:, 1::2]
+    return (rows[:, :, ::2] + rows[:, :, 1::2]) / 4
 
 
 def _doubled(squares: Real) -> Real:
-    for _ in range(2):
-        doubled = squares.repeat(2, axis=-1)
-        doubled[..., 1:-1] += (doubled[..., 2:] + doubled[..., :-2] - 2 * doubled[..., 1:-1]) / 4
-        squares = doubled.swapaxes(-1, -2)
+    """Interpolate linearly to twice the sides."""
+    for axis in (1, 2):
+        lines = np.moveaxis(squares, axis, 0)
+        doubled, quarters = lines.repeat(2, axis=0), np.diff(lines, axis=0) / 4
+        doubled[1:-1:2] += quarters
+        doubled[2::2] -= quarters
+        squares = np.moveaxis(doubled, 0, axis)
     return squares

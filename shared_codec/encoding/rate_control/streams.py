@@ -29,6 +29,8 @@ _FINER_BOUND = 16
 #: The table takes about so many bytes and a byte for so many codes. It may take this share of the
 #: exact size.
 _TABLE_BYTES, _CODES_PER_BYTE, _MAX_TABLE_SHARE = 25, 100, 0.01
+#: Bit planes end at most keys, but not at all.
+_SPARE_KEYS = 2
 
 
 class Extent(NamedTuple):
@@ -104,7 +106,7 @@ def _pyramid(
         curve = error_curves.of_frames(frames, compensated.frame_keys, step, peak, samples)
         # Among others, a smooth part gets there early but must go on.
         if len(parts.numbers) == 1:
-            lowest_key = math.floor(curve.key_at(extent.squared_error))
+            lowest_key = curve.key_at(extent.squared_error) - _SPARE_KEYS
     stream = coders.pyramid.encode_frames(
         frames,
         compensated.frame_keys,
