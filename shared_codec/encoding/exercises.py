@@ -23,6 +23,7 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
     sparse[y, x] = grey[y, x]
     yield colour, {}
     yield colour, {"method": "raster", "max_bytes": 600}
+    yield colour, {"method": "raster", "psnr": 35, "effort": 3}
     yield grey, {"max_error": (4, 1)}
     yield grey + random.random(grey.shape), {"effort": 3}
     large = np.tile(grey, (3, 3))

@@ -62,11 +62,7 @@ class CodedFrame(NamedTuple):
     complete: bool
 
 
-def analyse(
-    planes: Plane,
-    geometry: Geometry,
-    split: wavelet.Split = wavelet.split
-) -> Frame:
+def analyse(planes: Plane, geometry: Geometry, split: wavelet.Split = wavelet.split) -> Frame:
     """Return the signed coefficients of planes (channels, h, w), which are overwritten."""
     frame = new_frame(lay_out(geometry))
     if geometry.has_colour:

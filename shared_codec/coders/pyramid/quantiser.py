@@ -133,7 +133,9 @@ class Quantiser:
         frame = self._new_frame()
         for band in self._bands:
             multiples = band_view(self._coefficients.multiples, band)
-            np.left_shift(multiples, self._last_plane(band), out=band_view(frame.coefficients, band))
+            np.left_shift(
+                multiples, self._last_plane(band), out=band_view(frame.coefficients, band)
+            )
         lowest, highest = (end / self._fineness.unit for end in self._ends)
         header = self._header._replace(
             lowest=centre + min(int(np.floor(lowest)), 0),

@@ -13,7 +13,7 @@ from shared_codec.encoding.preparation.source import SourcePart
 #: The pyramid needs this many pixels a side to pay for its header.
 MIN_PYRAMID_SIDE = 24
 #: Giving up the pyramid's previews must save at least this share.
-_MIN_GRAPHIC_SAVING = 0.12
+MIN_GRAPHIC_SAVING = 0.12
 _PATCH_SIDE = 64
 _PATCHES = 6
 _PROBE_ROWS = 48
@@ -47,7 +47,7 @@ def confirmed(source: SourcePart, style: Style) -> Style:
     if min(crop.shape[2:]) < MIN_PYRAMID_SIDE:
         return Style.GRAPHIC
     saving = 1 - hashed_size(crop) / len(coders.pyramid.encode(crop).payload)
-    return Style.GRAPHIC if saving > _MIN_GRAPHIC_SAVING else Style.NATURAL
+    return Style.GRAPHIC if saving > MIN_GRAPHIC_SAVING else Style.NATURAL
 
 
 def _row_steps(codes: Planes, skip: NDArray[np.bool_] | None) -> NDArray[np.int32]:

@@ -13,7 +13,11 @@ from shared_codec.container.assembly import Layer, payload_bytes, plain
 from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.classification import Style
-from shared_codec.encoding.coder_choice.pyramid_layers import has_previews, preview
+from shared_codec.encoding.coder_choice.pyramid_layers import (
+    has_previews,
+    long_preview_size,
+    preview,
+)
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.kernels.progress import Report, at_start, portion
 from shared_codec.options import Options
@@ -53,14 +57,17 @@ def has_equal_neighbours(codes: Planes, skip: Mask | None) -> bool:
     return coders.fast.likelihood_of_matching(codes, skip) >= _LEAST_MATCHING
 
 
-def encode(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
-    """Return the layers of a natural or a graphic part, with a preview if that is wanted."""
+def encode(
+    source: SourcePart, style: Style, options: Options, report: Report, is_long: bool = False
+) -> list[Layer]:
+    """Return the layers of a natural or a graphic part, after any short or long preview."""
     whole = _whole(source, options)
-    side_information = source.side_information(at_start(report), is_quick=True)
+    side_information = source.side_information(at_start(report), is_quick=not is_long)
     picture = _smallest(whole, style)
     builder = Builder(source, options, [picture])
     layers = builder.finish(portion(report, 0.5, 0.6), whole.bound)
     size = _PREVIEW_SHARE * payload_bytes(layers) * has_previews(source, options)
+    size = max(size, long_preview_size(source) * is_long)
     return side_information + preview(source, size, portion(report, 0.6, 1)) + layers
 
 

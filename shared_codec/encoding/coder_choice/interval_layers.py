@@ -1,7 +1,5 @@
 """Layers of the interval coder, which is the smallest and the slowest."""
 
-import math
-
 from shared_codec import coders
 from shared_codec.container.assembly import Layer, payload_bytes, plain
 from shared_codec.container.records import Kind
@@ -11,19 +9,19 @@ from shared_codec.encoding.coder_choice.classification import Style
 from shared_codec.encoding.coder_choice.pyramid_layers import has_previews, preview
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.kernels.progress import Report, at_start, portion
-from shared_codec.options import MAX_EFFORT, Options
+from shared_codec.options import Options
 from shared_codec.values.quantisation import with_palette
 
 #: The share of a file that a preview takes: one that the interval coder builds on, and one not.
 _PRIOR_SHARE, _PREVIEW_SHARE = 1 / 16, 1 / 40
-#: In place of an embedded file, the pyramid goes on to this many bits a pixel, or this share.
-_LONG_PRIOR_BITS, _LONG_PRIOR_SHARE = 1, 1 / 4
 
 
 def encode(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
     """Return the layers of a natural or a graphic part."""
     if has_previews(source, options) and style == Style.NATURAL and len(source.codes) == 1:
-        return _over_prior(source, options, report)
+        code_bound = source.quantised.code_bound(options.ladder[0]) or 0
+        size = _PRIOR_SHARE * classification.rough_size(source, code_bound)
+        return over_prior(source, style, size, options, report)
     return _bare(source, style, options, report)
 
 
@@ -40,18 +38,14 @@ def indexed_if_smaller(source: SourcePart) -> SourcePart:
     return SourcePart(source.block, [], None, indexed) if gains else source
 
 
-def _over_prior(source: SourcePart, options: Options, report: Report) -> list[Layer]:
-    """Return a preview, and interval layers that build on it."""
-    code_bound = source.quantised.code_bound(options.ladder[0]) or 0
-    whole = classification.rough_size(source, code_bound)
-    size = _PRIOR_SHARE * whole
-    if options.effort == MAX_EFFORT and options.is_lossless:
-        size = min(
-            _LONG_PRIOR_BITS * math.prod(source.codes.shape[2:]) / 8, _LONG_PRIOR_SHARE * whole
-        )
+def over_prior(
+    source: SourcePart, style: Style, size: float, options: Options, report: Report
+) -> list[Layer]:
+    """Return a preview of this size, and interval layers that build on it."""
     prior = preview(source, size, portion(report, 0, 0.1))
     layers = source.side_information(portion(report, 0.1, 0.1)) + prior
-    return Builder(source, options, layers, bare=not prior).finish(portion(report, 0.1, 1))
+    builder = Builder(source, options, layers, bare=not prior, hashed=style == Style.GRAPHIC)
+    return builder.finish(portion(report, 0.1, 1))
 
 
 def _bare(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:

@@ -15,11 +15,12 @@ from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.kernels.progress import Report, at_end, at_start, portion
 from shared_codec.options import Options
 
-#: The pyramid pays for holes as for samples, so with more than this share it only previews.
+#: The pyramid pays for holes as for samples, so with more than this share it has rivals.
 _MAX_HOLES = 0.015
 #: Related frames leave the pyramid unless its plain differences save this share.
 _MIN_MOTION_SAVING = 0.10
 _MIN_PREVIEW_BYTES = 96
+_LONG_PREVIEW_BITS = 1
 #: The bounds on the way to an exact pyramid should cost this share of it together.
 _SIDE_LAYER_SHARE = 0.012
 
@@ -30,7 +31,7 @@ def has_previews(source: SourcePart, options: Options) -> bool:
 
 
 def may_embed(source: SourcePart, options: Options) -> bool:
-    """Tell whether a part, if it is a natural picture, is for `embedded`."""
+    """Tell whether a part, if it is a natural picture, is for `embedded` and nothing else."""
     is_whole = source.sample_count >= (1 - _MAX_HOLES) * source.codes.size
     return has_previews(source, options) and is_whole and options.is_lossless
 
@@ -91,6 +92,11 @@ def _where_bound_is_cheap(
         size = outside * (math.log2(source.codes.size / outside) + 1) / 8
         low, high = (low, middle) if size <= allowance else (middle, high)
     return high
+
+
+def long_preview_size(source: SourcePart) -> float:
+    """Return how many bytes of a picture in continuous tone are the pyramid's, whatever follows."""
+    return _LONG_PREVIEW_BITS * math.prod(source.codes.shape[2:]) / 8
 
 
 def preview(source: SourcePart, size: float, report: Report) -> list[Layer]:

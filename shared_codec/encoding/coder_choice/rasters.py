@@ -6,7 +6,7 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders import masks, stored
-from shared_codec.container.assembly import Layer, payload_bytes, plain, promising
+from shared_codec.container.assembly import Layer, framed_size, payload_bytes, plain, promising
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice import (
     classification,
@@ -14,6 +14,7 @@ from shared_codec.encoding.coder_choice import (
     interval_layers,
     interval_trial,
     pyramid_layers,
+    tone,
 )
 from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.classification import Style
@@ -22,13 +23,15 @@ from shared_codec.kernels.progress import Report, at_end, portion
 from shared_codec.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, Options
 
 _SPARSE_PREVIEW_SHARE = 1 / 50
+#: Giving up the rest of an embedded file must bring it down to this share.
+_KEPT_BY_RIVAL = 1 - classification.MIN_GRAPHIC_SAVING
 _RECORD_FRAMING_BYTES = 6
 
 
 def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]:
     """Return the layers of a part that keeps the options' ladder of bounds."""
     if options.ladder == (0,):
-        return encode_exact(block, options, report)
+        return encode_exact(block, options, report, may_be_toned=True)
     source = for_loss(block, options)
     style = classification.style_of(source)
     is_slow = options.effort == MAX_EFFORT or not fast_layers.can_hold(source, options)
@@ -50,11 +53,28 @@ def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]
     )
 
 
-def encode_exact(block: Block, options: Options, report: Report) -> list[Layer]:
-    """Return the layers of a part that loses nothing, whatever loss the options allow."""
+def encode_exact(
+    block: Block, options: Options, report: Report, may_be_toned: bool = False
+) -> list[Layer]:
+    """Return the layers of a part that loses nothing, whatever loss the options allow.
+
+    Only with `may_be_toned` does continuous tone get a long preview. A part that stands in for a
+    lossy one must be small instead.
+    """
     options = options.without_loss()
     source = for_exact(block, options)
-    return _or_stored(_encode(source, classification.style_of(source), options, report), source)
+    style = classification.style_of(source)
+    return _or_stored(_encode(source, style, options, report, may_be_toned), source)
+
+
+def smallest_exact(block: Block, options: Options, report: Report) -> list[Layer]:
+    """Return an exact part that is no larger than the one that options without loss give."""
+    layers = encode_exact(block, options, portion(report, 0, 0.5))
+    is_embedded = layers[-1].record.kind == Kind.PYRAMID
+    if (is_embedded and options.effort < MAX_EFFORT) or not options.progressive:
+        return layers
+    usual = encode_exact(block, options, portion(report, 0.5, 1), may_be_toned=True)
+    return min(usual, layers, key=framed_size)
 
 
 def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
@@ -73,7 +93,9 @@ def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
     return [*kept, plain(Kind.STORED, stored.encode(values), 0)]
 
 
-def _encode(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
+def _encode(
+    source: SourcePart, style: Style, options: Options, report: Report, may_be_toned: bool = True
+) -> list[Layer]:
     if source.sample_count == 0:
         return promising(source.side_information(report), 0)
     if style == Style.BILEVEL:
@@ -81,32 +103,67 @@ def _encode(source: SourcePart, style: Style, options: Options, report: Report) 
     if style == Style.SPARSE:
         return _sparse(source, options, report)
     if options.effort == MAX_EFFORT:
-        usual = _encode(
-            source, style, replace(options, effort=DEFAULT_EFFORT), portion(report, 0, 0.3)
-        )
-        return min(
-            _by_intervals(source, style, options, portion(report, 0.3, 1)), usual, key=payload_bytes
-        )
-    is_quick = options.effort == MIN_EFFORT and fast_layers.can_hold(source, options)
-    if not is_quick and pyramid_layers.may_embed(source, options):
+        usual_options = replace(options, effort=DEFAULT_EFFORT)
+        usual = _encode(source, style, usual_options, portion(report, 0, 0.3), may_be_toned)
+        is_toned = may_be_toned and _needs_long_preview(source, style, options)
+        slow = _by_intervals(source, style, is_toned, options, portion(report, 0.3, 1))
+        return min(slow, usual, key=payload_bytes)
+    if options.effort == MIN_EFFORT and fast_layers.can_hold(source, options):
+        return fast_layers.encode(source, style, options, report)
+    if pyramid_layers.may_embed(source, options):
         style = classification.confirmed(source, style)
-        if style == Style.NATURAL and (layers := pyramid_layers.embedded(source, options, report)):
-            return layers
+        if style == Style.NATURAL:
+            layers = pyramid_layers.embedded(source, options, report)
+            return layers or _after_preview(source, style, None, options, report)
+    whole = None
+    if may_be_toned and _needs_long_preview(source, style, options):
+        whole = pyramid_layers.embedded(source, options, portion(report, 0, 0.5))
+        report = portion(report, 0.5, 1)
+        if whole and not _may_leave_pyramid(source, options, whole):
+            return whole
+    return _after_preview(source, style, whole, options, report)
+
+
+def _needs_long_preview(source: SourcePart, style: Style, options: Options) -> bool:
+    """Tell whether the first bit a pixel must be the pyramid's, whichever coder follows."""
+    is_wanted = options.is_lossless and pyramid_layers.has_previews(source, options)
+    return is_wanted and tone.is_continuous(source, style, options)
+
+
+def _may_leave_pyramid(source: SourcePart, options: Options, whole: list[Layer]) -> bool:
+    """Tell whether a long preview and another coder could be much smaller than a whole pyramid."""
+    is_long = _KEPT_BY_RIVAL * payload_bytes(whole) > pyramid_layers.long_preview_size(source)
+    return is_long and len(source.codes) == 1 and fast_layers.can_hold(source, options)
+
+
+def _after_preview(
+    source: SourcePart, style: Style, whole: list[Layer] | None, options: Options, report: Report
+) -> list[Layer]:
+    """Return quick layers, unless the interval coder saves much.
+
+    Given a `whole` pyramid, their preview is long, and they must be much smaller than that.
+    """
+    is_toned = whole is not None
     if not fast_layers.can_hold(source, options):
-        return _by_intervals(source, style, options, report)
-    quick = fast_layers.encode(source, style, options, portion(report, 0, 0.2))
-    rest = portion(report, 0.2, 1)
-    if is_quick or not interval_trial.is_worth_a_try(source, style, options, quick, rest):
-        return quick
-    slow = _by_intervals(source, style, options, rest)
-    saves_much = interval_trial.saves_much(source, payload_bytes(quick), payload_bytes(slow))
-    return slow if saves_much else quick
+        return _by_intervals(source, style, is_toned, options, report)
+    quick = fast_layers.encode(source, style, options, portion(report, 0, 0.2), is_toned)
+    best, rest = quick, portion(report, 0.2, 1)
+    if whole and payload_bytes(quick) > _KEPT_BY_RIVAL * payload_bytes(whole):
+        best = whole
+    if not interval_trial.is_worth_a_try(source, style, options, quick, rest):
+        return best
+    slow = _by_intervals(source, style, is_toned, options, rest)
+    saves_much = interval_trial.saves_much(source, payload_bytes(best), payload_bytes(slow))
+    return slow if saves_much else best
 
 
 def _by_intervals(
-    source: SourcePart, style: Style, options: Options, report: Report
+    source: SourcePart, style: Style, is_toned: bool, options: Options, report: Report
 ) -> list[Layer]:
     style = classification.confirmed(source, style)
+    if is_toned and len(source.codes) == 1:
+        size = pyramid_layers.long_preview_size(source)
+        return interval_layers.over_prior(source, style, size, options, report)
     if style == Style.GRAPHIC and options.ladder == (0,):
         source = interval_layers.indexed_if_smaller(source)
         if source.quantised.value_map.palette is not None and source.quantised.value_map.top == 1:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from shared_codec.container.assembly import Layer
 from shared_codec.encoding.coder_choice import classification, meshes
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.coder_choice.rasters import encode_exact
+from shared_codec.encoding.coder_choice.rasters import smallest_exact
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.progress import Report, at_end, portion, silent
+from shared_codec.kernels.progress import Report, at_end, silent
 
 #: A mesh can beat the pyramid below this rate and size. Above this area it takes too much memory.
 _MESH_BITS_PER_SAMPLE = 1.0
@@ -49,7 +49,7 @@ def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Pa
 def exact(parts: LossyParts, report: Report) -> Parts:
     """Return the parts without loss."""
     return parts.each(
-        lambda place, share: encode_exact(
+        lambda place, share: smallest_exact(
             parts.job.block(parts.numbers[place]), parts.options, share
         ),
         report,

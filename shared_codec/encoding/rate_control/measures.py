@@ -67,7 +67,9 @@ def squared_error(original: Values, decoded: Values, skip: Mask | None, peak: fl
         original, decoded = original[~skip], decoded[~skip]
     if original.itemsize == 1:  # Several times as quick.
         errors = np.subtract(original, decoded, dtype=np.int32)
-        return Tally(int(np.square(errors, out=errors).sum(dtype=np.int64)) / peak / peak, errors.size)
+        return Tally(
+            int(np.square(errors, out=errors).sum(dtype=np.int64)) / peak / peak, errors.size
+        )
     errors = distances(original, decoded)
     errors = np.multiply(errors, 1 / peak, dtype=np.float64)
     return Tally(float(np.square(errors, out=errors).sum()), errors.size)

@@ -1,14 +1,13 @@
 """Streams made for one rate: better than a truncated pyramid there, but they go no further."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders.motion import Link
-from shared_codec.coders.planes import Planes, extremes
+from shared_codec.coders.planes import extremes
 from shared_codec.coders.pyramid.quantiser import WORKING_BITS, Fineness, Quantiser, best_last_key
 from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
 from shared_codec.container.assembly import plain
@@ -16,7 +15,7 @@ from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.progress import Report, at_end, portion, stages
+from shared_codec.kernels.progress import Report, portion, stages
 from shared_codec.options import MAX_EFFORT
 from shared_codec.values import scaling
 from shared_codec.values.mapping import write_map
@@ -145,7 +144,9 @@ class _PartQuantiser:
     def _last_key_and_scale(self, key: float) -> tuple[int, float]:
         """Return where the stream ends, and the scale of the codes that puts `key` there."""
         spare_octaves = max(math.log2(max(self._span, 1) / _MIN_LEVELS), 0)
-        least = max(key - KEYS_PER_OCTAVE * spare_octaves, min(key, _MIN_THINNED_KEY), _MIN_LAST_KEY)
+        least = max(
+            key - KEYS_PER_OCTAVE * spare_octaves, min(key, _MIN_THINNED_KEY), _MIN_LAST_KEY
+        )
         phase = best_last_key(self._geometry.has_colour)
         last_key = phase + KEYS_PER_OCTAVE * math.ceil((least - phase) / KEYS_PER_OCTAVE)
         fraction, exponent = math.frexp(2 ** ((last_key - key) / KEYS_PER_OCTAVE))
