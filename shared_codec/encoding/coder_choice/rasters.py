@@ -6,7 +6,7 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders import masks, stored
-from shared_codec.container.assembly import Layer, framed_size, payload_bytes, plain, promising
+from shared_codec.container.assembly import Layer, payload_bytes, plain, promising
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice import (
     classification,
@@ -65,16 +65,6 @@ def encode_exact(
     source = for_exact(block, options)
     style = classification.style_of(source)
     return _or_stored(_encode(source, style, options, report, may_be_toned), source)
-
-
-def smallest_exact(block: Block, options: Options, report: Report) -> list[Layer]:
-    """Return an exact part that is no larger than the one that options without loss give."""
-    layers = encode_exact(block, options, portion(report, 0, 0.5))
-    is_embedded = layers[-1].record.kind == Kind.PYRAMID
-    if (is_embedded and options.effort < MAX_EFFORT) or not options.progressive:
-        return layers
-    usual = encode_exact(block, options, portion(report, 0.5, 1), may_be_toned=True)
-    return min(usual, layers, key=framed_size)
 
 
 def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:

@@ -18,6 +18,8 @@ from shared_codec.kernels.progress import Report, at_end, portion
 _MAX_ATTEMPTS = 8
 #: Each try at a file with a region codes that region, so this share of the budget may stay unused.
 _REGION_SLACK = 0.01
+#: A long preview mostly costs bytes, but the coders that go with it can also win by this factor.
+_LONG_PREVIEW_GAIN = 1.2
 #: With this share of the exact file's size, the plain codes are all but exact; finer ones are not.
 _NEARLY_EXACT = 0.96
 #: Streams grow less with each key; by this factor over the octave before a cut.
@@ -31,7 +33,7 @@ def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
         return _checked(job.assemble(_aimed(parts, max_bytes, report)), max_bytes)
     exact = None
     if candidates.may_be_exact_within(parts, max_bytes):
-        exact = job.assemble(candidates.exact(parts, portion(report, 0, 0.3)))
+        exact = _exact(parts, max_bytes, portion(report, 0, 0.3))
         if len(exact) <= max_bytes:
             return exact
         report = portion(report, 0.3, 1)
@@ -49,6 +51,15 @@ def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
         elif _error(meshed, mesh, report) < _error(parts, cut, report):
             blob = mesh_blob
     return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes, at_end(report))
+
+
+def _exact(parts: LossyParts, max_bytes: int, report: Report) -> bytes:
+    """Return an exact file. It fits if the one that no options give does."""
+    blob = parts.job.assemble(candidates.exact(parts, report))
+    if max_bytes < len(blob) <= _LONG_PREVIEW_GAIN * max_bytes and parts.options.progressive:
+        usual = candidates.exact(parts, at_end(report), may_be_toned=True)
+        return min(blob, parts.job.assemble(usual), key=len)
+    return blob
 
 
 def _error(parts: LossyParts, layers: Parts, report: Report) -> float:

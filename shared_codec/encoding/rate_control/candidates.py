@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from shared_codec.container.assembly import Layer
-from shared_codec.encoding.coder_choice import classification, meshes
+from shared_codec.encoding.coder_choice import classification, meshes, tone
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.coder_choice.rasters import smallest_exact
+from shared_codec.encoding.coder_choice.classification import Style
+from shared_codec.encoding.coder_choice.rasters import encode_exact
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.kernels.progress import Report, at_end, silent
@@ -19,8 +20,8 @@ _MESH_SAMPLES = 160_000_000
 _ALWAYS_MESH_BYTES = 200
 #: An exact file is tried as well once the lossy one has this share of its estimated size.
 _NEARLY_EXACT = 0.5
-#: That estimate knows nothing of repeats.
-_NEARLY_EXACT_DRAWING = 0.01
+#: That estimate knows nothing of repeats: in a photograph with flat areas, and in a drawing.
+_NEARLY_EXACT_FLAT, _NEARLY_EXACT_DRAWING = 0.35, 0.01
 
 
 def aimed(parts: LossyParts, aims: Sequence[meshes.Aim], report: Report) -> Parts:
@@ -46,25 +47,25 @@ def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Pa
     )
 
 
-def exact(parts: LossyParts, report: Report) -> Parts:
-    """Return the parts without loss."""
-    return parts.each(
-        lambda place, share: smallest_exact(
-            parts.job.block(parts.numbers[place]), parts.options, share
-        ),
-        report,
-    )
+def exact(parts: LossyParts, report: Report, may_be_toned: bool = False) -> Parts:
+    """Return the parts without loss; see `encode_exact`."""
+
+    def layers(place: int, share: Report) -> list[Layer]:
+        block = parts.job.block(parts.numbers[place])
+        return encode_exact(block, parts.options, share, may_be_toned)
+
+    return parts.each(layers, report)
 
 
 def may_be_exact_within(parts: LossyParts, size: int) -> bool:
     """Tell whether it is worth trying if exact parts take no more than `size`."""
 
     def likely_size(place: int, _: Report) -> float:
-        source = parts.at(place)
-        is_drawing = classification.has_repeats(source.codes, source.skip)
-        return classification.rough_size(source) * (
-            _NEARLY_EXACT_DRAWING if is_drawing else _NEARLY_EXACT
-        )
+        source, share = parts.at(place), _NEARLY_EXACT
+        if classification.has_repeats(source.codes, source.skip):
+            is_toned = tone.is_continuous(source, Style.GRAPHIC, parts.options)
+            share = _NEARLY_EXACT_FLAT if is_toned else _NEARLY_EXACT_DRAWING
+        return classification.rough_size(source) * share
 
     return parts.options.method in ("auto", "raster") and size >= sum(parts.each(likely_size))
 

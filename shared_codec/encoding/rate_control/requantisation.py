@@ -20,16 +20,20 @@ from shared_codec.options import MAX_EFFORT
 from shared_codec.values import scaling
 from shared_codec.values.mapping import write_map
 
-#: From this last key on, the rounding of codes adds nothing to speak of to the error.
-_MIN_LAST_KEY = 40
+#: From the first of these last keys on, rounding to codes adds next to nothing to the error. Below
+#: the second it takes back all that is gained.
+_AMPLE_LAST_KEY, _MIN_LAST_KEY = 40, 24
 #: Deep data gets a shorter table by leaving values out, but keeps this many, and this last key.
 _MIN_LEVELS, _MIN_THINNED_KEY = 512, 48
 _SCALE_BITS = 12
-_FIRST_SWEEPS = 2
+#: Each round is a sweep, a trial of its stream, and a step of the key. The first has more sweeps,
+#: and yet more if no later round can build on it.
 _MIN_ROUNDS, _MAX_ROUNDS = 4, 9
-_KEY_SHIFT = 0.7
-#: So many keys past the target are near enough.
-_SLACK = 0.06
+_FIRST_SWEEPS, _ONLY_SWEEPS = 2, 4
+#: The search starts so many keys above the plain cut, and ends at most so many past its target.
+_HEAD_START, _SLACK = 0.5, 0.08
+#: With each sweep the streams go a little further by themselves: so many keys, over the round.
+_DRIFT = 0.1
 #: A quantiser takes about 20 bytes a sample. Beyond so many, each round starts anew.
 _MAX_KEPT_SAMPLES = 1 << 24
 
@@ -66,12 +70,12 @@ def requantised(
 
     def improve(place: int, share: Report) -> EmbeddedPart | None:
         quantiser = kept.get(place) or _PartQuantiser(parts.at(place), plain_parts[place])
-        sweeps = 1 if place in kept else _FIRST_SWEEPS if keeps else _FIRST_SWEEPS + 2
+        sweeps = 1 if place in kept else _FIRST_SWEEPS if keeps else _ONLY_SWEEPS
         if keeps:
             kept[place] = quantiser
         return quantiser.improved(key, sweeps, share)
 
-    key += _KEY_SHIFT
+    key += _HEAD_START
     best, least = None, math.inf
     for number, share in enumerate(stages(_MAX_ROUNDS, report), 1):
         streams = [each for each in parts.each(improve, share) if each]
@@ -85,11 +89,17 @@ def requantised(
                 return streams
             if 0 <= excess < least:
                 best, least = streams, excess
-        key += float(np.clip(excess - _SLACK / 2, -KEYS_PER_OCTAVE, KEYS_PER_OCTAVE))
+        key += float(np.clip(excess - _SLACK / 2 + _DRIFT * keeps / number, -KEYS_PER_OCTAVE, KEYS_PER_OCTAVE))
     return best or streams
 
 
 DEBUG = False
+
+
+def _scale(key: float, last_key: int) -> float:
+    """Return the scale of codes that moves a key to another, in few bits: `pow` may differ in the last."""
+    fraction, exponent = math.frexp(2 ** ((last_key - key) / KEYS_PER_OCTAVE))
+    return math.ldexp(round(fraction * (1 << _SCALE_BITS)), exponent - _SCALE_BITS)
 
 
 class _PartQuantiser:
@@ -107,7 +117,7 @@ class _PartQuantiser:
             for link in coders.motion.decode(record.payload, codes.shape)
         }
         influences = coders.motion.influences(list(self._links.values()), len(codes))
-        self._leads = [_LEAD * coders.pyramid.key_of(math.sqrt(each)) for each in influences]
+        self._leads = [coders.pyramid.key_of(math.sqrt(each)) for each in influences]
         self._geometry = coders.pyramid.geometry_of(codes[0])
         self._ends, self._centre = extremes(codes), int(codes[..., ::4, ::4].mean())
         self._span = self._ends[1] - self._ends[0]
@@ -117,9 +127,11 @@ class _PartQuantiser:
     def improved(self, key: float, sweeps: int, report: Report) -> EmbeddedPart | None:
         """Return the stream for a key in the data's units; None if no table is long enough."""
         quantised = self._source.quantised
-        last_key, scale = self._last_key_and_scale(key - coders.pyramid.key_of(quantised.step))
-        if not scaling.can_scale(self._span, scale):
+        key -= coders.pyramid.key_of(quantised.step)
+        last_key = self._last_key(key)
+        if last_key < _MIN_LAST_KEY:
             return None
+        scale = _scale(key, last_key)
         value_map, centre = scaling.scaled(quantised.value_map, self._ends, self._centre, scale)
         unit = (1 << self._fraction_bits) / scale
         frame_keys = [KEYS_PER_OCTAVE * round(lead / KEYS_PER_OCTAVE) for lead in self._leads]
@@ -141,16 +153,16 @@ class _PartQuantiser:
             side_information, Kind.PYRAMID, in_data_units(stream, quantised.step / scale)
         )
 
-    def _last_key_and_scale(self, key: float) -> tuple[int, float]:
-        """Return where the stream ends, and the scale of the codes that puts `key` there."""
+    def _last_key(self, key: float) -> int:
+        """Return the key at which the stream ends, once its codes are scaled to put `key` there."""
         spare_octaves = max(math.log2(max(self._span, 1) / _MIN_LEVELS), 0)
-        least = max(
-            key - KEYS_PER_OCTAVE * spare_octaves, min(key, _MIN_THINNED_KEY), _MIN_LAST_KEY
-        )
+        thinned = max(key - KEYS_PER_OCTAVE * spare_octaves, min(key, _MIN_THINNED_KEY))
         phase = best_last_key(self._geometry.has_colour)
-        last_key = phase + KEYS_PER_OCTAVE * math.ceil((least - phase) / KEYS_PER_OCTAVE)
-        fraction, exponent = math.frexp(2 ** ((last_key - key) / KEYS_PER_OCTAVE))
-        return last_key, math.ldexp(round(fraction * (1 << _SCALE_BITS)), exponent - _SCALE_BITS)
+        octaves = math.ceil((max(thinned, _AMPLE_LAST_KEY) - phase) / KEYS_PER_OCTAVE)
+        last_key = phase + KEYS_PER_OCTAVE * octaves
+        while not scaling.can_scale(self._span, _scale(key, last_key)):
+            last_key -= KEYS_PER_OCTAVE
+        return last_key
 
     def _sweep(self, finenesses: list[Fineness], report: Report) -> None:
         codes, skip = self._source.filled_codes, self._source.skip
@@ -170,6 +182,3 @@ class _PartQuantiser:
             quantiser.sweep(finenesses[frame], share)
             if self._links:
                 decoded[frame] = likeness + quantiser.decoded()
-
-
-_LEAD = 1.0
