@@ -122,7 +122,7 @@ def layouts(heights: Array, folder: Path) -> None:
     for name, options in SETTINGS.items():
         blob = adit.encode(heights, tile_size=TILE, **options)
         with mock.patch.object(
-            assembly, "_interleaved", lambda *given: interleaved(*given[:2], False)
+            assembly, "_interleaved", lambda *given: interleaved(*given[:2], False, 0)
         ):
             plain = adit.encode(heights, tile_size=TILE, **options)
         require(np.array_equal(adit.decode(blob), heights), "the heights come back")

@@ -19,6 +19,8 @@ _MIN_SLICE_BYTES = 1024
 _MIN_TILE_SLICE_BYTES = 256
 #: A smaller file is as quickly read whole, and with smaller parts the index would show in its size.
 _MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES = 1 << 20, 1 << 13
+#: With fewer parts than this, a step between them shows more than requests cost: rounds are split.
+_EVEN_ROUNDS, _MAX_SUBDIVISION = 32, 6
 #: Records that the picture needs go first, then its first coder, then what refines that.
 _STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.CONTOUR_HOLES: 0, Kind.MOTION: 0}
 _STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.FAST: 2, Kind.REPEATS: 2}
@@ -76,7 +78,10 @@ def assemble(
     if header.has_parts:
         size = sum(map(payload_bytes, numbered.values()))
         is_large = size >= max(_MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES * len(numbered))
-        records, index = _interleaved(header, numbered, wants_index or is_large)
+        subdivision = 1 if wants_index else max(_EVEN_ROUNDS // len(numbered), 1)
+        records, index = _interleaved(
+            header, numbered, wants_index or is_large, min(subdivision, _MAX_SUBDIVISION)
+        )
         if (
             index
             and len(indexed := join(split(metadata) | {INDEX_TAG: index})) <= MAX_METADATA_BYTES
@@ -99,7 +104,7 @@ class _Stop(NamedTuple):
 
 
 def _interleaved(
-    header: Header, parts: Mapping[int, Sequence[Layer]], has_index: bool
+    header: Header, parts: Mapping[int, Sequence[Layer]], has_index: bool, subdivision: int
 ) -> tuple[list[Record], bytes]:
     """Return a record for each bound that all parts reach, and one for the rest; and any index."""
     promises = [
@@ -117,7 +122,9 @@ def _interleaved(
     pieces = [Piece(-stop.phase, stop.part, stop.end) for stop in sorted(stops)]
     if has_index:
         has_previews = any(layer.marks for layers in parts.values() for layer in layers)
-        data, marks, rounds = in_rounds(streams, header.stream_count, pieces, has_previews)
+        data, marks, rounds = in_rounds(
+            streams, header.stream_count, pieces, subdivision * has_previews
+        )
     else:
         data, marks = interleave(streams, header.stream_count, pieces)
     # Where a phase has no chunk of its own, its bound holds at the same byte as the one before.

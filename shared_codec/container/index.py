@@ -27,7 +27,7 @@ from shared_codec.errors import DamagedError
 
 Column = NDArray[np.unsignedinteger[Any]]
 
-MAX_ROUNDS = 64
+MAX_ROUNDS = 255
 _WIDTHS = (0, 1, 2, 4, 8)
 _CHECKSUM_WIDTH = 4
 #: No chunk is larger, and no sum of them overflows.
@@ -113,6 +113,15 @@ class Index:
         sizes, checksums = _read_column(reader, count), _read_column(reader, count)
         return Round(np.broadcast_to(np.uint8(0), count) if sizes is None else sizes, checksums)
 
+    def checked_rounds(self, least_bytes: float = 0) -> list[int]:
+        """Return after how many rounds there are checksums: past `least_bytes`, and at the end."""
+        return [
+            count
+            for count, each in enumerate(self.rounds, 1)
+            if each.checksums is not None
+            and (self.round_starts[count] >= least_bytes or count == len(self.rounds))
+        ]
+
     def chunk_spans(self, places: Sequence[int], number: int) -> list[tuple[int, int]]:
         """Return where the chunks of a round lie in the joined payloads, for rising places."""
         sizes, first = self.rounds[number].sizes, places[0]
@@ -154,10 +163,7 @@ class Index:
             raise false_index()
         places, view = range(len(self.numbers)), memoryview(payloads)
         spans = [self.chunk_spans(places, number) for number in range(len(self.rounds))]
-        checked = [
-            count + 1 for count, each in enumerate(self.rounds) if each.checksums is not None
-        ]
-        for place, count in itertools.product(places, checked):
+        for place, count in itertools.product(places, self.checked_rounds()):
             chunks: Any = [view[slice(*each[place])] for each in spans[:count]]
             if self.stream(place, chunks, stream_count) is None:
                 raise false_index()

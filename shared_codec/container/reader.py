@@ -2,7 +2,6 @@
 
 import bisect
 import functools
-import math
 import threading
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -31,6 +30,8 @@ from shared_codec.errors import AditError, DamagedError, TruncatedError
 
 #: More than a header and a record's framing take.
 _HEADER_BYTES = 128
+#: A gap of up to this fraction of the file is read, to save a request.
+_GAP_FRACTION, _MAX_GAP_BYTES = 200, 1 << 17
 
 
 class SomeParts(NamedTuple):
@@ -111,19 +112,10 @@ class Reader:
                 self._contents = {key: read_contents(data, max_bytes=max_bytes, partial=partial)}
             return self._contents[key]
 
-    def parts(self, numbers: Sequence[int], least_bytes: float = math.inf) -> SomeParts | None:
-        """Read parts by the index; None if that proves void, as in a truncated file.
-
-        They may end early, at a point where the whole file has passed `least_bytes`.
-        """
+    def parts(self, numbers: Sequence[int], rounds: int) -> dict[int, list[Record]] | None:
+        """Read the first rounds of parts; None if the index proves void, as in a cut file."""
         index, header = self.index, self.opening.header
         assert index is not None
-        rounds = next(
-            count
-            for count, each in enumerate(index.rounds, 1)
-            if each.checksums is not None
-            and (index.round_starts[count] >= least_bytes or count == len(index.rounds))
-        )
         places = [bisect.bisect_left(index.numbers, number) for number in numbers]
         is_exact = rounds == len(index.rounds) and index.records[-1].max_error == 0
         records = {}
@@ -140,7 +132,7 @@ class Reader:
                     "since it was opened; partial=True reads what precedes any damage"
                 )
             records[number] = read_unchecked(stream, is_exact)
-        return SomeParts(header, numbers, records)
+        return records
 
     def _chunks(
         self, index: Index, places: Sequence[int], rounds: int
@@ -153,10 +145,11 @@ class Reader:
             for number in range(rounds)
         ]
         known = memoryview(self._prefix)
+        gap = min(max(index.file_size // _GAP_FRACTION, self.storage.request_bytes), _MAX_GAP_BYTES)
         needed = (
             span for chunks in wanted for chunk in chunks for span in chunk if span[1] > len(known)
         )
-        requests = _merged(needed, self.storage.request_bytes)
+        requests = _merged(needed, gap)
         fetched = self.storage.read_spans(requests) if requests else []
         answers = [known, *(memoryview(answer) for answer in fetched)]
         starts = [0, *(start for start, _ in requests)]

@@ -1,22 +1,27 @@
-"""The layout for seeking: each part's bytes in a few chunks of growing length."""
+"""The layout for seeking: each part's bytes in a few chunks of growing length.
 
+A *round* has one chunk of every part. The parts that come late in a round get further in it, so
+that none is ever more than half a round ahead of or behind the best order. That halves what a
+prefix loses.
+"""
+
+import itertools
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared_codec.container.chunks import Mark, Piece
 from shared_codec.container.fields import varint
 from shared_codec.container.index import Round
 
-#: The shares of the file at which rounds end. Within a round, some parts are ahead of the others,
-#: which costs a prefix up to a decibel; and each round costs a window a request.
-_SHARES = (0.008, 0.018, 0.04, 0.09, 0.19, 0.35, 0.54, 0.76)
+#: The shares of the file at which rounds end. Up to 1%, a window reads them in one request; each
+#: later one costs it another.
+_SHARES = (0.001, 0.002, 0.0035, 0.006, 0.0105, 0.02, 0.038, 0.072, 0.13, 0.23, 0.37, 0.54, 0.74)
 #: A reduced picture may stop after these, so they have checksums. Without previews, only they end.
-_CHECKED_SHARES = (0.04, 0.19)
-#: Large parts are few, so that a step between them shows more; and a request costs them less.
-_LARGE_PART_BYTES = 1 << 18
+_CHECKED_SHARES = (0.038, 0.13)
 #: Rounds with shorter chunks than this, on average, are not worth their headers.
 _MIN_CHUNK_BYTES = 48
 
@@ -29,48 +34,76 @@ class Rounds(NamedTuple):
     rounds: list[Round]
 
 
+class _Cut(NamedTuple):
+    """The end of a round: for each stream, at what size of the best order it stops."""
+
+    key: float
+    sizes: NDArray[np.int64]
+    is_checked: bool
+
+
 def in_rounds(
-    streams: Mapping[int, bytes], count: int, pieces: Sequence[Piece], has_previews: bool
+    streams: Mapping[int, bytes], count: int, pieces: Sequence[Piece], subdivision: int
 ) -> Rounds:
-    """Do as `interleave`, with the pieces joined into rounds. A change of key ends a round."""
+    """Do as `interleave`, with the pieces joined into rounds. A change of key ends a round.
+
+    Each usual round is made into `subdivision` rounds; 0 is for parts without previews.
+    """
     numbers = sorted(streams)
-    sent, checksums = dict.fromkeys(numbers, 0), dict.fromkeys(numbers, 0)
-    chunks, marks, rounds, size = [], {}, [], 0
-    for key, ends, is_checked in _cuts(streams, pieces, has_previews):
-        sizes = []
-        for number in numbers:
-            piece = streams[number][sent[number] : ends[number]]
-            chunks.append(varint(len(piece) * count + number) + piece if piece else b"")
-            sent[number], checksums[number] = (
-                ends[number],
-                zlib.crc32(chunks[-1], checksums[number]),
-            )
-            sizes.append(len(chunks[-1]))
-        size = marks[key] = size + sum(sizes)
+    progress, phase_ends = _progress(numbers, pieces)
+    cuts = list(_cuts(phase_ends, len(numbers), subdivision))
+    stops = np.array([cut.sizes for cut in cuts]).T
+    chunks = [
+        _chunks(streams[number], np.interp(own, *progress[number]).astype(int), count, number)
+        for number, own in zip(numbers, stops, strict=True)
+    ]
+    checksums, rounds, marks, size = [0] * len(numbers), [], {}, 0
+    for cut, own in zip(cuts, zip(*chunks, strict=True), strict=True):
+        checksums = list(map(zlib.crc32, own, checksums))
         rounds.append(
-            Round(np.array(sizes), np.array([*checksums.values()]) if is_checked else None)
+            Round(np.array([*map(len, own)]), np.array(checksums) if cut.is_checked else None)
         )
-    return Rounds(b"".join(chunks), [Mark(*mark) for mark in marks.items()], rounds)
+        size = marks[cut.key] = size + sum(map(len, own))
+    data = b"".join(chunk for own in zip(*chunks, strict=True) for chunk in own)
+    return Rounds(data, [Mark(*mark) for mark in marks.items()], rounds)
 
 
-def _cuts(
-    streams: Mapping[int, bytes], pieces: Sequence[Piece], has_previews: bool
-) -> Iterable[tuple[float, dict[int, int], bool]]:
-    """Yield for each round its key, where it ends in each stream, and whether it has checksums."""
-    total = sum(map(len, streams.values()))
-    shares = list(_SHARES if has_previews else _CHECKED_SHARES)
-    if has_previews and total > _LARGE_PART_BYTES * len(streams):
-        shares += [
-            (low * high) ** 0.5 for low, high in zip([0.002, *shares], [*shares, 1], strict=True)
-        ]
-    waiting = sorted(share for share in shares if share * total >= _MIN_CHUNK_BYTES * len(streams))
+def _progress(
+    numbers: Sequence[int], pieces: Sequence[Piece]
+) -> tuple[dict[int, tuple[list[int], list[int]]], dict[float, int]]:
+    """Return each stream's length as a function of the size of all, and that size for each key."""
+    progress = {number: ([0], [0]) for number in numbers}
+    size, phase_ends = 0, {}
+    for piece in pieces:
+        sizes, ends = progress[piece.stream]
+        if piece.end > ends[-1]:
+            sizes += [size, size := size + piece.end - ends[-1]]
+            ends += [ends[-1], piece.end]
+        phase_ends[piece.key] = size
+    return progress, phase_ends
+
+
+def _cuts(phase_ends: Mapping[float, int], count: int, subdivision: int) -> Iterator[_Cut]:
+    total, start = max(phase_ends.values()), 0
+    shares = _SHARES if subdivision else _CHECKED_SHARES
+    sizes = total * np.array([shares[0] / 2, *shares, 1])
+    stagger = (np.arange(count) + 0.5) / count - 0.5 if subdivision else np.zeros(count)
+    subdivision = max(subdivision, 1)
+
+    def size_at(step: float | NDArray[np.float64]) -> NDArray[np.int64]:
+        return np.interp(step / subdivision, range(len(sizes)), sizes).astype(np.int64)
+
+    checked = [(shares.index(share) + 1) * subdivision for share in _CHECKED_SHARES]
+    for place, (key, end) in enumerate(phase_ends.items(), 1):
+        for step in range(subdivision, (len(shares) + 1) * subdivision):
+            if max(start, _MIN_CHUNK_BYTES * count) < size_at(step) < end:
+                yield _Cut(key, size_at(step + stagger).clip(start, end), step in checked)
+        yield _Cut(key, np.full(count, end), place == len(phase_ends))
+        start = end
+
+
+def _chunks(stream: bytes, ends: NDArray[np.int64], count: int, number: int) -> list[bytes]:
     # A part without bytes shows as zeros, so none waits for its first.
-    ends = {number: min(len(stream), _MIN_CHUNK_BYTES) for number, stream in streams.items()}
-    size = sum(ends.values())
-    for piece, following in zip(pieces, [*pieces[1:], None], strict=True):
-        size += max(piece.end - ends[piece.stream], 0)
-        ends[piece.stream] = max(piece.end, ends[piece.stream])
-        passed = [share for share in waiting if size >= share * total]
-        if passed or following is None or following.key != piece.key:
-            del waiting[: len(passed)]
-            yield piece.key, ends, following is None or not set(passed).isdisjoint(_CHECKED_SHARES)
+    edges = [0, *np.maximum(ends, _MIN_CHUNK_BYTES).tolist()]
+    pieces = (stream[start:end] for start, end in itertools.pairwise(edges))
+    return [varint(len(piece) * count + number) + piece if piece else b"" for piece in pieces]

@@ -24,7 +24,7 @@ _LONGEST_READ = 1 << 30
 class Storage(abc.ABC):
     """Bytes that any thread may read from anywhere."""
 
-    #: So many bytes are read rather than start another request.
+    #: A request for fewer bytes is no quicker.
     request_bytes = 1024
 
     @abc.abstractmethod

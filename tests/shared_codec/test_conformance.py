@@ -21,7 +21,7 @@ SOUND = {name: read_contents(blob) for name, blob in FILES.items() if not name.s
 
 def records_in(name):
     contents = SOUND[name]
-    parts = contents.present_parts(range(contents.header.frames))
+    parts = contents.part_numbers
     return [record for part in parts for record in contents.records_of(part)]
 
 

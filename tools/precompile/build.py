@@ -103,8 +103,8 @@ def check(built: Path) -> None:
             )
             for level in ("library", "baseline")
         ]
-        if any([run.wait() for run in runs]):  # noqa: C419 (wait for both)
-            raise SystemExit("the library failed its check")
+        if any(codes := [run.wait() for run in runs]):
+            raise SystemExit(f"the library failed its check, with exit codes {codes}")
 
 
 def main() -> None:

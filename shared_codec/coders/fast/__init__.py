@@ -29,7 +29,7 @@ from shared_codec.entropy import rans
 from shared_codec.kernels.lanes import LANES
 from shared_codec.kernels.scratch import borrowed
 
-__all__ = ["MIN_SIDE", "decode", "encode", "level_count", "likelihood_of_matching"]
+__all__ = ["MIN_SIDE", "decode", "encode", "holds_level", "level_count", "likelihood_of_matching"]
 
 Skip = NDArray[np.bool_] | None
 
@@ -134,6 +134,21 @@ def decode(
     codes = np.zeros(shape, np.int32)
     conceal(reached, work.position, preview.rounded() if preview else None, codes)
     return Estimate(codes.clip(settings.lowest, settings.lowest + settings.top, out=codes))
+
+
+def holds_level(prefix: bytes | memoryview, shape: Shape, skip: Skip, halvings: int) -> bool:
+    """Tell whether a prefix of a payload has every ``2**halvings``-th row and column."""
+    reader = FieldReader(prefix)
+    try:
+        settings = read_settings(reader, shape)
+    except OutOfBytesError:
+        return False
+    stream = rans.new_reader(defaults.table_set(settings), memoryview(prefix)[reader.position :])
+    halvings = min(halvings, level_count(*shape[2:]) - 1)
+    with _workspace(settings, shape, skip, halvings) as work:
+        return stream is not None and code_levels(
+            _coder(stream, settings, new_regression(NO_FITS)), work, halvings
+        )
 
 
 def likelihood_of_matching(codes: Planes, skip: Skip) -> float:

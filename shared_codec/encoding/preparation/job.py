@@ -20,8 +20,9 @@ from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 #: A part's working memory is about 16 bytes a sample, or 60 with interval layers.
 _MAX_PART_SAMPLES = 7_100_000
 _MAX_TILE_SIDE = 2048
-#: Several tiles are in memory at once, so they are smaller than a picture that stays whole.
-_MAX_TILE_SAMPLES = _MAX_TILE_SIDE**2
+#: Tiles are smaller than a picture that stays whole: several are in memory at once, and a window
+#: decodes all of one. This side costs about 0.3% in size.
+_USUAL_TILE_SIDE, _MAX_TILE_SAMPLES = 1024, _MAX_TILE_SIDE**2
 #: The fast coder loses little by tiles, and gains from threads and caches.
 _MAX_QUICK_PIXELS, _QUICK_TILE_SIDE = 900_000, 768
 _PROBE_ROWS, _FLAT_SHARE = 16, 0.6
@@ -138,7 +139,7 @@ def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None =
     elif header.height * header.width <= side**2:
         height = width = MAX_SIDE
     else:
-        side = min(side, math.isqrt(_MAX_TILE_SAMPLES // header.channels))
+        side = min(side, _USUAL_TILE_SIDE, math.isqrt(_MAX_TILE_SAMPLES // header.channels))
         height, width = (_even_tile(length, side) for length in (header.height, header.width))
     area = min(height, header.height) * min(width, header.width)
     length = max(1, min(_GROUP_LENGTH, _MAX_PART_SAMPLES // (area * header.channels)))
