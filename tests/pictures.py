@@ -52,3 +52,11 @@ def largest_error(original, decoded):
 def assert_identical(original, decoded):
     assert (decoded.shape, decoded.dtype) == (original.shape, original.dtype)
     assert decoded.tobytes() == original.tobytes()
+
+
+def terrain(height, width):
+    """Return 16-bit heights with detail at every scale."""
+    spectrum = np.fft.rfft2(np.random.default_rng(3).normal(size=(height, width)))
+    frequency = np.hypot(np.fft.fftfreq(height)[:, np.newaxis], np.fft.rfftfreq(width))
+    heights = np.fft.irfft2(spectrum / (frequency + 0.002) ** 2, (height, width))
+    return np.rint(200 + 9000 * (heights - heights.min()) / np.ptp(heights)).astype(np.uint16)

@@ -31,7 +31,7 @@ from shared_codec.errors import AditError, DamagedError, TruncatedError
 #: More than a header and a record's framing take.
 _HEADER_BYTES = 128
 #: A gap of up to this fraction of the file is read, to save a request.
-_GAP_FRACTION, _MAX_GAP_BYTES = 200, 1 << 17
+_GAP_FRACTION, _MAX_GAP_BYTES = 150, 1 << 17
 
 
 class SomeParts(NamedTuple):

@@ -19,9 +19,9 @@ from shared_codec.container.index import Round
 
 #: The shares of the file at which rounds end. Up to 1%, a window reads them in one request; each
 #: later one costs it another.
-_SHARES = (0.001, 0.002, 0.0035, 0.006, 0.0105, 0.02, 0.038, 0.072, 0.13, 0.23, 0.37, 0.54, 0.74)
+_SHARES = (0.001, 0.002, 0.0035, 0.006, 0.0105, 0.02, 0.038, 0.076, 0.15, 0.28, 0.46, 0.7)
 #: A reduced picture may stop after these, so they have checksums. Without previews, only they end.
-_CHECKED_SHARES = (0.038, 0.13)
+_CHECKED_SHARES = (0.038, 0.15)
 #: Rounds with shorter chunks than this, on average, are not worth their headers.
 _MIN_CHUNK_BYTES = 48
 
