@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -64,6 +66,7 @@ def test_each_fault_has_its_error(prefix, error):
     # A bad value in the metadata does not keep the pixels from being read.
     questions = dict.fromkeys(FILES, "pixels")
     questions |= dict.fromkeys(["bad-metadata-value", "bad-metadata-attributes"], "metadata")
+    questions["bad-index"] = "corner"  # A decoder that reads in sequence has no use for it.
     answers = {MANIFEST[name][questions[name]] for name in FILES if name.startswith(prefix)}
     assert answers == {error}
 
@@ -127,6 +130,10 @@ def test_the_files_have_every_mode_of_the_mesh_and_the_grid():
     assert all(any(mode) and not all(mode) for mode in zip(*modes, strict=True))
 
 
+def test_the_list_of_answers_that_are_not_normative_is_up_to_date():
+    assert (make.FOLDER / make.NOT_NORMATIVE).read_text() == make.not_normative()
+
+
 def test_making_the_files_only_adds_what_is_missing(tmp_path, monkeypatch):
     old, new = (adit.encode(np.full((2, 2), value, np.uint8)) for value in (1, 2))
     (tmp_path / "kept.adit").write_bytes(old)
@@ -136,9 +143,7 @@ def test_making_the_files_only_adds_what_is_missing(tmp_path, monkeypatch):
         "MANIFEST": tmp_path / "manifest.txt",
         "load_files": lambda: {"kept": old},
         "read_manifest": lambda: {"kept": {}},
-        "recipes.files": lambda: {"kept": new, "added": new},
-        "fast_recipes.files": dict,
-        "metadata_recipes.files": dict,
+        "RECIPES": [SimpleNamespace(files=lambda: {"kept": new, "added": new})],
         "faulty.files": lambda _: {},
     }.items():
         monkeypatch.setattr(f"tools.conformance.make.{name}", value)

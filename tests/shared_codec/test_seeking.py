@@ -174,7 +174,9 @@ SPANS = st.tuples(st.integers(0, 127), st.integers(1, 200)).map(lambda at: (at[0
 def test_a_window_is_that_of_the_whole_picture(name, rows, columns, reduce):
     options = {"reduce": reduce, "resample": "nearest"}
     whole = adit.decode(SMALL[name], **options)
-    expected = whole[tuple(slice(start // reduce, -(-end // reduce)) for start, end in (rows, columns))]
+    expected = whole[
+        tuple(slice(start // reduce, -(-end // reduce)) for start, end in (rows, columns))
+    ]
     window = adit.decode(SMALL[name], window=(rows, columns), **options)
     assert_identical(expected, window)
     assert np.array_equal(np.ma.getmaskarray(expected), np.ma.getmaskarray(window))
@@ -244,7 +246,9 @@ def test_a_missing_url_is_a_missing_file(server):
         adit.load(server.url.replace("x.adit", "other.adit"))
 
 
-@pytest.mark.parametrize("options", [{}, {"window": TILE}, {"max_bytes": 90_000}, {"partial": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"window": TILE}, {"max_bytes": 90_000}, {"partial": True}]
+)
 def test_a_dropped_connection_is_an_error_that_passes(server, options):
     with adit.open(server.url) as file:
         server.drops = True
@@ -261,11 +265,11 @@ def test_a_file_that_changes_is_an_error(tmp_path, kind, has_index):
     old, new = (old, new) if has_index else (without_index(old), without_index(new))
     (path := tmp_path / "x.adit").write_bytes(old)
     with Server(old) as server, path.open("rb", buffering=0) as file:
-        with adit.open({"path": path, "file": file, "url": server.url}[kind]) as heights:
-            path.write_bytes(new)
-            server.data = new
-            with pytest.raises(adit.DamagedError, match="changed"):
-                heights[128:, 384:]
+        heights = adit.open({"path": path, "file": file, "url": server.url}[kind])
+        path.write_bytes(new)
+        server.data = new
+        with pytest.raises(adit.DamagedError, match="changed"):
+            heights[128:, 384:]
 
 
 def test_damage_is_found_in_the_tiles_that_it_hits():

@@ -58,6 +58,10 @@ def _pixels(blob: bytes, **options: Any) -> str:
     return f"{_summary(picture)} {_checksum(np.ma.getdata(picture), *masks)}"
 
 
+def _corner(blob: bytes) -> str:
+    return _pixels(blob, window=np.s_[-2:, -2:])
+
+
 def _samples(blob: bytes, **options: Any) -> str:
     samples = adit.decode_samples(blob, index=0, **options)
     x, y = (axis.astype(np.int32) for axis in (samples.x, samples.y))
@@ -71,7 +75,12 @@ def _metadata(blob: bytes) -> str:
     return json.dumps(adit.inspect(blob).metadata, default=as_text, sort_keys=True)
 
 
-_READERS: dict[str, Any] = {"pixels": _pixels, "samples": _samples, "metadata": _metadata}
+_READERS: dict[str, Any] = {
+    "pixels": _pixels,
+    "corner": _corner,
+    "samples": _samples,
+    "metadata": _metadata,
+}
 
 
 def main() -> None:

@@ -6,9 +6,18 @@ A file that exists, and what the manifest says of it, is never changed: they def
 import contextlib
 
 import shared_codec as adit
-from tools.conformance import fast_recipes, faulty, metadata_recipes, recipes
+from tools.conformance import (
+    fast_recipes,
+    faulty,
+    index_recipes,
+    large_recipes,
+    metadata_recipes,
+    recipes,
+)
 from tools.conformance.answers import FOLDER, MANIFEST, answer, load_files, read_manifest
 
+RECIPES = recipes, fast_recipes, metadata_recipes, index_recipes, large_recipes
+NOT_NORMATIVE = "not-normative.txt"
 _PREFIXES = (1 / 8, 1 / 2, 7 / 8)
 _MIN_PREFIX_BYTES = 24
 
@@ -16,6 +25,7 @@ _MIN_PREFIX_BYTES = 24
 def questions(name: str, blob: bytes) -> list[str]:
     """Return what the manifest should record of a file."""
     about_metadata = ["metadata"] * ("metadata" in name or "chunk" in name)
+    about_index = ["corner"] * ("index" in name)
     with contextlib.suppress(adit.AditError):
         info = adit.inspect(blob)
         has_samples = info.method in ("tree", "mesh") or name.startswith(("holes", "sparse"))
@@ -24,15 +34,41 @@ def questions(name: str, blob: bytes) -> list[str]:
             return topics + about_metadata
         sizes = [int(share * len(blob)) for share in _PREFIXES]
         extents = ["", *(f":{size}" for size in sizes if size >= _MIN_PREFIX_BYTES)]
-        return [topic + extent for topic in topics for extent in extents] + about_metadata
-    return ["pixels", "pixels:partial", *about_metadata]
+        return (
+            [topic + extent for topic in topics for extent in extents]
+            + about_metadata
+            + about_index
+        )
+    return ["pixels", "pixels:partial", *about_metadata, *about_index]
+
+
+def why_not_normative(name: str, blob: bytes, question: str) -> str | None:
+    """Return why another decoder may give another answer, if it may."""
+    if name.startswith("bad"):
+        return "damage"
+    if name.startswith("huge"):
+        return "limit"
+    if question.startswith("samples") and not adit.describe(blob).is_samples:
+        return "samples-of-an-array"
+    return None
+
+
+def not_normative() -> str:
+    """Return the text that lists those answers."""
+    files = load_files()
+    return "".join(
+        f"{name:32} {question:15} {reason}\n"
+        for name, answers in read_manifest().items()
+        for question in answers
+        if (reason := why_not_normative(name, files[name], question))
+    )
 
 
 def main() -> None:
     """Write the missing files and their lines of the manifest."""
     FOLDER.mkdir(exist_ok=True)
     present, listed = load_files(), read_manifest()
-    sound = recipes.files() | fast_recipes.files() | metadata_recipes.files() | present
+    sound = {name: blob for module in RECIPES for name, blob in module.files().items()} | present
     for name, blob in sorted((faulty.files(sound) | sound).items()):
         if name not in present:
             (FOLDER / f"{name}.adit").write_bytes(blob)
@@ -42,6 +78,7 @@ def main() -> None:
             with MANIFEST.open("a", encoding="ascii", newline="\n") as manifest:
                 manifest.writelines(lines)
             print("added", name)
+    (FOLDER / NOT_NORMATIVE).write_text(not_normative(), "ascii", newline="\n")
 
 
 if __name__ == "__main__":

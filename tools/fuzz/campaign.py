@@ -46,7 +46,7 @@ class Campaign(NamedTuple):
     def case(self, number: int) -> tuple[bytes, Probe]:
         """Return a mutated file and the way to read it."""
         chance = random.Random(f"{self.seed} {number}")
-        original = chance.choice(self.donors.files)
+        (original,) = chance.choices(self.donors.files, self.donors.weights)
         blob = Mutator(original, self.donors, chance).mutated()
         pixels = original.header.frames * original.header.height * original.header.width
         is_large = _FEW_PIXELS < pixels < _MANY_PIXELS or chance.random() < 0.05

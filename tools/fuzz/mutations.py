@@ -1,7 +1,9 @@
 """Random changes to a file. Its checksums are made right again, so the changes reach the coders."""
 
 import contextlib
+import itertools
 import random
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -11,15 +13,20 @@ import numpy as np
 from PIL import Image
 
 import shared_codec as adit
+from shared_codec.container.chunks import Piece
 from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import varint
 from shared_codec.container.header import DTYPES, MAGIC, METHODS, Header, Source, write_header
-from shared_codec.container.metadata import split
+from shared_codec.container.index import write_index
+from shared_codec.container.metadata import INDEX_TAG, split
 from shared_codec.container.records import Kind, Record, write_checked, write_record_header
+from shared_codec.container.rounds import in_rounds
 
 #: The edges of the ranges of fields and of integer types.
 _EDGES = [max((1 << bits) + step, 0) for bits in range(66) for step in (-2, -1, 0, 1)]
 _BOUNDS = (None, 0, 1, 0.5, 1e300)
+_ATTRIBUTES_TAG = b"\x0c"
+_SHORT_BYTES = 4000
 _OPENING_BYTES = 12  # The fields of a coder are about this long.
 
 
@@ -31,6 +38,7 @@ class Anatomy:
     metadata: list[bytes]  # Each chunk's tag and value.
     parts: dict[int, list[Record]]
     is_complete: bool
+    size: int
 
 
 def dissect(blob: bytes) -> Anatomy | None:
@@ -39,10 +47,10 @@ def dissect(blob: bytes) -> Anatomy | None:
         contents = read_contents(blob)
         numbers = list(contents.part_numbers)
         by_tag = split(contents.metadata.payload) if contents.metadata else {}
-        chunks = [bytes([tag]) + value for tag, value in by_tag.items()]
+        chunks = [bytes([tag]) + value for tag, value in by_tag.items() if tag != INDEX_TAG]
         parts = {number: contents.records_of(number) for number in numbers}
         if parts and all(parts.values()):
-            return Anatomy(contents.header, chunks, parts, contents.body[-1].complete)
+            return Anatomy(contents.header, chunks, parts, contents.body[-1].complete, len(blob))
     return None
 
 
@@ -51,6 +59,10 @@ class Donors:
 
     def __init__(self, blobs: Iterable[bytes]) -> None:
         self.files = [anatomy for anatomy in map(dissect, blobs) if anatomy]
+        # Long files are slow to read, and those with parts have the most ways of being read.
+        self.weights = [
+            (1 + 3 * file.header.has_parts) / max(file.size, _SHORT_BYTES) for file in self.files
+        ]
         self.chunks = [chunk for file in self.files for chunk in file.metadata]
         self.records: dict[Kind, list[Record]] = defaultdict(list)
         for file in self.files:
@@ -199,12 +211,20 @@ class Mutator:
         modes_by_frame = b"\x40" + varint(1, len(mode)) + mode + bytes([1, self._pick(0, 1)])
         if chunks and self.chance.random() < 0.6:
             place = self.chance.randrange(len(chunks))
-            chunks[place] = self._changed(chunks[place]) or chunks[place]
+            chunks[place] = self._changed_chunk(chunks[place]) or chunks[place]
         else:
             new = self._pick(
                 b"\0" + mode, modes_by_frame, *self.chance.sample(self.donors.chunks, 2)
             )
             chunks[:] = sorted([new, *(chunk for chunk in chunks if chunk[0] != new[0])])
+
+    def _changed_chunk(self, chunk: bytes) -> bytes:
+        """Attributes are mostly changed inside their deflate stream, so that the JSON is read."""
+        if chunk[:1] == _ATTRIBUTES_TAG and self.chance.random() < 0.8:
+            with contextlib.suppress(zlib.error):
+                text = self._changed(zlib.decompress(chunk[1:], -zlib.MAX_WBITS))
+                return _ATTRIBUTES_TAG + zlib.compress(text, wbits=-zlib.MAX_WBITS)
+        return self._changed(chunk)
 
     def _change_parts(self) -> None:
         parts = self.file.parts
@@ -216,26 +236,48 @@ class Mutator:
 
     def _written(self) -> bytes:
         header, chunks = self.file.header, self.file.metadata
+        if not header.has_parts:
+            body = self._pick(*self.file.parts.values())
+        elif self.chance.random() < 0.5:
+            body = self._interleaved()
+        else:
+            body, index = self._indexed()
+            chunks = sorted([*chunks, bytes([INDEX_TAG]) + self._sometimes_changed(index, 0.3)])
         data = b"".join(chunk[:1] + varint(len(chunk) - 1) + chunk[1:] for chunk in chunks)
-        records = [Record(Kind.METADATA, self._sometimes_changed(data, 0.1))] if chunks else []
-        records += (
-            self._interleaved() if header.has_parts else self._pick(*self.file.parts.values())
-        )
+        opening = [Record(Kind.METADATA, self._sometimes_changed(data, 0.1))] if chunks else []
         fields = self._sometimes_changed(write_header(header)[len(MAGIC) :], 0.03)
-        return write_checked(MAGIC + fields, records)
+        return write_checked(MAGIC + fields, opening + body)
+
+    def _streams(self) -> tuple[dict[int, bytes], int]:
+        """Return the bytes of each part, and how many parts there can be."""
+        streams = {
+            number: b"".join(write_record_header(record) + record.payload for record in records)
+            for number, records in self.file.parts.items()
+        }
+        changed = {number: self._sometimes_changed(each, 0.05) for number, each in streams.items()}
+        return changed, self.file.header.stream_count if self.file.header.group_length else 1
+
+    def _last_record(self, data: bytes) -> Record:
+        bound = self._pick(None, 0) if self.file.is_complete else None
+        return Record(Kind.PARTS, self._sometimes_changed(data, 0.1), self.file.is_complete, bound)
 
     def _interleaved(self) -> list[Record]:
         """Return the records that hold the parts, in two chunks each."""
-        header, firsts, seconds = self.file.header, b"", b""
-        count = header.stream_count if header.group_length else 1
-        for number, records in self.file.parts.items():
-            stream = b"".join(write_record_header(record) + record.payload for record in records)
-            stream = self._sometimes_changed(stream, 0.05)
+        (streams, count), firsts, seconds = self._streams(), b"", b""
+        for number, stream in streams.items():
             middle = self.chance.randint(0, len(stream))
             firsts += varint(middle * count + number) + stream[:middle]
             seconds += varint((len(stream) - middle) * count + number) + stream[middle:]
-        bound = self._pick(None, 0) if self.file.is_complete else None
         return [
             Record(Kind.PARTS, self._sometimes_changed(firsts, 0.1)),
-            Record(Kind.PARTS, self._sometimes_changed(seconds, 0.1), self.file.is_complete, bound),
+            self._last_record(seconds),
         ]
+
+    def _indexed(self) -> tuple[list[Record], bytes]:
+        """Return the record that holds the parts, and its index."""
+        streams, count = self._streams()
+        steps = itertools.product((0.1, 0.3, 1), streams.items())
+        pieces = [Piece(0, number, int(share * len(each))) for share, (number, each) in steps]
+        data, _, rounds = in_rounds(streams, count, pieces, self._pick(0, 1))
+        records = [self._last_record(data)]
+        return records, write_index(records, sorted(streams), rounds)

@@ -3,17 +3,20 @@
 import contextlib
 import io
 import itertools
+import math
 import random
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from PIL import Image
 
 import shared_codec as adit
 from pillow_adit.plugin import AditImageFile
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import Header, Source, read_header
+from shared_codec.decoding.request import check_request
 
 #: No header is longer, so that a smaller ``max_bytes`` is the caller's fault.
 LONGEST_HEADER = 96
@@ -40,7 +43,7 @@ class Probe(NamedTuple):
 
 def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
     """Return a probe whose options suit the file's header, so that no ValueError is deserved."""
-    reader = chance.choices(list(READERS), [50, 15, 10, 15, 4, 2, 4])[0]
+    reader = chance.choices(list(READERS), [50, 15, 10, 15, 10, 4, 2, 4])[0]
     size = max(chance.randint(0, len(blob) * 9 // 8), LONGEST_HEADER)
     if reader in ("inspect", "describe", "truncate"):
         own = {"inspect": {"partial": chance.random() < 0.5}, "truncate": {"max_bytes": size}}
@@ -50,15 +53,25 @@ def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
     index = chance.randrange(header.frames) if header else 0
     variations = {"partial": True, "max_bytes": size, "index": index}
     if reader != "decode_samples":
-        variations |= {"fill": True, "reduce": chance.choice([2, 4, 8])}
+        variations |= {"fill": True, "reduce": chance.choice([2, 4, 8, 32, 1024])}
+        variations |= {"resample": "nearest", "window": _window(header, chance)}
     options |= {name: value for name, value in variations.items() if chance.random() < 0.25}
     if reader == "decode_samples":
         options["index"] = index
+    elif reader == "lazy":
+        options = {name: options[name] for name in adit.OPEN_OPTIONS if name in options}
+        options["corner"] = chance.choice([0, -1])
     elif header and (header.source == Source.SAMPLES or header.has_meshes):
         is_too_large = header.height * header.width > max_pixels
         if is_too_large or chance.random() < 0.1:
             options |= {"shape": [chance.randint(1, 40), chance.randint(1, 40)], "reduce": 1}
+            options.pop("window", None)
     return Probe(reader, options)
+
+
+def _window(header: Header | None, chance: random.Random) -> list[list[int]]:
+    starts = map(chance.randrange, (header.height, header.width) if header else (1, 1))
+    return [[start, start + chance.randint(1, 80)] for start in starts]
 
 
 def _header_of(blob: bytes) -> Header | None:
@@ -76,10 +89,19 @@ def _decode(blob: bytes, **options: Any) -> None:
     picture, header = adit.decode(blob, **options), _header_of(blob)
     assert header is not None
     header = header.of_one_frame() if "index" in options else header
-    sides = (-(-side // options.get("reduce", 1)) for side in (header.height, header.width))
-    height, width = options.get("shape", sides)
+    rows, columns = check_request(options).area(header)
+    height, width = (len(span[:: options.get("reduce", 1)]) for span in (rows, columns))
     shape = header._replace(height=height, width=width).shape
-    _require((picture.shape, picture.dtype) == (shape, header.dtype), "the header gives the form")
+    # Axes of frames that the metadata unfolds leave the size as it is.
+    is_right = picture.size == math.prod(shape) and (
+        picture.ndim > len(shape) or picture.shape == shape
+    )
+    _require(is_right and picture.dtype == header.dtype, "the header gives the form")
+
+
+def _lazy(blob: bytes, corner: int, **options: Any) -> None:
+    with adit.open(blob, **options) as array:
+        _require(np.ndim(array[(corner,) * array.ndim]) == 0, "integers pick one value")
 
 
 def _decode_samples(blob: bytes, **options: Any) -> None:
@@ -117,6 +139,7 @@ READERS: dict[str, Callable[..., object]] = {
     "decode_samples": _decode_samples,
     "iter_frames": _iter_frames,
     "open": _open,
+    "lazy": _lazy,
     "inspect": adit.inspect,
     "describe": adit.describe,
     "truncate": _truncate,
