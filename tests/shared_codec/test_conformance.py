@@ -131,7 +131,7 @@ def test_the_files_have_every_mode_of_the_mesh_and_the_grid():
 
 
 def test_the_list_of_answers_that_are_not_normative_is_up_to_date():
-    assert (make.FOLDER / make.NOT_NORMATIVE).read_text() == make.not_normative()
+    assert (make.FOLDER / make.NOT_NORMATIVE).read_text() == make.not_normative(FILES)
 
 
 def test_making_the_files_only_adds_what_is_missing(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ A file that exists, and what the manifest says of it, is never changed: they def
 """
 
 import contextlib
+from collections.abc import Mapping
 
 import shared_codec as adit
 from tools.conformance import (
@@ -53,9 +54,8 @@ def why_not_normative(name: str, blob: bytes, question: str) -> str | None:
     return None
 
 
-def not_normative() -> str:
+def not_normative(files: Mapping[str, bytes]) -> str:
     """Return the text that lists those answers."""
-    files = load_files()
     return "".join(
         f"{name:32} {question:15} {reason}\n"
         for name, answers in read_manifest().items()
@@ -69,7 +69,8 @@ def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     present, listed = load_files(), read_manifest()
     sound = {name: blob for module in RECIPES for name, blob in module.files().items()} | present
-    for name, blob in sorted((faulty.files(sound) | sound).items()):
+    files = faulty.files(sound) | sound
+    for name, blob in sorted(files.items()):
         if name not in present:
             (FOLDER / f"{name}.adit").write_bytes(blob)
         if name not in listed:
@@ -78,7 +79,7 @@ def main() -> None:
             with MANIFEST.open("a", encoding="ascii", newline="\n") as manifest:
                 manifest.writelines(lines)
             print("added", name)
-    (FOLDER / NOT_NORMATIVE).write_text(not_normative(), "ascii", newline="\n")
+    (FOLDER / NOT_NORMATIVE).write_text(not_normative(files), "ascii", newline="\n")
 
 
 if __name__ == "__main__":
