@@ -171,7 +171,7 @@ def _find_files(source: FilePath | Sequence[FilePath]) -> Sequence[FilePath]:
     return paths
 
 
-def _natural_order(path: Path) -> list[int | str]:
+def _natural_order(path: FilePath) -> list[int | str]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
 

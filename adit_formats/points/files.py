@@ -208,13 +208,22 @@ def _unguarded(name: str) -> str:
     return name.removeprefix("'") if _FORMULA.match(name) else name
 
 
-def write_points(path: str | os.PathLike[str], points: Points) -> None:
-    """Write a header and a row for each point. The suffix picks the delimiter; see `SUFFIXES`."""
-    adit.write_file(path, format_points(points, Path(path).suffix))
+def write_points(path: str | os.PathLike[str], points: Points, *, own_names: bool = False) -> None:
+    """Write a header and a row for each point.
+
+    Parameters
+    ----------
+    path : str or path
+        Its suffix picks the delimiter; see `SUFFIXES`.
+    points : Points
+    own_names : bool, optional
+        Give the first two columns the names that they were read with, and not x and y.
+    """
+    adit.write_file(path, format_points(points, Path(path).suffix, own_names=own_names))
 
 
-def format_points(points: Points, suffix: str = ".csv") -> bytes:
-    """Return the UTF-8 text of a point file with this suffix, ordered by y and then x."""
+def format_points(points: Points, suffix: str = ".csv", *, own_names: bool = False) -> bytes:
+    """Return the UTF-8 text that `write_points` writes, ordered by y and then x."""
     values = np.asarray(points.samples.values).reshape(len(points.samples), -1)
     values = values.astype(np.uint8) if values.dtype == bool else values
     names = points.metadata.get("channel_names", ())
@@ -226,7 +235,7 @@ def format_points(points: Points, suffix: str = ".csv") -> bytes:
         text.write("# ")  # Programs that read .xyz expect no header.
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     about = (points.metadata.get("attributes") or {}).get(COLUMNS, {})
-    writer.writerow(map(_guarded, [*about.get("names", "xy"), *names]))
+    writer.writerow(map(_guarded, [*(about.get("names", "xy") if own_names else "xy"), *names]))
     order = np.lexsort((points.samples.x, points.samples.y))
     positions = [[axis[row] for row in order] for axis in _coordinate_texts(points)]
     remainders = about.get("remainders", {})

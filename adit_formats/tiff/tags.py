@@ -138,7 +138,7 @@ def names_of(entries: Iterable[Entry]) -> list[str]:
 def moved(entries: Iterable[Entry], top: int, left: int, reduce: int) -> list[Entry]:
     """Return the tags that hold for a window or a reduction, with its own place on the map."""
     entries, kept = list(entries), []
-    keys = next((value for code, _, value in entries if code == _GEO_KEYS), [])
+    keys: Any = next((value for code, _, value in entries if code == _GEO_KEYS), [])
     is_point = _PIXEL_IS_POINT in (keys[start : start + 4] for start in range(4, len(keys), 4))
     corner = np.array([left, top]) + is_point * (reduce - 1) / 2
     for code, kind, value in entries:

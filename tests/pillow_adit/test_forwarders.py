@@ -18,3 +18,8 @@ def test_point_files_keep_their_old_names():
     for name in ("MERGES", "SUFFIXES", "Points", "format_points", "read_points", "write_points"):
         assert getattr(pillow_adit.points, name) is getattr(adit_formats.points, name)
     assert pickle.loads(b"cpillow_adit.points.files\nPoints\n.") is adit_formats.points.Points
+
+
+def test_the_group_of_commands_keeps_its_old_name():
+    program = "from pillow_adit.cli.commands import adit_command; print(adit_command.name)"
+    assert run_python("-c", program) == adit_cli.commands.adit_command.name
