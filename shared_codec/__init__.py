@@ -44,7 +44,7 @@ from shared_codec.options import ENCODE_OPTIONS, asks_for_loss
 from shared_codec.samples import Samples
 from shared_codec.stacks import StackEncoder, iter_frames
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # `open` is public too. It is left out so that ``import *`` does not hide Python's own.
 __all__ = [
