@@ -58,7 +58,7 @@ def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
     progressive : bool, optional
         False gives up previews for a smaller file, which is quicker to write.
     effort : {1, 2, 3}, optional
-        1 is the fastest and 3 the smallest; the default is 2.
+        1 is the fastest and 3 the smallest, or the best for its size; the default is 2.
     channel_axis : int or None, optional
         By default the one that the metadata's ``axes`` calls S or C. Without those, the last of
         four axes holds channels, and of three or over four if it is at most 4 long.

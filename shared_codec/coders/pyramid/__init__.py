@@ -8,8 +8,8 @@ Taubman, "High Performance Scalable Image Compression with EBCOT": any prefix gi
 finds candidates by `scanning`, and codes their `bits` with the context `model`. `frame` runs all
 that, and `payload` interleaves the streams. docs/format/pyramid.md is the specification.
 
-Only an encoder needs the rest. `distortion` tells what error a truncated stream has. The `quantiser`
-finds better coefficients for a lossy file; it makes its `decisions` by the `rates` of their bits.
+Only an encoder needs the rest. `distortion` estimates the error of a truncated stream. For a lossy
+file the `quantiser` finds better coefficients; it makes its `decisions` by the `rates` of the bits.
 """
 
 import math

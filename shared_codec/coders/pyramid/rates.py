@@ -33,8 +33,8 @@ CHILDREN, FOLLOWERS = 4, 16
 CROWD_SHIFT, CROWD_LEVELS = 3, 1024
 BIT = 256
 
-#: For magnitudes from 0 to 4: the sign, the refinement bits, and any significance before those two.
-PLAIN_RATES = np.rint(BIT * np.array([0, 0.95, 1.85, 2.05, 5])).astype(np.int64)
+#: For magnitudes from 0 to 3: the sign and the refinement bit.
+PLAIN_RATES = np.rint(BIT * np.array([0, 0.95, 1.85, 2.05])).astype(np.int64)
 
 
 def _significance_rates() -> NDArray[np.int16]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders import masks, stored
-from shared_codec.container.assembly import Layer, payload_bytes, plain, promising
+from shared_codec.container.assembly import Layer, framed_size, payload_bytes, plain, promising
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice import (
     classification,
@@ -31,7 +31,7 @@ _RECORD_FRAMING_BYTES = 6
 def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]:
     """Return the layers of a part that keeps the options' ladder of bounds."""
     if options.ladder == (0,):
-        return encode_exact(block, options, report, may_be_toned=True)
+        return encode_exact(block, options, report, allows_long_preview=True)
     source = for_loss(block, options)
     style = classification.style_of(source)
     is_slow = options.effort == MAX_EFFORT or not fast_layers.can_hold(source, options)
@@ -54,17 +54,16 @@ def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]
 
 
 def encode_exact(
-    block: Block, options: Options, report: Report, may_be_toned: bool = False
+    block: Block, options: Options, report: Report, allows_long_preview: bool = False
 ) -> list[Layer]:
     """Return the layers of a part that loses nothing, whatever loss the options allow.
 
-    Only with `may_be_toned` does continuous tone get a long preview. A part that stands in for a
-    lossy one must be small instead.
+    A part that stands in for a lossy one must be small, so by default it gets no long preview.
     """
     options = options.without_loss()
     source = for_exact(block, options)
     style = classification.style_of(source)
-    return _or_stored(_encode(source, style, options, report, may_be_toned), source)
+    return _or_stored(_encode(source, style, options, report, allows_long_preview), source)
 
 
 def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
@@ -84,7 +83,11 @@ def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
 
 
 def _encode(
-    source: SourcePart, style: Style, options: Options, report: Report, may_be_toned: bool = True
+    source: SourcePart,
+    style: Style,
+    options: Options,
+    report: Report,
+    allows_long_preview: bool = True,
 ) -> list[Layer]:
     if source.sample_count == 0:
         return promising(source.side_information(report), 0)
@@ -94,10 +97,10 @@ def _encode(
         return _sparse(source, options, report)
     if options.effort == MAX_EFFORT:
         usual_options = replace(options, effort=DEFAULT_EFFORT)
-        usual = _encode(source, style, usual_options, portion(report, 0, 0.3), may_be_toned)
-        is_toned = may_be_toned and _needs_long_preview(source, style, options)
-        slow = _by_intervals(source, style, is_toned, options, portion(report, 0.3, 1))
-        return min(slow, usual, key=payload_bytes)
+        usual = _encode(source, style, usual_options, portion(report, 0, 0.3), allows_long_preview)
+        is_continuous = allows_long_preview and _needs_long_preview(source, style, options)
+        slow = _by_intervals(source, style, is_continuous, options, portion(report, 0.3, 1))
+        return min(slow, usual, key=framed_size)
     if options.effort == MIN_EFFORT and fast_layers.can_hold(source, options):
         return fast_layers.encode(source, style, options, report)
     if pyramid_layers.may_embed(source, options):
@@ -106,7 +109,7 @@ def _encode(
             layers = pyramid_layers.embedded(source, options, report)
             return layers or _after_preview(source, style, None, options, report)
     whole = None
-    if may_be_toned and _needs_long_preview(source, style, options):
+    if allows_long_preview and _needs_long_preview(source, style, options):
         whole = pyramid_layers.embedded(source, options, portion(report, 0, 0.5))
         report = portion(report, 0.5, 1)
         if whole and not _may_leave_pyramid(source, options, whole):
@@ -117,13 +120,13 @@ def _encode(
 def _needs_long_preview(source: SourcePart, style: Style, options: Options) -> bool:
     """Tell whether the first bit a pixel must be the pyramid's, whichever coder follows."""
     is_wanted = options.is_lossless and pyramid_layers.has_previews(source, options)
-    return is_wanted and tone.is_continuous(source, style, options)
+    return is_wanted and len(source.codes) == 1 and tone.is_continuous(source, style, options)
 
 
 def _may_leave_pyramid(source: SourcePart, options: Options, whole: list[Layer]) -> bool:
     """Tell whether a long preview and another coder could be much smaller than a whole pyramid."""
     is_long = _KEPT_BY_RIVAL * payload_bytes(whole) > pyramid_layers.long_preview_size(source)
-    return is_long and len(source.codes) == 1 and fast_layers.can_hold(source, options)
+    return is_long and fast_layers.can_hold(source, options)
 
 
 def _after_preview(
@@ -133,25 +136,25 @@ def _after_preview(
 
     Given a `whole` pyramid, their preview is long, and they must be much smaller than that.
     """
-    is_toned = whole is not None
+    is_continuous = whole is not None
     if not fast_layers.can_hold(source, options):
-        return _by_intervals(source, style, is_toned, options, report)
-    quick = fast_layers.encode(source, style, options, portion(report, 0, 0.2), is_toned)
+        return _by_intervals(source, style, is_continuous, options, report)
+    quick = fast_layers.encode(source, style, options, portion(report, 0, 0.2), is_continuous)
     best, rest = quick, portion(report, 0.2, 1)
     if whole and payload_bytes(quick) > _KEPT_BY_RIVAL * payload_bytes(whole):
         best = whole
     if not interval_trial.is_worth_a_try(source, style, options, quick, rest):
         return best
-    slow = _by_intervals(source, style, is_toned, options, rest)
+    slow = _by_intervals(source, style, is_continuous, options, rest)
     saves_much = interval_trial.saves_much(source, payload_bytes(best), payload_bytes(slow))
     return slow if saves_much else best
 
 
 def _by_intervals(
-    source: SourcePart, style: Style, is_toned: bool, options: Options, report: Report
+    source: SourcePart, style: Style, is_continuous: bool, options: Options, report: Report
 ) -> list[Layer]:
     style = classification.confirmed(source, style)
-    if is_toned and len(source.codes) == 1:
+    if is_continuous:
         size = pyramid_layers.long_preview_size(source)
         return interval_layers.over_prior(source, style, size, options, report)
     if style == Style.GRAPHIC and options.ladder == (0,):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from shared_codec import coders
 from shared_codec.coders.planes import Planes, extremes
-from shared_codec.encoding.coder_choice.classification import Style
+from shared_codec.encoding.coder_choice.classification import MIN_PYRAMID_SIDE, Style
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.options import Options
 from shared_codec.values.lattices import distinct
@@ -38,12 +38,11 @@ def is_continuous(source: SourcePart, style: Style, options: Options) -> bool:
         return False
     if style == Style.NATURAL:
         return True
-    if _is_depth_map(source):
+    if min(source.codes.shape[2:]) < MIN_PYRAMID_SIDE or _is_depth_map(source):
         return False
-    middle = len(source.codes) // 2
-    frame = source.codes[middle, :3]
+    frame = source.codes[0, :3]
     plane = frame.sum(axis=0, dtype=np.int32)
-    is_hole = None if source.skip is None else source.skip[middle % len(source.skip), 0]
+    is_hole = None if source.skip is None else source.skip[0, 0]
     edges = _edges(plane, is_hole)
     if len(edges) == 0 or _has_palette(frame, edges):
         return False

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from shared_codec import coders
@@ -35,6 +35,8 @@ _TRUSTED_DECIBELS = 0.7
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
+#: A plain cut is seldom more than this many times as large as a requantised stream.
+_PLAIN_GROWTH = 1.3
 #: A picture's dissimilarity is roughly this many times its squared error.
 _DISSIMILARITY_PER_ERROR = 200
 
@@ -56,7 +58,8 @@ def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
         found = _finished(parts, goal, search, portion(report, 0, 0.9))
     if found is None:
         return candidates.exact(parts, portion(report, 0.9, 1))
-    if len(parts.options.ladder) < 2 and candidates.may_be_exact_within(parts, _size(found)):
+    plain_size = _size(found) * (_PLAIN_GROWTH if requantisation.is_wanted(parts) else 1)
+    if len(parts.options.ladder) < 2 and candidates.may_be_exact_within(parts, plain_size):
         return min(candidates.exact(parts, portion(report, 0.9, 1)), found, key=_size)
     return found
 
@@ -138,20 +141,10 @@ def _least(
 
 def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
     """Encode until the goal is all but sure, and cut back; a whole stream is the way out."""
-    error = parts.peak * math.sqrt(goal.squared_error)
-    is_estimated = goal.measure is measures.squared_error
-    extent = streams.Extent(
-        lowest_key=coders.pyramid.key_of(error * math.sqrt(_WORST_NOISE) / (2 - is_estimated)),
-        squared_error=goal.squared_error * _ESTIMATE_MARGIN * is_estimated,
-        is_finer=streams.finer_pays_at_error(parts, error),
-    )
-    further = extent._replace(
-        lowest_key=extent.lowest_key - KEYS_PER_OCTAVE, squared_error=extent.squared_error / 4
-    )
     share = 0.2 if requantisation.is_wanted(parts) else 1
     step = portion(report, 0, share)
-    for each in (extent, further, streams.Extent(is_finer=extent.is_finer)):
-        embedded_parts, curve = streams.embedded(parts, each, portion(step, 0, 0.4))
+    for extent in _extents(parts, goal):
+        embedded_parts, curve = streams.embedded(parts, extent, portion(step, 0, 0.4))
         found = _cut_back(parts, goal, embedded_parts, curve, portion(step, 0.4, 1))
         if found or all(embedded.stream.complete for embedded in embedded_parts):
             break
@@ -160,6 +153,19 @@ def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
         return found
     better = _requantised(parts, goal, embedded_parts, found, portion(report, share, 1))
     return min(found, better or found, key=lambda layers: sum(map(framed_size, layers)))
+
+
+def _extents(parts: LossyParts, goal: _Goal) -> Iterator[streams.Extent]:
+    """Yield how far to encode: as far as seems enough, an octave further, and to the end."""
+    error = parts.peak * math.sqrt(goal.squared_error)
+    is_finer = streams.finer_pays_at_error(parts, error)
+    key = coders.pyramid.key_of(error * math.sqrt(_WORST_NOISE))
+    estimate = goal.squared_error * _ESTIMATE_MARGIN
+    if goal.measure is not measures.squared_error:
+        key, estimate = key - KEYS_PER_OCTAVE, 0
+    yield streams.Extent(key, squared_error=estimate, is_finer=is_finer)
+    yield streams.Extent(key - KEYS_PER_OCTAVE, squared_error=estimate / 4, is_finer=is_finer)
+    yield streams.Extent(is_finer=is_finer)
 
 
 def _cut_back(
@@ -172,12 +178,12 @@ def _cut_back(
     """Return the shortest cut that reaches the goal."""
     truncator = Truncator(embedded_parts)
     key = coders.pyramid.key_of(parts.peak * math.sqrt(goal.squared_error * _TYPICAL_NOISE))
-    slope = _DECIBELS_PER_GROWTH
+    slope: float = _DECIBELS_PER_GROWTH
     if curve is not None:
         key = curve.key_at(goal.squared_error)
         slope = curve.decibels_per_growth(key, truncator.total_at(key), parts.peak)
     search = _search(truncator, truncator.total_at(key), slope, goal)
-    if curve is not None and parts.options.quality is not None:
+    if curve is not None and parts.options.quality is not None and not parts.has_bounds:
         search = search._replace(trusted=_TRUSTED_DECIBELS)
     return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, report)
 

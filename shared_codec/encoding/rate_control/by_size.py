@@ -57,7 +57,7 @@ def _exact(parts: LossyParts, max_bytes: int, report: Report) -> bytes:
     """Return an exact file. It fits if the one that no options give does."""
     blob = parts.job.assemble(candidates.exact(parts, report))
     if max_bytes < len(blob) <= _LONG_PREVIEW_GAIN * max_bytes and parts.options.progressive:
-        usual = candidates.exact(parts, at_end(report), may_be_toned=True)
+        usual = candidates.exact(parts, at_end(report), allows_long_preview=True)
         return min(blob, parts.job.assemble(usual), key=len)
     return blob
 
@@ -112,7 +112,7 @@ def _requantised(
         return keys_per_growth * math.log(max(total + size - max_bytes, 1) / total)
 
     found = requantisation.requantised(parts, plain_parts, key, surplus, report)
-    return found and _cut_back(parts, found, max_bytes, at_end(report))
+    return _cut_back(parts, found, max_bytes, at_end(report)) if found else None
 
 
 def _cut_back(

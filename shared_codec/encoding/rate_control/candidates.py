@@ -47,24 +47,24 @@ def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Pa
     )
 
 
-def exact(parts: LossyParts, report: Report, may_be_toned: bool = False) -> Parts:
+def exact(parts: LossyParts, report: Report, allows_long_preview: bool = False) -> Parts:
     """Return the parts without loss; see `encode_exact`."""
 
     def layers(place: int, share: Report) -> list[Layer]:
         block = parts.job.block(parts.numbers[place])
-        return encode_exact(block, parts.options, share, may_be_toned)
+        return encode_exact(block, parts.options, share, allows_long_preview)
 
     return parts.each(layers, report)
 
 
-def may_be_exact_within(parts: LossyParts, size: int) -> bool:
+def may_be_exact_within(parts: LossyParts, size: float) -> bool:
     """Tell whether it is worth trying if exact parts take no more than `size`."""
 
     def likely_size(place: int, _: Report) -> float:
         source, share = parts.at(place), _NEARLY_EXACT
         if classification.has_repeats(source.codes, source.skip):
-            is_toned = tone.is_continuous(source, Style.GRAPHIC, parts.options)
-            share = _NEARLY_EXACT_FLAT if is_toned else _NEARLY_EXACT_DRAWING
+            is_continuous = tone.is_continuous(source, Style.GRAPHIC, parts.options)
+            share = _NEARLY_EXACT_FLAT if is_continuous else _NEARLY_EXACT_DRAWING
         return classification.rough_size(source) * share
 
     return parts.options.method in ("auto", "raster") and size >= sum(parts.each(likely_size))

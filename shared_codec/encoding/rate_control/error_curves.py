@@ -15,12 +15,14 @@ from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
 #: A bit takes about this many times its key's squared threshold off the squared error.
 _GAIN_PER_BIT = 0.48
 _SLOPES = 1, 60
+#: However small the peak, a threshold counts as no more above it, so that sums stay finite.
+_MAX_OCTAVES = 256
 
 
 class ErrorCurve(NamedTuple):
     """The sum of squared errors at rising keys, over some samples. Errors are in peaks."""
 
-    keys: NDArray[np.float64]
+    keys: NDArray[np.floating]
     errors: NDArray[np.float64]
     samples: int
 
@@ -30,7 +32,7 @@ class ErrorCurve(NamedTuple):
 
     def decibels_per_growth(self, key: float, size: float, peak: float) -> float:
         """Return what streams of this size, cut at this key, gain by growing by a factor of e."""
-        per_bit = _GAIN_PER_BIT * (2 ** (key / KEYS_PER_OCTAVE) / peak) ** 2
+        per_bit = _GAIN_PER_BIT * _squared_threshold(key, peak)
         error = float(np.interp(key, self.keys, self.errors))
         slope = 10 / math.log(10) * 8 * size * per_bit / error if error else math.inf
         return min(max(slope, _SLOPES[0]), _SLOPES[1])
@@ -40,14 +42,16 @@ def of_frames(
     frames: Sequence[Transformed], frame_keys: Sequence[int], step: float, peak: float, samples: int
 ) -> ErrorCurve:
     """Return the curve of a part whose codes are `step` apart."""
-    keys = distortion.KEYS + coders.pyramid.key_of(step)
-    # A frame is sent early by as much as its errors spread to other frames.
-    spreads = [2 ** (2 * lead / KEYS_PER_OCTAVE) * (step / peak) ** 2 for lead in frame_keys]
-    curves = [
-        ErrorCurve(keys + lead, spread * distortion.errors_by_key(frame), 0)
-        for frame, lead, spread in zip(frames, frame_keys, spreads, strict=True)
-    ]
+    offset, curves = coders.pyramid.key_of(step), []
+    for frame, lead in zip(frames, frame_keys, strict=True):
+        # A frame is sent early by as much as its errors spread to other frames.
+        errors = _squared_threshold(offset + lead, peak) * distortion.errors_by_key(frame)
+        curves.append(ErrorCurve(distortion.KEYS + (offset + lead), errors, 0))
     return pooled(curves)._replace(samples=samples)
+
+
+def _squared_threshold(key: float, peak: float) -> float:
+    return 4 ** min(key / KEYS_PER_OCTAVE - math.log2(peak), _MAX_OCTAVES)
 
 
 def pooled(curves: Sequence[ErrorCurve]) -> ErrorCurve:

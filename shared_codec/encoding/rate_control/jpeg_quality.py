@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from shared_codec.encoding.rate_control.measures import Tally
 
-Real = NDArray[np.float64]
+Real = NDArray[np.floating]
 
 _PEAK = 255
 _SIDE = 8

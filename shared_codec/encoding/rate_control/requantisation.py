@@ -60,9 +60,15 @@ def requantised(
     plain_parts : list of EmbeddedPart
         The plain pyramids, which meet the target at `key`.
     key : float
+        In the data's units.
     surplus : callable
         Tells by about how many keys some streams pass the target.
     report : callable
+
+    Returns
+    -------
+    list of EmbeddedPart or None
+        None if the rate is so high that no table holds the codes for it.
     """
     samples = sum(math.prod(map(len, parts.job.header.part(number))) for number in parts.numbers)
     keeps = samples * parts.job.header.channels <= _MAX_KEPT_SAMPLES
@@ -78,26 +84,25 @@ def requantised(
     key += _HEAD_START
     best, least = None, math.inf
     for number, share in enumerate(stages(_MAX_ROUNDS, report), 1):
-        streams = [each for each in parts.each(improve, share) if each]
+        streams = list(filter(None, parts.each(improve, share)))
         if len(streams) < len(plain_parts):
             return best
         excess = surplus(streams)
-        if DEBUG:
-            print(number, round(key, 2), round(excess, 3))
         if number >= _MIN_ROUNDS or not keeps:
             if 0 <= excess <= _SLACK:
                 return streams
             if 0 <= excess < least:
                 best, least = streams, excess
-        key += float(np.clip(excess - _SLACK / 2 + _DRIFT * keeps / number, -KEYS_PER_OCTAVE, KEYS_PER_OCTAVE))
+        key += float(
+            np.clip(
+                excess - _SLACK / 2 + _DRIFT * keeps / number, -KEYS_PER_OCTAVE, KEYS_PER_OCTAVE
+            )
+        )
     return best or streams
 
 
-DEBUG = False
-
-
 def _scale(key: float, last_key: int) -> float:
-    """Return the scale of codes that moves a key to another, in few bits: `pow` may differ in the last."""
+    """Return the scale of codes that moves one key to another, rounded so that machines agree."""
     fraction, exponent = math.frexp(2 ** ((last_key - key) / KEYS_PER_OCTAVE))
     return math.ldexp(round(fraction * (1 << _SCALE_BITS)), exponent - _SCALE_BITS)
 
