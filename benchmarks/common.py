@@ -52,14 +52,16 @@ def load_images(
     return {path.stem: iio.imread(path) for path in paths}
 
 
-def best_time(job: Callable[[], object], repeats: int = 5) -> float:
+def best_time(
+    job: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
     """Return the shortest of several runs in seconds, after one run that warms up."""
     job()
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         job()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

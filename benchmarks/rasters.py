@@ -1,6 +1,7 @@
 """Ordinary images beside PNG, WebP, JPEG, JPEG-LS, JPEG 2000, JPEG XL and AVIF."""
 
 import functools
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -75,25 +76,36 @@ def _point(codec: Codec, image: Array) -> tuple[float, float]:
     return bits_per_pixel(len(blob), image), psnr(image, codec.decode(blob))
 
 
-def _at_rates(points: list[tuple[float, float]]) -> Array:
+def within(max_bytes: int, effort: int) -> Codec:
+    """Return ADIT's pyramid at a size, without the mesh that small files try too."""
+    return ours(max_bytes=max_bytes, effort=effort, method="raster")
+
+
+def _at_rates(points: list[tuple[float, float]], beyond: float | None = np.nan) -> Array:
     rates, scores = np.array(sorted(points)).T
-    return np.interp(np.log(RATES), np.log(rates), scores, left=np.nan, right=np.nan)
+    return np.interp(np.log(RATES), np.log(rates), scores, left=beyond, right=beyond)
 
 
 def rate_distortion(photos: Images, output: Path) -> None:
-    """Print and plot the PSNR of prefixes of the lossless file, beside lossy formats."""
+    """Print and plot the PSNR of prefixes and of lossy files, beside lossy formats."""
     families = {
         "AVIF": [peers.avif(quality) for quality in (0, 15, 30, 45, 60, 75, 90)],
         "WebP": [peers.through_pillow("WEBP", quality=step) for step in (0, 8, 25, 50, 75, 90, 97)],
         "JPEG": [peers.through_pillow("JPEG", quality=step) for step in (2, 6, 15, 30, 60, 80, 95)],
     }
-    scores: dict[str, list[Array]] = {name: [] for name in ("ADIT prefix", "JPEG 2000", *families)}
+    efforts = {"ADIT, max_bytes": 2, "ADIT, max_bytes, effort 3": 3}
+    names = ("ADIT prefix", *efforts, "JPEG 2000", *families)
+    scores: dict[str, list[Array]] = {name: [] for name in names}
     for image in photos.values():
         blob = adit.encode(image)
         require(np.array_equal(adit.decode(blob), image), "the image comes back")
         sizes = [int(rate / bits_per_pixel(1, image)) for rate in RATES]
         previews = [adit.decode(blob, max_bytes=count) for count in sizes]
         scores["ADIT prefix"].append(np.array([psnr(image, preview) for preview in previews]))
+        for name, effort in efforts.items():
+            points = [_point(within(count, effort), image) for count in sizes]
+            require(np.all(np.array(points)[:, 0] <= RATES), "the files fit")
+            scores[name].append(np.array(points)[:, 1])
         rivals = [_point(peers.lossy_jpeg_2000(image, count), image)[1] for count in sizes]
         scores["JPEG 2000"].append(np.array(rivals))
         for name, codecs in families.items():
@@ -111,6 +123,61 @@ def rate_distortion(photos: Images, output: Path) -> None:
     axes.legend()
     output.mkdir(parents=True, exist_ok=True)
     axes.figure.savefig(output / "rate_distortion.png", dpi=100)
+
+
+def _encoding_time(codec: Codec, image: Array) -> float:
+    return best_time(functools.partial(codec.encode, image), 2, time.process_time)
+
+
+def lossy_speed(photos: Images, _: Path) -> None:
+    """Print the processor time of lossy encoding: against WebP, and against AVIF at equal size."""
+    webp, ratios = peers.through_pillow("WEBP", quality=75), []
+    options = {"quality=75": {"quality": 75}, "psnr=36": {"psnr": 36, "method": "raster"}}
+    for image in photos.values():
+        codecs = [ours(**each) for each in options.values()]
+        require(_point(codecs[1], image)[1] >= 36, "the PSNR is reached")
+        own = [_encoding_time(codec, image) for codec in codecs]
+        peer = [_encoding_time(webp, image)] * len(own)
+        family = [peers.avif(quality) for quality in (0, 15, 30, 45, 60, 75)]
+        peer += list(
+            _at_rates(
+                [(_point(each, image)[0], _encoding_time(each, image)) for each in family], None
+            )
+        )
+        sizes = [int(rate / bits_per_pixel(1, image)) for rate in RATES]
+        ratios.append([own + [_encoding_time(within(count, 3), image) for count in sizes], peer])
+    own, peer = np.moveaxis(ratios, 1, 0)
+    names = [f"{name}; WebP at 75" for name in options]
+    names += [f"effort=3 at {rate} bits a pixel; AVIF" for rate in RATES]
+    rows = zip(names, np.sum(own, 0) / np.sum(peer, 0), np.divide(own, peer).max(0), strict=True)
+    print_table("Time to encode", ("Options; peer", "All photographs", "The worst"), rows)
+
+
+def previews(photos: Images, _: Path) -> None:
+    """Print what prefixes of pictures with flat areas show, and what that costs."""
+    first = next(iter(photos.values()))
+    rows, columns = np.indices(first.shape[:2])
+    is_inside = np.hypot(rows / rows.max() - 0.5, columns / columns.max() - 0.5) < 0.4
+    images = {
+        "burnt out": np.clip(first.astype(int) + 120, 0, 255).astype(np.uint8),
+        "black surround": (first.T * is_inside.T).T,
+        "retina": data.retina(),
+        "moon": data.moon(),
+    }
+    table = []
+    for name, image in images.items():
+        blob, sizes = (
+            adit.encode(image),
+            [int(rate / bits_per_pixel(1, image)) for rate in (0.25, 1)],
+        )
+        scores = [psnr(image, adit.decode(blob, max_bytes=count)) for count in sizes]
+        peer = [_point(peers.lossy_jpeg_2000(image, count), image)[1] for count in sizes]
+        rates = (
+            bits_per_pixel(size(ours(progressive=flag), image), image) for flag in (True, False)
+        )
+        table.append((name, *np.subtract(scores, peer), *rates))
+    leads = "dB over JPEG 2000 at 0.25 bits a pixel", "At 1"
+    print_table("Flat areas", ("Picture", *leads, "Bits a pixel", "Without previews"), table)
 
 
 def quality(photos: Images, _: Path) -> None:
@@ -218,9 +285,8 @@ def other_kinds(images: Images) -> None:
 
 def main() -> None:
     """Run the benchmark."""
-    sections = {
-        each.__name__: each for each in (lossless, rate_distortion, quality, bounded, reduction)
-    }
+    jobs = lossless, previews, rate_distortion, lossy_speed, quality, bounded, reduction
+    sections = {each.__name__: each for each in jobs}
     parser = argument_parser(__doc__)
     parser.add_argument("--only", choices=[*sections, "other_kinds"], help="run one section")
     arguments = parser.parse_args()

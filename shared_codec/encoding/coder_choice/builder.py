@@ -109,13 +109,23 @@ class Builder:
         if state.corrected is None:  # The codes are exact wherever a correction applies.
             state.corrected = self.source.quantised.value_map.values(self.source.codes)
         self._state = state
-        current, chosen = state.samples_to_correct()
         if self.options.effort < MAX_EFFORT:
+            current, _ = state.samples_to_correct()
             values, skip = self.source.block.values, state.skipped_samples
             self.layers.append(
                 plain(Kind.LOW_BITS, coders.low_bits.encode(values, current, skip, max_error))
             )
             return
+        self._correct(state, max_error, report)
+
+    def mend(self, max_error: float, report: Report) -> list[Layer]:
+        """Meet a bound by correcting the few values outside it, whatever their codes are."""
+        state = self.state(portion(report, 0, 0.5))
+        self._correct(state, self.source.safe_bound(max_error), portion(report, 0.5, 1))
+        return promising(self.layers, max_error)
+
+    def _correct(self, state: PartState, max_error: float, report: Report) -> None:
+        current, chosen = state.samples_to_correct()
         wanted = self.source.block.values[chosen]
         payload, result = coders.correction.encode(
             wanted.ravel(), current[chosen].ravel(), max_error, report

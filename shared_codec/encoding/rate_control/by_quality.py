@@ -35,6 +35,8 @@ _TRUSTED_DECIBELS = 0.7
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
+#: Few errors pass this many times their root mean square; mending them may add this share.
+_LOOSE_BOUND, _MENDED_SHARE = 5, 0.03
 #: A plain cut is seldom more than this many times as large as a requantised stream.
 _PLAIN_GROWTH = 1.3
 #: A picture's dissimilarity is roughly this many times its squared error.
@@ -55,7 +57,8 @@ def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
     if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
         parts.set_typical_error(error)
         search = _aimed if parts.options.method in ("mesh", "grid") else _cut
-        found = _finished(parts, goal, search, portion(report, 0, 0.9))
+        step = portion(report, 0, 0.9)
+        found = _within_loose_bound(parts, goal, step) or _finished(parts, goal, search, step)
     if found is None:
         return candidates.exact(parts, portion(report, 0.9, 1))
     plain_size = _size(found) * (_PLAIN_GROWTH if requantisation.is_wanted(parts) else 1)
@@ -72,6 +75,30 @@ def smaller_mesh(parts: LossyParts, size: int, report: Report) -> bytes | None:
     found = _finished(meshed, _goal(meshed), _aimed, report)
     blob = found and meshed.job.assemble(found)
     return blob if blob and len(blob) < size else None
+
+
+def _within_loose_bound(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+    """Return streams with codes of their own, if they leave few values outside the only bound.
+
+    No interval layer can follow such a stream.
+    """
+    options, error = parts.options, parts.peak * math.sqrt(goal.squared_error)
+    is_loose = len(options.ladder) == 1 and options.ladder[0] >= _LOOSE_BOUND * error
+    if not is_loose or options.roi is not None or options.method not in ("auto", "raster"):
+        return None
+    free = parts.without_bounds()
+    has_own_codes = requantisation.is_wanted(free) or streams.finer_pays_at_error(free, error)
+    found = _cut(free, goal, portion(report, 0, 0.8)) if has_own_codes else None
+    if found is None:
+        return None
+    mended = candidates.mended(free, found, options.ladder[0], portion(report, 0.8, 1))
+    if _size(mended) > (1 + _MENDED_SHARE) * _size(found):
+        return None
+    is_promised = options.quality is None
+    falls_short = (
+        is_promised and mean_error(free, mended, goal.measure, at_end(report)) > goal.error
+    )
+    return None if falls_short else mended
 
 
 def _finished(

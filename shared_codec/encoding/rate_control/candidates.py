@@ -47,6 +47,15 @@ def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Pa
     )
 
 
+def mended(parts: LossyParts, candidate: Parts, max_error: float, report: Report) -> Parts:
+    """Return a candidate with corrections of the values that are outside a bound."""
+
+    def layers(place: int, share: Report) -> list[Layer]:
+        return Builder(parts.at(place), parts.options, candidate[place]).mend(max_error, share)
+
+    return parts.each(layers, report)
+
+
 def exact(parts: LossyParts, report: Report, allows_long_preview: bool = False) -> Parts:
     """Return the parts without loss; see `encode_exact`."""
 

@@ -69,6 +69,13 @@ class LossyParts:
         """Whether layers follow the picture: for `max_error`, or for a region."""
         return bool(self.options.ladder) or self.options.roi is not None
 
+    def without_bounds(self) -> "LossyParts":
+        """Return the same parts for their target alone."""
+        job = replace(self.job, options=replace(self.options, max_error=(), roi=None))
+        parts = LossyParts(job, self.numbers, self.threads)
+        parts.typical_error = self.typical_error
+        return parts
+
     def as_mesh(self) -> "LossyParts":
         """Return the same picture as one part, to be coded as a mesh."""
         header, options = self.job.header, replace(self.options, method="mesh")
