@@ -1,0 +1,92 @@
+import { ceilShift, listOf, MAX_CODE, unfold } from "../../arithmetic.js";
+import { Reader } from "../../container/fields.js";
+import { splitChunks } from "../../container/parts.js";
+import { check, untilEnd } from "../../errors.js";
+import { planeOf, sampleCount } from "../../shape.js";
+import { decodeTable } from "../interval/index.js";
+import { levelCount, makeBands } from "./bands.js";
+import { readPasses } from "./passes.js";
+import { synthesise } from "./synthesis.js";
+
+/** @import { Record } from "../../container/records.js" */
+/** @import { Shape } from "../../shape.js" */
+/** @import { Band } from "./bands.js" */
+/** @typedef {ReturnType<typeof readHeader>} Frame */
+
+const [COLOUR, WEIGHTED] = [1, 2];
+const MAX_PLANES = 27;
+
+/**
+ * The picture's `unit` is 1 for codes, and 16 for sixteenths.
+ * @param {Record} record
+ * @param {Shape} shape
+ */
+export function decodePyramid({ payload, complete }, shape) {
+  const reader = new Reader(payload);
+  const frames = untilEnd(complete, () => listOf(shape.frames, () => readHeader(reader, shape)));
+  if (!frames) return undefined;
+  const count = levelCount(shape) >= 3 && shape.height * shape.width >= 2 ** 16 ? 3 : 1;
+  const streams = splitChunks(reader.takeUpTo(), frames.length * count);
+  const pictures = frames.map((frame, number) => {
+    const payloads = listOf(
+      count,
+      (stream) => streams.get(number * count + stream) ?? new Uint8Array(),
+    );
+    untilEnd(complete, () => readPasses(frame.bands, payloads));
+    return synthesise(frame, shape);
+  });
+  const unit = Math.max(...pictures.map((picture) => picture.unit));
+  const codes = new Int32Array(sampleCount(shape));
+  for (const [frame, picture] of pictures.entries()) {
+    for (const [channel, plane] of picture.planes.entries()) {
+      planeOf(codes, shape, frame, channel).set(
+        picture.unit < unit ? plane.map((code) => 16 * code) : plane,
+      );
+    }
+  }
+  return { codes, unit };
+}
+
+/**
+ * @param {Reader} reader
+ * @param {Shape} shape
+ */
+function readHeader(reader, shape) {
+  const flags = reader.varint(COLOUR | WEIGHTED);
+  const colour = (flags & COLOUR) > 0;
+  check(!colour || shape.channels >= 3, "colour flag");
+  const lowest = Number(reader.signedVarint(BigInt(MAX_CODE)));
+  const centre = lowest + reader.varint(MAX_CODE - lowest);
+  const highest = centre + reader.varint(MAX_CODE - centre);
+  const bands = makeBands(shape, colour);
+  readPlaneCounts(reader, bands);
+  const factors = listOf(
+    colour ? Math.min(levelCount(shape), 4) : 0,
+    () => new Int8Array(reader.take(3)),
+  );
+  const [rows, columns] = [ceilShift(shape.height, 4), ceilShift(shape.width, 4)];
+  const weights =
+    flags & WEIGHTED ? decodeTable(reader.take(reader.varint()), rows, columns) : undefined;
+  return { colour, lowest, centre, highest, bands, factors, weights };
+}
+
+/**
+ * @param {Reader} reader
+ * @param {Band[]} bands
+ */
+function readPlaneCounts(reader, bands) {
+  let planes = reader.varint(MAX_PLANES);
+  let [byte, bitsLeft] = [0, 0];
+  function nextBit() {
+    if (!bitsLeft) [byte, bitsLeft] = [reader.byte(), 8];
+    return (byte >> --bitsLeft) & 1;
+  }
+  for (const band of bands) {
+    let zeros = 0;
+    while (band !== bands[0] && !nextBit()) zeros++;
+    planes -= unfold(zeros);
+    check(planes >= 0 && planes <= MAX_PLANES, "number of planes");
+    band.plane = band.planes = planes;
+    band.isFinished = !planes;
+  }
+}

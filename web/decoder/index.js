@@ -1,0 +1,135 @@
+// The decoder's interface, which docs/browser.md describes.
+
+import { readMetadata } from "./container/metadata.js";
+import { readParts } from "./container/parts.js";
+import { readContainer } from "./container/records.js";
+import { checkLimit, TooLargeError } from "./errors.js";
+import { decodePart } from "./part.js";
+import { axesOf, Picture, paste } from "./picture.js";
+import { drawSamples, readSamples } from "./scattered.js";
+import { loadTable } from "./tables.js";
+
+export {
+  AditError,
+  DamagedError,
+  NotAditError,
+  TooLargeError,
+  TooNewError,
+  TruncatedError,
+} from "./errors.js";
+export { provideTable } from "./tables.js";
+
+/** @import { Record } from "./container/records.js" */
+/** @typedef {{maxBytes?: number, partial?: boolean, frame?: number, maxPixels?: number}} Options */
+
+export const DEFAULT_MAX_PIXELS = 2 ** 28;
+const PIXELS_PER_PLANE = 1024;
+const FREE_PLANES = 4096;
+
+/**
+ * The array of a file, or one frame of it.
+ * @param {Uint8Array} bytes
+ * @param {Options} options
+ */
+export async function decode(bytes, options = {}) {
+  const { frame, maxPixels = DEFAULT_MAX_PIXELS } = options;
+  const container = readContainer(bytes, options);
+  const { dtype, frames, channels, height, width, tiles, groupLength, source } = container.header;
+  const isOneFrame = frame !== undefined;
+  if (isOneFrame && !(Number.isInteger(frame) && frame >= 0 && frame < frames))
+    throw new RangeError(`there is no frame ${frame}`);
+  const weight = Math.ceil(channels / 4);
+  checkLimit(
+    Math.min(frames, isOneFrame ? groupLength : frames) * height * width * weight,
+    maxPixels,
+    "pixels",
+  );
+  checkLimit(
+    frames * channels * tiles,
+    Math.max(maxPixels / PIXELS_PER_PLANE, FREE_PLANES),
+    "planes",
+  );
+  const parts = readParts(container)
+    .map((part) => ({ ...part, frame: part.frame - (frame ?? 0) }))
+    .filter((part) => !isOneFrame || (part.frame <= 0 && part.frame + part.frames > 0));
+  await loadTables(parts.flatMap(({ records }) => records));
+  return withinMemory(() => {
+    const picture = new Picture(container, isOneFrame);
+    const bits = dtype.view(picture.data.buffer);
+    for (const part of parts) {
+      const { values, mask } =
+        source === "samples"
+          ? { values: drawSamples(readSamples(container, maxPixels / weight), container.header) }
+          : decodePart(part, dtype);
+      paste(picture, bits, values, part);
+      if (mask && picture.mask) paste(picture, picture.mask, mask, part);
+    }
+    return picture;
+  });
+}
+
+/**
+ * The samples of a file of samples, in raster order.
+ * @param {Uint8Array} bytes
+ * @param {Options} options
+ */
+export async function decodeSamples(bytes, options = {}) {
+  const container = readContainer(bytes, options);
+  const { dtype, channels, hasChannelAxis, source } = container.header;
+  if (source !== "samples") throw new TypeError("this file holds an array; use decode");
+  await loadTables(container.records);
+  const limit = (options.maxPixels ?? DEFAULT_MAX_PIXELS) / Math.ceil(channels / 4);
+  const { x, y, values } = withinMemory(() => readSamples(container, limit));
+  const shape = hasChannelAxis ? [x.length, channels] : [x.length];
+  return { x, y, values: new dtype.Values(values.buffer), dtype: dtype.name, shape };
+}
+
+/**
+ * Test the checksums, and tell what a file holds.
+ * @param {Uint8Array} bytes
+ * @param {Options} options
+ */
+export function inspect(bytes, options = {}) {
+  const container = readContainer(bytes, options);
+  const { dtype, source, frames, channels, height, width } = container.header;
+  const { shape } = axesOf(container);
+  const layers = container.records.map(({ kind, end, complete, bound }) => ({
+    kind,
+    end,
+    complete,
+    bound,
+  }));
+  const [metadata, isWhole] = [readMetadata(container), container.isWhole];
+  return {
+    dtype: dtype.name,
+    shape,
+    source,
+    frames,
+    channels,
+    height,
+    width,
+    layers,
+    metadata,
+    isWhole,
+  };
+}
+
+/** @param {Record[]} records */
+async function loadTables(records) {
+  for (const { kind } of records) if (kind === "mesh" || kind === "fast") await loadTable(kind);
+}
+
+/**
+ * An engine's arrays may end before the format's limits.
+ * @template T
+ * @param {() => T} work
+ */
+function withinMemory(work) {
+  try {
+    return work();
+  } catch (cause) {
+    throw cause instanceof RangeError
+      ? new TooLargeError("there is too little memory", { cause })
+      : cause;
+  }
+}

@@ -1,0 +1,291 @@
+// From a part's records to its values.
+
+import { clamp, MAX_CODE } from "./arithmetic.js";
+import { applyCorrection, applyLowBits, decodeStored } from "./coders/corrections.js";
+import { decodeFast } from "./coders/fast/index.js";
+import { decodeGrid } from "./coders/grid/index.js";
+import { codesOf, decodeInterval, startIntervals } from "./coders/interval/index.js";
+import { likenessOf } from "./coders/likeness.js";
+import { decodeMesh } from "./coders/mesh/index.js";
+import { readLinks } from "./coders/motion.js";
+import { decodePyramid } from "./coders/pyramid/index.js";
+import { decodeRepeats } from "./coders/repeats.js";
+import { decodeSparse } from "./coders/sparse.js";
+import { decodeTree } from "./coders/tree.js";
+import { Reader } from "./container/fields.js";
+import { check, untilEnd } from "./errors.js";
+import { draw } from "./geometry/drawing.js";
+import { applyHoles, MASKED, readMask, SET_ASIDE, union } from "./holes.js";
+import { planeOf, sampleCount } from "./shape.js";
+import { continueStreams } from "./streams.js";
+import { defaultMap, lookUp, readValueMap } from "./values/value-map.js";
+
+/** @import { Link } from "./coders/motion.js" */
+/** @import { Intervals } from "./coders/interval/index.js" */
+/** @import { Part } from "./container/parts.js" */
+/** @import { Record } from "./container/records.js" */
+/** @import { Samples } from "./geometry/drawing.js" */
+/** @import { Holes } from "./holes.js" */
+/** @import { Dtype, Elements } from "./values/dtypes.js" */
+
+const NEEDED_WHOLE = ["values", "motion", "region"];
+const MAX_SUM = 2 ** 26;
+
+/**
+ * @param {Part} part
+ * @param {Dtype} dtype
+ */
+export function decodePart(part, dtype) {
+  const state = new State(part, dtype);
+  for (const record of continueStreams(part.records)) {
+    if (!record.complete && NEEDED_WHOLE.includes(record.kind)) break;
+    state.apply(record);
+  }
+  const values = state.presentValues();
+  const holes = state.allHoles();
+  applyHoles(values, holes, dtype);
+  /** @type {Uint8Array | undefined} */
+  let mask;
+  for (const { role, samples } of holes) if (role === MASKED) mask = union(mask, samples);
+  return { values, mask };
+}
+
+class State {
+  /** @type {string[]} */
+  seen = [];
+  /** @type {Holes[]} */
+  holes = [];
+  /** @type {Holes | undefined} */
+  awaited;
+  /** @type {Uint8Array | undefined} */
+  skipped;
+  isSkippedByChannel = false;
+  /** @type {Link[]} */
+  links = [];
+  /** @type {{codes: Int32Array, unit: number} | undefined} */
+  picture;
+  /** @type {Samples | undefined} Drawn when first used. */
+  drawing;
+  /** @type {Intervals | undefined} */
+  intervals;
+  /** @type {Elements | undefined} */
+  corrected;
+
+  /**
+   * @param {Part} part
+   * @param {Dtype} dtype
+   */
+  constructor({ frames, channels, height, width }, dtype) {
+    this.dtype = dtype;
+    this.map = defaultMap(dtype);
+    this.valueShape = { frames, channels, height, width };
+    this.shape = this.valueShape;
+  }
+
+  /**
+   * @param {unknown} condition
+   * @param {string[]} earlierKinds
+   */
+  refuse(condition, ...earlierKinds) {
+    check(!condition && !earlierKinds.some((kind) => this.seen.includes(kind)), "order of records");
+  }
+
+  /** @param {Record} record */
+  apply(record) {
+    const { shape, dtype, skipped } = this;
+    const kind = record.kind.replace("contour ", "");
+    const reader = new Reader(record.payload);
+    if (kind !== "correction" && kind !== "low bits") this.refuse(false, "stored");
+    switch (kind) {
+      case "values":
+        this.refuse(this.picture || this.drawing || this.intervals || skipped);
+        this.map = untilEnd(true, () => readValueMap(reader, dtype, shape.channels)) ?? this.map;
+        if (this.map.isPalette) this.shape = { ...shape, channels: 1 };
+        break;
+      case "holes":
+        this.refuse(this.map.isPalette);
+        untilEnd(record.complete, () => this.addHoles(reader, record));
+        break;
+      case "region":
+        this.refuse(this.map.isPalette);
+        this.skipZeros(reader, record);
+        break;
+      case "motion":
+        this.links = untilEnd(true, () => readLinks(reader, shape)) ?? [];
+        break;
+      case "tree":
+      case "mesh": {
+        this.refuse(shape.frames > 1, "interval");
+        const samples = (kind === "tree" ? decodeTree : decodeMesh)(record, shape, Infinity);
+        this.show(undefined);
+        if (samples.x.length) this.drawing = samples;
+        break;
+      }
+      case "pyramid": {
+        const picture = decodePyramid(record, shape);
+        if (picture) this.addLikenesses(picture.codes);
+        this.show(picture?.codes, picture?.unit);
+        break;
+      }
+      case "grid":
+        this.show(decodeGrid(record, shape));
+        break;
+      case "bi-level":
+        this.show(new Int32Array(readMask(reader, record, shape).bits));
+        break;
+      case "fast":
+      case "repeats": {
+        this.refuse(false, "tree", "mesh");
+        const preview = this.preview();
+        const codes = (kind === "fast" ? decodeFast : decodeRepeats)(
+          record,
+          shape,
+          preview,
+          skipped,
+        );
+        this.show(codes ?? preview ?? new Int32Array(sampleCount(shape)));
+        break;
+      }
+      case "sparse":
+        this.addSparse(record);
+        break;
+      case "interval":
+        this.intervals ??= this.startIntervals();
+        decodeInterval(record, shape, this.intervals, this.links, skipped);
+        this.corrected = undefined;
+        break;
+      case "stored":
+        this.corrected = decodeStored(record, dtype, this.valueShape);
+        break;
+      default:
+        this.corrected = this.presentValues();
+        (kind === "correction" ? applyCorrection : applyLowBits)(
+          record,
+          dtype,
+          this.corrected,
+          skipped,
+        );
+    }
+    this.seen.push(kind);
+  }
+
+  /** @param {Int32Array | undefined} codes */
+  show(codes, unit = 1) {
+    const { intervals } = this;
+    this.corrected = undefined;
+    if (!intervals) [this.picture, this.drawing] = [codes && { codes, unit }, undefined];
+    else if (codes) {
+      intervals.estimate = codes.map((code, i) =>
+        clamp((code * 16) / unit, 16 * intervals.lower[i], 16 * intervals.upper[i]),
+      );
+    }
+  }
+
+  allHoles() {
+    return this.awaited ? [...this.holes, this.awaited] : this.holes;
+  }
+
+  usePicture() {
+    const { drawing, shape } = this;
+    if (!drawing) return this.picture;
+    const area = shape.height * shape.width;
+    const isSample = new Uint8Array(area);
+    for (const [i, x] of drawing.x.entries()) isSample[drawing.y[i] * shape.width + x] = 1;
+    const { holes } = this;
+    const codes = new Int32Array(draw(drawing, shape));
+    const isCovered = codes.every(
+      (_, i) => isSample[i % area] || holes.some(({ samples }) => samples[i]),
+    );
+    this.picture = {
+      codes: isCovered ? codes.map((code, i) => code * isSample[i % area]) : codes,
+      unit: 1,
+    };
+    this.drawing = undefined;
+    return this.picture;
+  }
+
+  /** The picture as codes, unless there are intervals. */
+  preview() {
+    const picture = this.intervals ? undefined : this.usePicture();
+    if (picture?.unit !== 16) return picture?.codes;
+    const codes = new Int32Array(picture.codes.length);
+    for (let i = 0; i < codes.length; i++) codes[i] = (picture.codes[i] + 8) >> 4;
+    return codes;
+  }
+
+  presentValues() {
+    if (this.corrected) return this.corrected;
+    const codes = this.intervals
+      ? codesOf(this.intervals)
+      : (this.preview() ?? new Int32Array(sampleCount(this.shape)));
+    return lookUp(this.map, this.dtype, codes, this.shape.frames);
+  }
+
+  startIntervals() {
+    const intervals = startIntervals(sampleCount(this.shape));
+    const picture = this.usePicture();
+    if (picture)
+      intervals.estimate = picture.codes.map((code) =>
+        clamp((code * 16) / picture.unit, 0, 16 * MAX_CODE),
+      );
+    return intervals;
+  }
+
+  /**
+   * @param {Reader} reader
+   * @param {Record} record
+   */
+  skipZeros(reader, record) {
+    const { bits, isByChannel } = readMask(reader, record, this.shape);
+    const samples = bits.map((bit) => 1 - bit);
+    if (samples.includes(1)) {
+      this.skipped = union(this.skipped, samples);
+      this.isSkippedByChannel ||= isByChannel;
+    }
+    return samples;
+  }
+
+  /**
+   * @param {Reader} reader
+   * @param {Record} record
+   */
+  addHoles(reader, record) {
+    const [role, value] = [reader.varint(SET_ASIDE), this.dtype.read(reader)];
+    if (record.complete) this.holes.push({ role, value, samples: this.skipZeros(reader, record) });
+    else this.awaited ??= { role, value, samples: new Uint8Array(sampleCount(this.shape)).fill(1) };
+  }
+
+  /** @param {Int32Array} codes */
+  addLikenesses(codes) {
+    for (const link of this.links) {
+      for (let channel = 0; channel < this.shape.channels; channel++) {
+        const plane = planeOf(codes, this.shape, link.frame, channel);
+        plane.set(likenessOf(link, codes, this.shape, channel).map((code, i) => code + plane[i]));
+        check(
+          plane.every((code) => Math.abs(code) <= MAX_SUM),
+          "motion",
+        );
+      }
+    }
+  }
+
+  /** @param {Record} record */
+  addSparse(record) {
+    const { holes, skipped } = this;
+    check(holes.length && skipped && !this.isSkippedByChannel, "order of records");
+    this.awaited = undefined;
+    const { codes, unreached } = decodeSparse(record, this.shape, skipped);
+    if (!unreached.includes(1)) return this.show(codes);
+    const missing = {
+      ...(holes.find(({ role }) => role !== SET_ASIDE) ?? holes[0]),
+      samples: unreached,
+    };
+    const preview = this.preview();
+    if (preview) this.awaited = missing;
+    else {
+      holes.push(missing);
+      this.skipped = union(skipped, unreached);
+    }
+    this.show(preview ? codes.map((code, i) => (unreached[i] ? preview[i] : code)) : codes);
+  }
+}

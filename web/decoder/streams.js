@@ -1,0 +1,55 @@
+import { join } from "./container/fields.js";
+import { check } from "./errors.js";
+
+/** @import { Record } from "./container/records.js" */
+
+/** @type {{[kind: string]: number}} How many of a kind a part may have, unless it is 1. */
+const LIMITS = {
+  metadata: 0,
+  parts: 0,
+  holes: 9,
+  "contour holes": 9,
+  interval: 18,
+  correction: 18,
+  "low bits": 18,
+  pyramid: 18,
+};
+const CONTINUED = ["pyramid", "mesh"];
+const REPLACING_PYRAMID = ["sparse", "fast", "repeats"];
+
+/**
+ * Whether the next record goes on with this one.
+ * @param {Record} record
+ * @param {number} index
+ * @param {Record[]} records
+ */
+function isContinued({ kind }, index, records) {
+  return CONTINUED.includes(kind) && records[index + 1]?.kind === kind;
+}
+
+/**
+ * Drop the records that later ones make needless, and join those of one stream.
+ * @param {Record[]} records
+ */
+export function continueStreams(records) {
+  const runs = records.filter((...place) => !isContinued(...place)).map(({ kind }) => kind);
+  for (const kind of runs)
+    check(
+      runs.filter((other) => other === kind).length <= (LIMITS[kind] ?? 1),
+      "number of records",
+    );
+  const kinds = records.map(({ kind }) => kind);
+  const last = kinds.lastIndexOf("pyramid");
+  let dropped = records[last]?.complete && last > kinds.lastIndexOf("interval") ? "interval" : "";
+  if (records.some(({ kind, complete }) => complete && REPLACING_PYRAMID.includes(kind)))
+    dropped = "pyramid";
+  return records
+    .filter(({ kind }) => kind !== dropped)
+    .flatMap((record, index, kept) => {
+      if (isContinued(record, index, kept)) return [];
+      const stream = kept.filter(({ kind }, i) => i <= index && kind === record.kind);
+      return CONTINUED.includes(record.kind)
+        ? { ...record, payload: join(stream.map(({ payload }) => payload)) }
+        : record;
+    });
+}
