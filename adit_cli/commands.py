@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import shared_codec as adit
-from adit_cli import batch, conversions, options, planning, reports
+from adit_cli import batch, conversions, options, planning, reports, viewing
 from adit_cli.messages import describe_error, printable, progress_bar, say, show
 from adit_cli.planning import Input
 from adit_formats import table
@@ -186,6 +186,9 @@ def warmup() -> int:
     with progress_bar("compiling") as advance:
         adit.warmup(progress=advance)
     return 0
+
+
+adit_command.add_command(viewing.view)
 
 
 def _given(keywords: dict[str, Any]) -> dict[str, Any]:

@@ -78,6 +78,7 @@ class Inflater {
     const [literals, distances, count] = [this.bits(5) + 257, this.bits(5) + 1, this.bits(4) + 4];
     const sent = listOf(count, () => this.bits(3));
     const code = codeOf(listOf(19, (symbol) => sent[LENGTH_ORDER.indexOf(symbol)] ?? 0));
+    /** @type {number[]} */
     const lengths = [];
     while (lengths.length < literals + distances) {
       const symbol = this.symbol(code);

@@ -181,6 +181,7 @@ export class Triangulation {
 
   /** @param {number} point */
   edgesFrom(point) {
+    /** @type {number[]} */
     const edges = [];
     for (
       let edge = this.edges[point];

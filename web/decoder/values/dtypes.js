@@ -5,7 +5,7 @@ import { check } from "../errors.js";
 /** @import { Reader } from "../container/fields.js" */
 /**
  * A typed array: of bigints if they have 64 bits, and else of numbers.
- * @typedef {{[index: number]: any, length: number, buffer: ArrayBuffer}} Elements
+ * @typedef {{[index: number]: any, length: number, buffer: ArrayBufferLike}} Elements
  */
 
 const BITS = [Uint8Array, Uint16Array, Uint32Array, BigUint64Array];
@@ -14,7 +14,7 @@ export const LARGEST_FLOATS = [0, 65504, 3.4028234663852886e38, Number.MAX_VALUE
 export class Dtype {
   /**
    * @param {string} name
-   * @param {{new (buffer: ArrayBuffer): Elements, BYTES_PER_ELEMENT: number}} Values
+   * @param {{new (buffer: any): Elements, BYTES_PER_ELEMENT: number}} Values
    */
   constructor(name, Values) {
     this.name = name;
@@ -37,11 +37,11 @@ export class Dtype {
   }
 
   /**
-   * @param {ArrayBuffer} buffer
+   * @param {ArrayBufferLike} buffer
    * @returns {Elements}
    */
   view(buffer) {
-    return new BITS[Math.log2(this.size)](buffer);
+    return new BITS[Math.log2(this.size)](/** @type {ArrayBuffer} */ (buffer));
   }
 
   /** @param {bigint} bits */

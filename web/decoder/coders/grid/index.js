@@ -134,7 +134,7 @@ export function decodeGrid({ payload, complete }, shape) {
   let isReading = true;
   for (let number = bitLength(Math.max(shape.height, shape.width) - 1); number >= 0; number--) {
     const { planes, finer } = descend(frames, header, shape, number);
-    isReading &&= untilEnd(complete, () => readLevel(planes, model)) ?? false;
+    if (isReading) isReading = untilEnd(complete, () => readLevel(planes, model)) ?? false;
     for (const plane of planes) plane.interpolate();
     frames = finer;
   }

@@ -37,15 +37,11 @@ export class Plane {
     this.code = zeros.slice();
     this.size = zeros.slice().fill(FIRST_SIZE);
     this.column = new Int32Array(layout.width + 2 * COLUMN_MARGIN).fill(FIRST_SIZE);
-    /** @type {Int32Array[]} */
-    const others = [
-      green?.result,
-      green?.code,
-      earlier.at(-1)?.size,
-      earlier.at(-1)?.code,
-      earlier.at(-2)?.code,
-    ].map((plane) => plane ?? zeros);
-    [this.green, this.greenCode, this.lastSize, this.lastCode, this.olderCode] = others;
+    this.green = green?.result ?? zeros;
+    this.greenCode = green?.code ?? zeros;
+    this.lastSize = earlier.at(-1)?.size ?? zeros;
+    this.lastCode = earlier.at(-1)?.code ?? zeros;
+    this.olderCode = earlier.at(-2)?.code ?? zeros;
     this.ownTaps = layout.causal.subarray(0, header.wide ? 22 : 12);
     this.turnTaps = layout.around.subarray(0, header.wide ? 9 : 5);
     this.likenessTaps = layout.around.subarray(0, inputs.likeness ? this.turnTaps.length + 4 : 0);

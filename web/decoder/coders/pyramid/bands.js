@@ -3,10 +3,13 @@ import { bitLength, ceilShift, clamp } from "../../arithmetic.js";
 /** @import { Shape } from "../../shape.js" */
 
 // A coefficient's state is one integer: `near`, `far` and two flags.
-export const FAR_SHIFT = 11;
-export const COUNTER = (1 << FAR_SHIFT) - 1;
-export const CODED = 1 << 22;
-export const SIGNIFICANT = 1 << 23;
+const FAR_SHIFT = 11;
+const COUNTER = (1 << FAR_SHIFT) - 1;
+const CODED = 1 << 22;
+const SIGNIFICANT = 1 << 23;
+const BOTH_COUNTERS = 1 + (1 << FAR_SHIFT);
+// Engines fold a module's own constants into a loop, but load exported ones at each use.
+export const STATE = { FAR_SHIFT, COUNTER, CODED, SIGNIFICANT };
 
 const MARGIN = 2;
 const MAX_LEVELS = 6;
@@ -82,9 +85,11 @@ export class Band {
     const { states } = this;
     this.plane = plane;
     for (let i = 0; i < states.length; i++) {
-      const near = Math.min(states[i] & COUNTER, 255);
-      const far = Math.min((states[i] >> FAR_SHIFT) & COUNTER, 255);
-      states[i] = (states[i] & SIGNIFICANT) | ((near | (far << FAR_SHIFT)) << 1);
+      // Each counter becomes 2 * min(counter, 255), both at once and with no branch.
+      const state = states[i];
+      const isOver = ((state >> 8) | (state >> 9)) & BOTH_COUNTERS;
+      states[i] =
+        (state & SIGNIFICANT) | (((state | ((isOver << 8) - isOver)) & (255 * BOTH_COUNTERS)) << 1);
     }
   }
 }

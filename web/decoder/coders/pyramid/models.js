@@ -1,8 +1,6 @@
 import { listOf } from "../../arithmetic.js";
 
 const STARTS = [0, 1, 2, 4, 6, 9, 13, 18, 26, 36, 52, 74, 104, 160, 256, 400];
-export const CLASSES = new Uint8Array(2048);
-for (const [number, start] of STARTS.entries()) CLASSES.fill(number, start);
 
 const CROWDS = STARTS.flatMap((near) => STARTS.map((far) => 13 * near + 10 * far));
 const ODDS = CROWDS.map((crowd) => [20 * crowd + 200, 11 * crowd + 11000]);
@@ -25,8 +23,9 @@ function logit(yes, no) {
   value >>= BigInt(whole - 40);
   for (let i = 0; i < 16; i++) {
     value = (value * value) >> 40n;
-    bits = 2 * bits + Number(value >> 41n);
-    value >>= value >> 41n;
+    const carry = value >> 41n;
+    bits = 2 * bits + Number(carry);
+    value >>= carry;
   }
   return Math.floor((bits * 45426) / 65536);
 }
@@ -37,6 +36,12 @@ function logit(yes, no) {
  */
 function repeated(first, copies) {
   return new Int32Array(listOf(copies, () => first).flat());
+}
+
+export function classTable() {
+  const classes = new Uint8Array(2048);
+  for (const [number, start] of STARTS.entries()) classes.fill(number, start);
+  return classes;
 }
 
 export class Models {

@@ -1,9 +1,11 @@
 import { RangeDecoder, squash } from "../../entropy/range-decoder.js";
-import { CODED, COUNTER, FAR_SHIFT, SIGNIFICANT } from "./bands.js";
-import { CLASSES, Models } from "./models.js";
+import { STATE } from "./bands.js";
+import { classTable, Models } from "./models.js";
 
 /** @import { Band } from "./bands.js" */
 
+const { CODED, COUNTER, FAR_SHIFT, SIGNIFICANT } = STATE;
+const CLASSES = classTable();
 const [PROPAGATE, REFINE, CLEAN_UP] = [0, 1, 2];
 const LEAST_CROWD = 16;
 const BLOCK_RATE = 3;
@@ -141,9 +143,9 @@ class Stream {
       const state = states[start + x];
       const isCandidate =
         +((state & (CODED | SIGNIFICANT)) === flags) & +(crowdOf(state) >= leastCrowd);
-      states[start + x] = state | (isCandidate * CODED);
+      states[start + x] = state | Math.imul(isCandidate, CODED);
       candidates[count] = x;
-      count += isCandidate;
+      count = (count + isCandidate) | 0;
     }
     return count;
   }
@@ -172,7 +174,7 @@ class Stream {
     const first = band.channel ? 3 * 16 : 0;
     for (let i = 0; i < count; i++) {
       const at = start + candidates[i];
-      const age = Math.min(magnitudes[at] >> (plane + 2), 3) - 1;
+      const age = +(magnitudes[at] >> plane >= 8) + +(magnitudes[at] >> plane >= 12);
       const bit = this.chanceBit(chances, first + 16 * age + CLASSES[crowdOf(states[at])]);
       magnitudes[at] += (2 * bit - 1) << plane;
       decoder.stopIfExhausted();
