@@ -21,7 +21,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         path = Path(folder, "view.html")
         path.write_text(make_page("coffee.adit", blob), "utf-8")
-        page = browser.new_page(viewport={"width": 1000, "height": 580})
+        page = browser.new_page(viewport={"width": 1000, "height": 600})
         page.goto(path.as_uri())
         page.locator("#marks .bounded").first.click()
         page.wait_for_selector("body[aria-busy=false]")

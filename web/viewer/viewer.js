@@ -10,6 +10,8 @@ import { boundText, grouped, metadataText, valueText } from "./text.js";
 
 const SLIDER_STEPS = 1000;
 const STAGE_MARGIN = 24;
+/** The share of the slider that the label of a bound needs. */
+const LABEL_ROOM = 0.05;
 
 /** @type {(id: string) => any} */
 const byId = (id) => document.getElementById(id);
@@ -144,24 +146,25 @@ class View {
     byId("metadata").textContent = metadataText(metadata);
     byId("frames").hidden = frames === 1;
     Object.assign(byId("frame"), { max: frames - 1, value: 0 });
+    let labelled = -1;
     for (const [i, { kind, end = 0, bound }] of layers.entries()) {
       const onclick = () => this.cutAt(end);
       const cells = [kind, grouped(end), boundText(bound)];
       byId("layers").append(
         make("tr", { onclick }, ...cells.map((textContent) => make("td", { textContent }))),
       );
-      const textContent = [kind, boundText(bound)].filter(Boolean).join(", ");
-      const mark = make("button", {
-        onclick,
-        textContent,
-        title: `${textContent}: to byte ${grouped(end)}`,
-      });
+      const title = `${kind}, to byte ${grouped(end)} ${boundText(bound)}`;
+      const mark = make("button", { onclick, title }, make("span", { textContent: kind }));
       const start = this.placeOf(layers[i - 1]?.end ?? 0);
       Object.assign(mark.style, {
         left: `${100 * start}%`,
         width: `${100 * (this.placeOf(end) - start)}%`,
       });
       mark.classList.toggle("bounded", bound !== undefined);
+      if (bound !== undefined && this.placeOf(end) - labelled > LABEL_ROOM) {
+        mark.dataset.bound = boundText(bound);
+        labelled = this.placeOf(end);
+      }
       byId("marks").append(mark);
     }
   }

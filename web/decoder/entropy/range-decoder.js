@@ -55,10 +55,12 @@ export class RangeDecoder {
   bit(probability) {
     const { low, range } = this;
     const split = Math.floor(range / 65536) * probability;
-    // Arithmetic in place of a branch, which the processor could not predict.
-    const bit = +(low < split);
-    this.low = low - (1 - bit) * split;
-    this.range = range - split + bit * (2 * split - range);
+    const bit = low < split ? 1 : 0;
+    if (bit) this.range = split;
+    else {
+      this.low = low - split;
+      this.range = range - split;
+    }
     if (this.range < 2 ** 32) this.shift();
     return bit;
   }

@@ -109,15 +109,14 @@ export function lookUp({ top, lookups }, dtype, codes, frames = 1) {
   const values = dtype.allocate(codes.length * lookups.length);
   const size = (codes.length / frames) >>> 0;
   for (const [channel, lookup] of lookups.entries()) {
-    const cache = dtype.allocate(top + 1);
-    const isCached = new Uint8Array(top + 1);
+    // A table of all values pays only if there are more samples than that.
+    const table = dtype.allocate(top < codes.length ? top + 1 : 0);
+    for (let code = 0; code < table.length; code++) table[code] = lookup(code);
     for (let frame = 0; frame < frames; frame++) {
       const start = (frame * lookups.length + channel) * size;
       for (let i = 0; i < size; i++) {
         const code = clamp(codes[frame * size + i], 0, top);
-        if (!isCached[code]) cache[code] = lookup(code);
-        isCached[code] = 1;
-        values[start + i] = cache[code];
+        values[start + i] = code < table.length ? table[code] : lookup(code);
       }
     }
   }

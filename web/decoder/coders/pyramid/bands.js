@@ -2,14 +2,13 @@ import { bitLength, ceilShift, clamp } from "../../arithmetic.js";
 
 /** @import { Shape } from "../../shape.js" */
 
-// A coefficient's state is one integer: `near`, `far` and two flags.
+// A coefficient's state is one integer, with `near` in the low bits and `far` above.
 const FAR_SHIFT = 11;
 const COUNTER = (1 << FAR_SHIFT) - 1;
-const CODED = 1 << 22;
 const SIGNIFICANT = 1 << 23;
 const BOTH_COUNTERS = 1 + (1 << FAR_SHIFT);
 // Engines fold a module's own constants into a loop, but load exported ones at each use.
-export const STATE = { FAR_SHIFT, COUNTER, CODED, SIGNIFICANT };
+export const STATE = { FAR_SHIFT, COUNTER, SIGNIFICANT };
 
 const MARGIN = 2;
 const MAX_LEVELS = 6;
@@ -60,6 +59,10 @@ export class Band {
     /** Twice the magnitude, plus `2**n` if `n` is the plane of its last bit. */
     this.magnitudes = new Int32Array(this.states.length);
     this.active = new Uint8Array(this.blocksAcross * ceilShift(this.height, 3));
+    /** Flags as well, 32 to a word, so that a pass visits only its candidates. */
+    this.words = ceilShift(this.width, 5);
+    this.significant = new Int32Array(this.words * this.height);
+    this.coded = new Int32Array(this.words * this.height);
   }
 
   /** @param {number} y */
@@ -84,6 +87,7 @@ export class Band {
   enterPlane(plane) {
     const { states } = this;
     this.plane = plane;
+    this.coded.fill(0);
     for (let i = 0; i < states.length; i++) {
       // Each counter becomes 2 * min(counter, 255), both at once and with no branch.
       const state = states[i];

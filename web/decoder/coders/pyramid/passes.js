@@ -4,7 +4,7 @@ import { classTable, Models } from "./models.js";
 
 /** @import { Band } from "./bands.js" */
 
-const { CODED, COUNTER, FAR_SHIFT, SIGNIFICANT } = STATE;
+const { COUNTER, FAR_SHIFT, SIGNIFICANT } = STATE;
 const CLASSES = classTable();
 const [PROPAGATE, REFINE, CLEAN_UP] = [0, 1, 2];
 const LEAST_CROWD = 16;
@@ -51,8 +51,8 @@ class Stream {
    */
   constructor(payload, width) {
     this.decoder = new RangeDecoder(payload, false);
-    /** The columns of the active blocks, and of a row's candidates. */
-    this.columns = new Int32Array(width);
+    /** A bit for each column of an active block. */
+    this.columns = new Int32Array((width + 31) >> 5);
     this.candidates = new Int32Array(width);
   }
 
@@ -69,9 +69,10 @@ class Stream {
     this.peerGains.set(band.peers.map((peer) => band.influence(peer, 5)));
     for (let top = 0; top < band.height; top += 8) {
       this.rate = 4 + +(decoder.shifted >= 2048) + +(decoder.shifted >= 6144);
-      const columnCount = this.listColumns(band, top, pass);
-      for (let y = top; columnCount && y < Math.min(top + 8, band.height); y++) {
-        const count = this.listCandidates(band, y, columnCount, pass);
+      this.listColumns(band, top, pass);
+      for (let y = top; y < Math.min(top + 8, band.height); y++) {
+        const count = this.listCandidates(band, y, pass);
+        if (!count) continue;
         if (pass === REFINE) this.readRefinements(band, y, count);
         else {
           const found =
@@ -94,14 +95,13 @@ class Stream {
    */
   listColumns(band, top, pass) {
     const { active, width } = band;
-    let count = 0;
+    this.columns.fill(0);
     for (let left = 0, block = (top >> 3) * band.blocksAcross; left < width; left += 8, block++) {
       const right = Math.min(left + 8, width);
       if (pass === CLEAN_UP && !active[block])
         active[block] = this.readBlockBit(band, top, left, right);
-      if (active[block]) for (let x = left; x < right; x++) this.columns[count++] = x;
+      if (active[block]) this.columns[left >> 5] |= ((1 << (right - left)) - 1) << (left & 31);
     }
-    return count;
   }
 
   /**
@@ -128,24 +128,29 @@ class Stream {
   /**
    * @param {Band} band
    * @param {number} y
-   * @param {number} columnCount
    * @param {number} pass
    */
-  listCandidates(band, y, columnCount, pass) {
+  listCandidates(band, y, pass) {
     const { columns, candidates } = this;
-    const { states } = band;
+    const { states, significant, coded, words } = band;
     const start = band.rowStart(y);
-    const flags = pass === REFINE ? SIGNIFICANT : 0;
-    const leastCrowd = pass === PROPAGATE ? LEAST_CROWD : 0;
     let count = 0;
-    for (let i = 0; i < columnCount; i++) {
-      const x = columns[i];
-      const state = states[start + x];
-      const isCandidate =
-        +((state & (CODED | SIGNIFICANT)) === flags) & +(crowdOf(state) >= leastCrowd);
-      states[start + x] = state | Math.imul(isCandidate, CODED);
-      candidates[count] = x;
-      count = (count + isCandidate) | 0;
+    for (let word = 0, at = y * words; word < words; word++, at++) {
+      let left =
+        columns[word] & ~coded[at] & (pass === REFINE ? significant[at] : ~significant[at]);
+      let listed = 0;
+      while (left) {
+        const bit = left & (0 - left);
+        const x = 32 * word + 31 - Math.clz32(bit);
+        // -1 or 0, in place of a branch that the processor could not predict.
+        const isListed =
+          pass === PROPAGATE ? (LEAST_CROWD - 1 - crowdOf(states[start + x])) >> 31 : -1;
+        candidates[count] = x;
+        count -= isListed;
+        listed |= bit & isListed;
+        left ^= bit;
+      }
+      coded[at] |= listed;
     }
     return count;
   }
@@ -174,7 +179,8 @@ class Stream {
     const first = band.channel ? 3 * 16 : 0;
     for (let i = 0; i < count; i++) {
       const at = start + candidates[i];
-      const age = +(magnitudes[at] >> plane >= 8) + +(magnitudes[at] >> plane >= 12);
+      const high = magnitudes[at] >> plane;
+      const age = ((7 - high) >>> 31) + ((11 - high) >>> 31);
       const bit = this.chanceBit(chances, first + 16 * age + CLASSES[crowdOf(states[at])]);
       magnitudes[at] += (2 * bit - 1) << plane;
       decoder.stopIfExhausted();
@@ -240,13 +246,14 @@ class Stream {
    */
   spread(band, y, count) {
     const { candidates } = this;
-    const { states, active, child, peers, stride, blocksAcross, width } = band;
+    const { states, significant, words, active, child, peers, stride, blocksAcross, width } = band;
     const start = band.rowStart(y);
     const gain = COLUMN_GAINS[band.orientation];
     const above = (Math.max(y - 1, 0) >> 3) * blocksAcross;
     const below = (Math.min(y + 1, band.height - 1) >> 3) * blocksAcross;
     for (let i = 0; i < count; i++) {
       const x = candidates[i];
+      significant[y * words + (x >> 5)] |= 1 << (x & 31);
       for (let at = start + x - stride; at <= start + x + stride; at += 2 * stride) {
         states[at - 1] += DIAGONAL_GAIN;
         states[at] += gain;

@@ -130,6 +130,7 @@ function placeCoarser(plane, width, coarser, factor) {
  */
 function lift(plane, height, width, [orientation, across, down, both, shift]) {
   const parity = orientation & 1;
+  const scale = 1 / (1 << shift);
   const row = new Float64Array(width + 6); // What H is applied to, with a mirrored margin.
   const rowStart = (/** @type {number} */ y) => Math.min(Math.abs(y), 2 * height - 2 - y) * width;
   for (let y = orientation >> 1; y < height; y += 2) {
@@ -147,7 +148,9 @@ function lift(plane, height, width, [orientation, across, down, both, shift]) {
       const vertical =
         9 * (plane[above + x] + plane[below + x]) - plane[top + x] - plane[bottom + x];
       const horizontal = 9 * (row[x + 2] + row[x + 4]) - row[x] - row[x + 6];
-      plane[start + x] = fitted(plane[start + x] - roundShift(horizontal + down * vertical, shift));
+      plane[start + x] = fitted(
+        plane[start + x] - Math.floor((horizontal + down * vertical) * scale + 0.5),
+      );
     }
   }
 }
