@@ -1,6 +1,8 @@
 """Headless Chromium, and a local server that is as slow as one likes."""
 
+import base64
 import contextlib
+import io
 import mimetypes
 import os
 import shutil
@@ -9,6 +11,10 @@ import time
 from collections.abc import Callable, Iterator
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
 
 from adit_cli.viewing import WEB
 
@@ -95,3 +101,10 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_: Any) -> None:
         pass
+
+
+def pixels_of(canvas: Any) -> NDArray[np.uint8]:
+    """Return the RGBA of a canvas, of shape (h, w, 4), given its Playwright locator."""
+    encoded = canvas.evaluate("canvas => canvas.toDataURL()").partition(",")[2]
+    with Image.open(io.BytesIO(base64.b64decode(encoded))) as picture:
+        return np.asarray(picture.convert("RGBA"))

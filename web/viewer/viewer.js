@@ -9,6 +9,7 @@ import { boundText, grouped, metadataText, valueText } from "./text.js";
 /** @import { Rendering } from "../display/rendering.js" */
 
 const SLIDER_STEPS = 1000;
+const LONGEST_HEADER = 84;
 const STAGE_MARGIN = 24;
 /** The share of the slider that the label of a bound needs. */
 const LABEL_ROOM = 0.05;
@@ -172,7 +173,9 @@ class View {
   /** @param {string} problem */
   draw(problem) {
     const { shown, renderedSize } = this;
-    byId("error").textContent = this.fault || problem;
+    // A prefix that ends within the header has no picture, and no fault either.
+    const isEmpty = !this.rendering && renderedSize < Math.min(LONGEST_HEADER, this.bytes.length);
+    byId("error").textContent = this.fault || (isEmpty ? "" : problem);
     byId("error").hidden = !byId("error").textContent;
     canvas.hidden = !this.rendering;
     if (shown) drawOn(canvas, shown);
