@@ -33,7 +33,7 @@ STEPS = (
 )
 #: A package may import those before it.
 PACKAGES = ("shared_codec", "adit_hook", "pillow_adit", "adit_formats", "imageio_adit")
-PACKAGES += ("skimage_adit", "zarr_adit", "napari_adit", "adit_cli", "benchmarks", "tools")
+PACKAGES += ("skimage_adit", "zarr_adit", "napari_adit", "adit_cli", "tools", "benchmarks")
 FORWARDERS = ("pillow_adit.cli", "pillow_adit.points")
 CORE_LIBRARIES = {"shared_codec", "numpy", "numba", "llvmlite", "fsspec", *sys.stdlib_module_names}
 PATHS = {

@@ -49,7 +49,7 @@ def test_a_conformance_file(node, name):
     expected = {
         question: parsed(outcome)
         for question, outcome in MANIFEST[name].items()
-        if question not in SKIPPED_TOPICS and not question.endswith("?")
+        if question not in SKIPPED_TOPICS
         if REASONS.get((name, question)) not in SKIPPED_REASONS
     }
     path = FOLDER / f"{name}.adit"

@@ -24,6 +24,8 @@ def _searches() -> Iterator[tuple[str, bytes]]:
             {"method": "mesh", "max_error": 40},
             *({"quality": quality} for quality in (30, 50, 75, 90)),
             {"ssim": 0.9, "perceptual": True},
+            *({"effort": 3, "method": "raster", "max_bytes": size} for size in (300, 900)),
+            *({"effort": 3, "quality": quality} for quality in (30, 75)),
         ):
             yield f"{name} {options}", adit.encode(picture, **options)
 

@@ -1,7 +1,8 @@
 """Read mutated conformance files, with bounds checks and under caps on time and memory.
 
 Any exception but an AditError is a finding, and so is a warning, a crash or a cap. Each finding is
-saved as a file and a note, which --replay takes. The caps need Linux.
+saved as a file and a note, which --replay takes. The caps need Linux. With ADIT_KERNELS=library or
+baseline, it tries the precompiled library instead, where a bad index shows only if it crashes.
 """
 
 import argparse
@@ -92,6 +93,10 @@ def require_bounds_checks() -> None:
         raise RuntimeError("bounds checks are off; set NUMBA_BOUNDSCHECK=1")
 
 
+def _is_for_library() -> bool:
+    return os.environ.get("ADIT_KERNELS") in ("library", "baseline")
+
+
 def _compile_decoders() -> None:
     for blob in load_files().values():
         for max_bytes in (None, max(len(blob) * 2 // 3, probes.LONGEST_HEADER)):
@@ -106,7 +111,8 @@ def _cap_memory() -> None:
 
 
 def _work(campaign: Campaign, numbers: range, tally: Tally) -> None:
-    require_bounds_checks()
+    if not _is_for_library():
+        require_bounds_checks()
     _compile_decoders()
     _cap_memory()
     for number in numbers:
@@ -143,7 +149,8 @@ def supervise(campaign: Campaign, numbers: range, work: Any = _work) -> Tally:
 
 def replay(note: Path) -> None:
     """Run a saved case in this process, without caps."""
-    require_bounds_checks()
+    if not _is_for_library():
+        require_bounds_checks()
     saved = json.loads(note.read_text())
     was_read = Probe(saved["reader"], saved["options"]).run(note.with_suffix(".adit").read_bytes())
     print("the file was", "read" if was_read else f"refused with an {adit.AditError.__name__}")
@@ -158,7 +165,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--findings", type=Path, default=Path("output/findings"), help="a folder")
     parser.add_argument("--replay", type=Path, metavar="NOTE", help="the .json file of a finding")
     options = parser.parse_args(arguments)
-    os.environ["NUMBA_BOUNDSCHECK"] = "1"
+    os.environ["NUMBA_BOUNDSCHECK"] = "0" if _is_for_library() else "1"
     if options.replay:
         return replay(options.replay)
     campaign = Campaign(options.seed, Donors(load_files().values()), options.findings)

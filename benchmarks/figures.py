@@ -1,4 +1,4 @@
-"""Draw the manual's pictures: ``python -m tools.figures``."""
+"""Draw the manual's pictures: ``python -m benchmarks.figures``."""
 
 import contextlib
 import runpy
