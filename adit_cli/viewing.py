@@ -20,6 +20,7 @@ _PACKAGE = Path(__file__).resolve().parent
 WEB = _PACKAGE / "web" if (_PACKAGE / "web").is_dir() else _PACKAGE.parent / "web"
 _TABLES = {"mesh": "coders/mesh/starting_weights.bin", "fast": "coders/fast/defaults.bin"}
 _IMPORT = re.compile(r'^(import|export) \{([^}]*)\} from "([^"]+)";', re.MULTILINE)
+_LATER_IMPORT = re.compile(r'\bimport\("([^"]+)"\)')
 _EXPORT = re.compile(
     r"^export ((?:async )?(?:function|class|const) (\w+|\[[\w, ]+\]))", re.MULTILINE
 )
@@ -80,7 +81,7 @@ def _bundle(entry: Path) -> str:
     """Return a module and all that it imports as one script, since a local page can load none.
 
     Each module becomes a function that returns its exports. This knows only what ``web/`` uses:
-    named imports and exports, with no renaming and no cycle.
+    named imports and exports, and ``import()`` of a fixed path, with no renaming and no cycle.
     """
     scripts: dict[str, str] = {}
 
@@ -99,6 +100,7 @@ def _bundle(entry: Path) -> str:
             return ""
 
         body = _IMPORT.sub(link, _EXPORT.sub(r"\1", source))
+        body = _LATER_IMPORT.sub(lambda match: include((path.parent / match[1]).resolve()), body)
         scripts[key] = f"{key} = (() => {{\n{body}\nreturn {{ {', '.join(exports)} }};\n}})();"
         return key
 

@@ -20,7 +20,7 @@ from tools.conformance.answers import answer
 from tools.web.browser import Server, at_rate, chromium, pixels_of
 from tools.web.node import SCRIPT, Node
 
-ESBUILD = SCRIPT.with_name("node_modules") / ".bin" / "esbuild"
+PROGRAMS = SCRIPT.with_name("node_modules") / ".bin"
 BYTES_A_SECOND, WANTED_BYTES = 100_000, 400_000
 FILES = {
     "pyramid": {},
@@ -44,9 +44,11 @@ _WATCH = """() => new Promise((resolve, reject) => {
 def size() -> None:
     """Print the bytes that a page fetches."""
     modules = [path.read_bytes() for path in sorted((WEB / "decoder").rglob("*.js"))]
-    bundle = [ESBUILD, WEB / "decoder" / "index.js", "--bundle", "--minify", "--format=esm"]
+    bundling = [PROGRAMS / "esbuild", WEB / "decoder" / "index.js", "--bundle", "--format=esm"]
+    minifying = [PROGRAMS / "terser", "--module", "--mangle", "--compress", "passes=2"]
+    bundle = subprocess.check_output([*bundling, "--minify"])
     pieces = {
-        "the decoder, minified": [subprocess.check_output(bundle)],
+        "the decoder, minified": [subprocess.check_output(minifying, input=bundle)],
         "its source, as one file": [b"".join(modules)],
         f"its source, as {len(modules)} modules": modules,
         **{path.name: [path.read_bytes()] for path in sorted((WEB / "tables").iterdir())},
@@ -86,7 +88,9 @@ def _watch(browser: Any, image: Any, blob: bytes) -> tuple[float, ...]:
         first, count, last = page.evaluate(_WATCH)
         shown = pixels_of(page.locator("adit-image canvas"))
     require(np.array_equal(shown[..., :3], image), "the canvas ends exact")
-    return first, psnr(image, adit.decode(blob, max_bytes=count)), last, len(blob) / BYTES_A_SECOND
+    modules = [server.find(path) for path in set(server.requested) if path.endswith(".js")]
+    code = sum(len(gzip.compress(module)) for module in modules)
+    return first, psnr(image, adit.decode(blob, max_bytes=count)), last, code
 
 
 def slow_line(photos: Images) -> None:
@@ -94,8 +98,8 @@ def slow_line(photos: Images) -> None:
     files = [(image, adit.encode(image)) for image in photos.values() if image.ndim == 3]
     image, blob = min(files, key=lambda file: abs(len(file[1]) - WANTED_BYTES))
     with chromium() as browser:
-        rows = [_watch(browser, image, blob) for _ in range(3)]
-    columns = "Seconds to the first picture", "Its PSNR", "Seconds to the exact one", "To download"
+        rows = [_watch(browser, image, blob) for _ in range(5)]
+    columns = "Seconds to the first picture", "Its PSNR", "To the exact one", "Code, gzipped"
     print_table(f"{len(blob)} bytes, at {BYTES_A_SECOND} a second", columns, rows)
 
 

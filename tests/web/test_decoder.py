@@ -16,19 +16,12 @@ from tests.processes import ROOT
 from tools.conformance.answers import FOLDER, answer, read_manifest
 from tools.conformance.faulty import crafted
 from tools.web import fuzz, prefixes
+from tools.web.node import Node
 
 pytestmark = pytest.mark.checkout
 
 MANIFEST = read_manifest()
-REASONS = {
-    (name, question): reason
-    for name, question, reason in map(
-        str.split, (FOLDER / "not-normative.txt").read_text("ascii").splitlines()
-    )
-}
-#: This decoder reads no windows, and has samples only for a file of samples. It does give the
-#: answers about damage and limits, although another decoder need not.
-SKIPPED_TOPICS, SKIPPED_REASONS = {"corner"}, {"samples-of-an-array"}
+SOURCE_BYTE, SAMPLES = 5, 3
 
 
 def parsed(outcome):
@@ -44,16 +37,20 @@ def ask(node, tmp_path):
     return ask_about
 
 
+@pytest.mark.usefixtures("node")
 @pytest.mark.parametrize("name", MANIFEST)
-def test_a_conformance_file(node, name):
+def test_a_conformance_file(name):
+    """This decoder also gives the answers about damage and limits, although another need not."""
+    path = FOLDER / f"{name}.adit"
+    has_samples = any(byte >> 6 == SAMPLES for byte in path.read_bytes()[SOURCE_BYTE:][:1])
+    topics = ("pixels", "metadata", "samples") if has_samples else ("pixels", "metadata")
     expected = {
         question: parsed(outcome)
         for question, outcome in MANIFEST[name].items()
-        if question not in SKIPPED_TOPICS
-        if REASONS.get((name, question)) not in SKIPPED_REASONS
+        if question.startswith(topics)
     }
-    path = FOLDER / f"{name}.adit"
-    assert {question: parsed(node.answer(path, question)) for question in expected} == expected
+    with Node() as fresh:  # In which no other file has loaded a coder that this one needs.
+        assert {question: parsed(fresh.answer(path, question)) for question in expected} == expected
 
 
 def test_prefixes_of_real_pictures_are_pythons(node):
@@ -104,7 +101,8 @@ def test_samples_on_a_vast_canvas(ask, method):
     random = np.random.default_rng(0)
     # On a coarse lattice, many lie exactly on one circle, which doubles cannot tell.
     x, y = np.divmod(random.choice(41 * 41, 900, replace=False), 41) * np.array(26_113)
-    blob = adit.encode(adit.Samples(x, y, random.integers(2**20, size=900)), method=method)
+    samples = adit.Samples(x, y, random.integers(2**20, size=900), (2**20, 2**20))
+    blob = adit.encode(samples, method=method)
     assert ask(blob, "samples") == answer(blob, "samples")
 
 

@@ -94,7 +94,7 @@ def test_each_prefix_is_drawn_as_it_arrives(site):
     assert site.finish()[-2:] == [len(BLOB), "load"]
     assert np.array_equal(site.colours(), COLOUR)
     assert site.page.workers
-    assert not [path for path in site.server.requested if "/tables/" in path]
+    assert not [path for path in site.server.requested if "/tables/" in path or "/mesh/" in path]
 
 
 def test_a_slow_line_ends_exact(site):

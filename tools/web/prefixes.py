@@ -54,7 +54,7 @@ def _cases(side: int) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "tree", colour, {"method": "tree", "density": 0.05}
     yield "grid", clip, {"method": "grid", "psnr": 34}
     for method in ("mesh", "tree"):
-        yield f"samples, {method}", adit.Samples(x, y, field[y, x]), {"method": method}
+        yield f"samples, {method}", adit.Samples(x, y, field[y, x], field.shape), {"method": method}
 
 
 def compare(node: Node, count: int, side: int) -> Iterator[tuple[str, str, str]]:

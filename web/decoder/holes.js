@@ -1,5 +1,4 @@
-import { decodeContours } from "./coders/contours.js";
-import { decodeMask } from "./coders/mask.js";
+import { coders } from "./coders/table.js";
 import { untilEnd } from "./errors.js";
 import { planeOf, sampleCount } from "./shape.js";
 
@@ -26,7 +25,9 @@ export function readMask(reader, { kind, complete }, shape) {
     channels: flags & BY_CHANNEL ? shape.channels : 1,
   };
   const planes = new Uint8Array(sampleCount(own));
-  const decode = kind.startsWith("contour") ? decodeContours : decodeMask;
+  const decode = kind.startsWith("contour")
+    ? coders.contours.decodeContours
+    : coders.mask.decodeMask;
   untilEnd(complete, () => decode(reader, planes, shape.width, complete));
   const bits = new Uint8Array(sampleCount(shape));
   for (let frame = 0; frame < shape.frames; frame++) {

@@ -1,5 +1,6 @@
 // The decoder's interface, which docs/browser.md describes.
 
+import { loadCoders } from "./coders/table.js";
 import { readMetadata } from "./container/metadata.js";
 import { readParts } from "./container/parts.js";
 import { readContainer } from "./container/records.js";
@@ -7,7 +8,6 @@ import { checkLimit, TooLargeError } from "./errors.js";
 import { decodePart } from "./part.js";
 import { axesOf, Picture, paste } from "./picture.js";
 import { drawSamples, readSamples } from "./scattered.js";
-import { loadTable } from "./tables.js";
 
 export {
   AditError,
@@ -19,7 +19,6 @@ export {
 } from "./errors.js";
 export { provideTable } from "./tables.js";
 
-/** @import { Record } from "./container/records.js" */
 /** @typedef {{maxBytes?: number, partial?: boolean, frame?: number, maxPixels?: number}} Options */
 
 export const DEFAULT_MAX_PIXELS = 2 ** 28;
@@ -52,7 +51,7 @@ export async function decode(bytes, options = {}) {
   const parts = readParts(container)
     .map((part) => ({ ...part, frame: part.frame - (frame ?? 0) }))
     .filter((part) => !isOneFrame || (part.frame <= 0 && part.frame + part.frames > 0));
-  await loadTables(parts.flatMap(({ records }) => records));
+  await loadCoders(parts.flatMap(({ records }) => records));
   return withinMemory(() => {
     const picture = new Picture(container, isOneFrame);
     const bits = dtype.view(picture.data.buffer);
@@ -77,7 +76,7 @@ export async function decodeSamples(bytes, options = {}) {
   const container = readContainer(bytes, options);
   const { dtype, channels, hasChannelAxis, source } = container.header;
   if (source !== "samples") throw new TypeError("this file holds an array; use decode");
-  await loadTables(container.records);
+  await loadCoders(container.records);
   const limit = (options.maxPixels ?? DEFAULT_MAX_PIXELS) / Math.ceil(channels / 4);
   const { x, y, values } = withinMemory(() => readSamples(container, limit));
   const shape = hasChannelAxis ? [x.length, channels] : [x.length];
@@ -112,11 +111,6 @@ export function inspect(bytes, options = {}) {
     metadata,
     isWhole,
   };
-}
-
-/** @param {Record[]} records */
-async function loadTables(records) {
-  for (const { kind } of records) if (kind === "mesh" || kind === "fast") await loadTable(kind);
 }
 
 /**

@@ -1,20 +1,13 @@
 // From a part's records to its values.
 
 import { clamp, MAX_CODE } from "./arithmetic.js";
-import { applyCorrection, applyLowBits, decodeStored } from "./coders/corrections.js";
-import { decodeFast } from "./coders/fast/index.js";
-import { decodeGrid } from "./coders/grid/index.js";
 import { codesOf, decodeInterval, startIntervals } from "./coders/interval/index.js";
 import { likenessOf } from "./coders/likeness.js";
-import { decodeMesh } from "./coders/mesh/index.js";
 import { readLinks } from "./coders/motion.js";
 import { decodePyramid } from "./coders/pyramid/index.js";
-import { decodeRepeats } from "./coders/repeats.js";
-import { decodeSparse } from "./coders/sparse.js";
-import { decodeTree } from "./coders/tree.js";
+import { coders } from "./coders/table.js";
 import { Reader } from "./container/fields.js";
 import { check, untilEnd } from "./errors.js";
-import { draw } from "./geometry/drawing.js";
 import { applyHoles, MASKED, readMask, SET_ASIDE, union } from "./holes.js";
 import { planeOf, sampleCount } from "./shape.js";
 import { continueStreams } from "./streams.js";
@@ -116,7 +109,8 @@ class State {
       case "tree":
       case "mesh": {
         this.refuse(shape.frames > 1, "interval");
-        const samples = (kind === "tree" ? decodeTree : decodeMesh)(record, shape, Infinity);
+        const decode = kind === "tree" ? coders.tree.decodeTree : coders.mesh.decodeMesh;
+        const samples = decode(record, shape, Infinity);
         this.show(undefined);
         if (samples.x.length) this.drawing = samples;
         break;
@@ -128,7 +122,7 @@ class State {
         break;
       }
       case "grid":
-        this.show(decodeGrid(record, shape));
+        this.show(coders.grid.decodeGrid(record, shape));
         break;
       case "bi-level":
         this.show(new Int32Array(readMask(reader, record, shape).bits));
@@ -137,12 +131,8 @@ class State {
       case "repeats": {
         this.refuse(false, "tree", "mesh");
         const preview = this.preview();
-        const codes = (kind === "fast" ? decodeFast : decodeRepeats)(
-          record,
-          shape,
-          preview,
-          skipped,
-        );
+        const decode = kind === "fast" ? coders.fast.decodeFast : coders.repeats.decodeRepeats;
+        const codes = decode(record, shape, preview, skipped);
         this.show(codes ?? preview ?? new Int32Array(sampleCount(shape)));
         break;
       }
@@ -155,11 +145,11 @@ class State {
         this.corrected = undefined;
         break;
       case "stored":
-        this.corrected = decodeStored(record, dtype, this.valueShape);
+        this.corrected = coders.corrections.decodeStored(record, dtype, this.valueShape);
         break;
       default:
         this.corrected = this.presentValues();
-        (kind === "correction" ? applyCorrection : applyLowBits)(
+        coders.corrections[kind === "correction" ? "applyCorrection" : "applyLowBits"](
           record,
           dtype,
           this.corrected,
@@ -192,7 +182,7 @@ class State {
     const isSample = new Uint8Array(area);
     for (const [i, x] of drawing.x.entries()) isSample[drawing.y[i] * shape.width + x] = 1;
     const { holes } = this;
-    const codes = new Int32Array(draw(drawing, shape));
+    const codes = new Int32Array(coders.drawing.draw(drawing, shape));
     const isCovered = codes.every(
       (_, i) => isSample[i % area] || holes.some(({ samples }) => samples[i]),
     );
@@ -274,7 +264,7 @@ class State {
     const { holes, skipped } = this;
     check(holes.length && skipped && !this.isSkippedByChannel, "order of records");
     this.awaited = undefined;
-    const { codes, unreached } = decodeSparse(record, this.shape, skipped);
+    const { codes, unreached } = coders.sparse.decodeSparse(record, this.shape, skipped);
     if (!unreached.includes(1)) return this.show(codes);
     const missing = {
       ...(holes.find(({ role }) => role !== SET_ASIDE) ?? holes[0]),

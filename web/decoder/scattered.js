@@ -1,12 +1,9 @@
 // Files of samples.
 
 import { listOf } from "./arithmetic.js";
-import { applyCorrection } from "./coders/corrections.js";
-import { decodeMesh } from "./coders/mesh/index.js";
-import { decodeTree } from "./coders/tree.js";
+import { coders } from "./coders/table.js";
 import { Reader } from "./container/fields.js";
 import { check, untilEnd } from "./errors.js";
-import { draw } from "./geometry/drawing.js";
 import { continueStreams } from "./streams.js";
 import { roundToEven } from "./values/dtypes.js";
 import { defaultMap, lookUp, readValueMap } from "./values/value-map.js";
@@ -33,13 +30,11 @@ export function readSamples({ header, records }, limit) {
       if (!record.complete) break;
       map = untilEnd(true, () => readValueMap(new Reader(record.payload), dtype, channels)) ?? map;
       check(!map.isPalette, "value map");
-    } else if (record.kind === "correction") applyCorrection(record, dtype, samples.values);
-    else {
-      const { x, y, values } = (record.kind === "tree" ? decodeTree : decodeMesh)(
-        record,
-        header,
-        limit,
-      );
+    } else if (record.kind === "correction") {
+      coders.corrections.applyCorrection(record, dtype, samples.values);
+    } else {
+      const decode = record.kind === "tree" ? coders.tree.decodeTree : coders.mesh.decodeMesh;
+      const { x, y, values } = decode(record, header, limit);
       const order = new Int32Array(x.keys()).sort((a, b) => y[a] - y[b] || x[a] - x[b]);
       const codes = new Int32Array(values.length).map(
         (_, i) => values[order[Math.floor(i / channels)] * channels + (i % channels)],
@@ -82,7 +77,7 @@ export function drawSamples({ x, y, values }, header) {
     const counts = usable.flatMap((i) =>
       scales.map((scale, channel) => scale.toCount(all[i][channel])),
     );
-    const drawn = draw(
+    const drawn = coders.drawing.draw(
       { x: usable.map((i) => x[i]), y: usable.map((i) => y[i]), values: counts },
       header,
     );
