@@ -51,7 +51,10 @@ export async function decode(bytes, options = {}) {
   const parts = readParts(container)
     .map((part) => ({ ...part, frame: part.frame - (frame ?? 0) }))
     .filter((part) => !isOneFrame || (part.frame <= 0 && part.frame + part.frames > 0));
-  await loadCoders(parts.flatMap(({ records }) => records));
+  await loadCoders(
+    parts.flatMap(({ records }) => records),
+    frames,
+  );
   return withinMemory(() => {
     const picture = new Picture(container, isOneFrame);
     const bits = dtype.view(picture.data.buffer);
@@ -76,7 +79,7 @@ export async function decodeSamples(bytes, options = {}) {
   const container = readContainer(bytes, options);
   const { dtype, channels, hasChannelAxis, source } = container.header;
   if (source !== "samples") throw new TypeError("this file holds an array; use decode");
-  await loadCoders(container.records);
+  await loadCoders(container.records, 1);
   const limit = (options.maxPixels ?? DEFAULT_MAX_PIXELS) / Math.ceil(channels / 4);
   const { x, y, values } = withinMemory(() => readSamples(container, limit));
   const shape = hasChannelAxis ? [x.length, channels] : [x.length];

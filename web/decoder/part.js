@@ -1,9 +1,6 @@
 // From a part's records to its values.
 
 import { clamp, MAX_CODE } from "./arithmetic.js";
-import { codesOf, decodeInterval, startIntervals } from "./coders/interval/index.js";
-import { likenessOf } from "./coders/likeness.js";
-import { readLinks } from "./coders/motion.js";
 import { decodePyramid } from "./coders/pyramid/index.js";
 import { coders } from "./coders/table.js";
 import { Reader } from "./container/fields.js";
@@ -104,7 +101,7 @@ class State {
         this.skipZeros(reader, record);
         break;
       case "motion":
-        this.links = untilEnd(true, () => readLinks(reader, shape)) ?? [];
+        this.links = untilEnd(true, () => coders.motion.readLinks(reader, shape)) ?? [];
         break;
       case "tree":
       case "mesh": {
@@ -141,7 +138,7 @@ class State {
         break;
       case "interval":
         this.intervals ??= this.startIntervals();
-        decodeInterval(record, shape, this.intervals, this.links, skipped);
+        coders.interval.decodeInterval(record, shape, this.intervals, this.links, skipped);
         this.corrected = undefined;
         break;
       case "stored":
@@ -206,13 +203,13 @@ class State {
   presentValues() {
     if (this.corrected) return this.corrected;
     const codes = this.intervals
-      ? codesOf(this.intervals)
+      ? coders.interval.codesOf(this.intervals)
       : (this.preview() ?? new Int32Array(sampleCount(this.shape)));
     return lookUp(this.map, this.dtype, codes, this.shape.frames);
   }
 
   startIntervals() {
-    const intervals = startIntervals(sampleCount(this.shape));
+    const intervals = coders.interval.startIntervals(sampleCount(this.shape));
     const picture = this.usePicture();
     if (picture)
       intervals.estimate = picture.codes.map((code) =>
@@ -250,7 +247,11 @@ class State {
     for (const link of this.links) {
       for (let channel = 0; channel < this.shape.channels; channel++) {
         const plane = planeOf(codes, this.shape, link.frame, channel);
-        plane.set(likenessOf(link, codes, this.shape, channel).map((code, i) => code + plane[i]));
+        plane.set(
+          coders.likeness
+            .likenessOf(link, codes, this.shape, channel)
+            .map((code, i) => code + plane[i]),
+        );
         check(
           plane.every((code) => Math.abs(code) <= MAX_SUM),
           "motion",

@@ -1,7 +1,7 @@
 const EXIF_PREFIX = "Exif\0\0";
 const ORIENTATION_TAG = 0x0112;
 const ENTRY_BYTES = 12;
-const UPRIGHT = 1;
+export const UPRIGHT = 1;
 
 /**
  * EXIF's orientation, from 1 to 8. Faulty EXIF is no reason to hide a picture.

@@ -1,7 +1,7 @@
 // From an array and its metadata to pixels for a screen.
 
 import { paletteColours, TO_RGB } from "./colours.js";
-import { orient, orientationOf } from "./orientation.js";
+import { orient, orientationOf, UPRIGHT } from "./orientation.js";
 
 /** @import { Metadata, Properties } from "../decoder/container/metadata.js" */
 /** @import { Picture } from "../decoder/picture.js" */
@@ -109,9 +109,12 @@ export function paint(picture, frame, properties, range) {
   const { width, height, columnOf, rowOf } = orient(picture, orientation);
   const painter = new Painter(picture, properties, range);
   const pixels = new Uint8ClampedArray(4 * width * height);
+  const isCopy = painter.isPlain && orientation === UPRIGHT;
   for (let y = 0, at = 0; y < height; y++) {
-    for (let x = 0; x < width; x++, at += 4)
-      painter.paint(picture.indexOf(columnOf(x, y), rowOf(x, y), 0, frame), pixels, at);
+    if (isCopy) painter.copyRow(picture.indexOf(0, y, 0, frame), pixels, 4 * y * width);
+    else
+      for (let x = 0; x < width; x++, at += 4)
+        painter.paint(picture.indexOf(columnOf(x, y), rowOf(x, y), 0, frame), pixels, at);
   }
   return { width, height, pixels, orientation, duration: properties.duration };
 }
@@ -138,6 +141,28 @@ class Painter {
       Array.isArray(key) && key.length === this.values.length
         ? key.map((value) => (picture.dtype === "bool" ? Math.sign(value) : value))
         : undefined;
+    const { alpha, convert } = this.channels;
+    const isMapped = convert || this.palette || this.key || picture.mask;
+    /** Whether the bytes are opaque colours as they are, as in a photograph. */
+    this.isPlain =
+      picture.dtype === "uint8" && alpha < 0 && !isMapped && picture.nodata === undefined;
+  }
+
+  /**
+   * @param {number} index Of the first pixel's channel 0.
+   * @param {Uint8ClampedArray} pixels
+   * @param {number} at
+   */
+  copyRow(index, pixels, at) {
+    const { data, width, channels, channelStride } = this.picture;
+    const [red, green = red, blue = red] = this.channels.colours.map((own) => own * channelStride);
+    const step = channelStride === 1 ? channels : 1;
+    for (let x = 0; x < width; x++, index += step, at += 4) {
+      pixels[at] = data[index + red];
+      pixels[at + 1] = data[index + green];
+      pixels[at + 2] = data[index + blue];
+      pixels[at + 3] = 255;
+    }
   }
 
   /**

@@ -11,8 +11,11 @@ const LOADERS = {
   drawing: () => import("../geometry/drawing.js"),
   fast: () => import("./fast/index.js"),
   grid: () => import("./grid/index.js"),
+  interval: () => import("./interval/index.js"),
+  likeness: () => import("./likeness.js"),
   mask: () => import("./mask.js"),
   mesh: () => import("./mesh/index.js"),
+  motion: () => import("./motion.js"),
   repeats: () => import("./repeats.js"),
   sparse: () => import("./sparse.js"),
   tree: () => import("./tree.js"),
@@ -29,8 +32,10 @@ const NEEDS = {
   fast: ["fast"],
   grid: ["grid"],
   holes: ["mask"],
+  interval: ["interval"],
   "low bits": ["corrections"],
   mesh: ["mesh", "drawing"],
+  motion: ["motion", "likeness"],
   region: ["mask"],
   repeats: ["repeats"],
   sparse: ["sparse"],
@@ -38,12 +43,28 @@ const NEEDS = {
   tree: ["tree", "drawing"],
 };
 
+/** The flag of a pyramid's frame whose perceptual weights follow, by the interval coder. */
+export const WEIGHTED = 2;
+
 /** The modules that `loadCoders` has fetched. */
 export const coders = /** @type {{[N in Name]: Awaited<ReturnType<(typeof LOADERS)[N]>>}} */ ({});
 
-/** @param {Record[]} records */
-export async function loadCoders(records) {
-  const names = [...new Set(records.flatMap(({ kind }) => NEEDS[kind] ?? []))];
+/**
+ * @param {Record} record
+ * @param {number} frames
+ * @returns {Name[]}
+ */
+function needsOf({ kind, payload }, frames) {
+  if (kind === "pyramid") return frames > 1 || payload[0] & WEIGHTED ? ["interval"] : [];
+  return NEEDS[kind] ?? [];
+}
+
+/**
+ * @param {Record[]} records
+ * @param {number} frames
+ */
+export async function loadCoders(records, frames) {
+  const names = [...new Set(records.flatMap((record) => needsOf(record, frames)))];
   await Promise.all([
     ...names.map(async (name) => Object.assign(coders, { [name]: await LOADERS[name]() })),
     ...names.filter((name) => name === "mesh" || name === "fast").map(loadTable),

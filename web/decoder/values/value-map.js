@@ -4,7 +4,7 @@ import { check } from "../errors.js";
 import { LARGEST_FLOATS } from "./dtypes.js";
 
 /** @import { Reader } from "../container/fields.js" */
-/** @import { Dtype } from "./dtypes.js" */
+/** @import { Dtype, Elements } from "./dtypes.js" */
 /**
  * A palette has a lookup for each channel, and other maps have one for all.
  * @typedef {{top: number, isPalette?: boolean, lookups: ((code: number) => number | bigint)[]}}
@@ -114,11 +114,21 @@ export function lookUp({ top, lookups }, dtype, codes, frames = 1) {
     for (let code = 0; code < table.length; code++) table[code] = lookup(code);
     for (let frame = 0; frame < frames; frame++) {
       const start = (frame * lookups.length + channel) * size;
-      for (let i = 0; i < size; i++) {
-        const code = clamp(codes[frame * size + i], 0, top);
-        values[start + i] = code < table.length ? table[code] : lookup(code);
-      }
+      const own = codes.subarray(frame * size, (frame + 1) * size);
+      if (table.length) translate(own, table, values, start);
+      else for (const [i, code] of own.entries()) values[start + i] = lookup(clamp(code, 0, top));
     }
   }
   return values;
+}
+
+/**
+ * @param {Int32Array} codes
+ * @param {Elements} table
+ * @param {Elements} values
+ * @param {number} start
+ */
+function translate(codes, table, values, start) {
+  const top = table.length - 1;
+  for (let i = 0; i < codes.length; i++) values[start + i] = table[clamp(codes[i], 0, top)];
 }

@@ -3,7 +3,7 @@ import { Reader } from "../../container/fields.js";
 import { splitChunks } from "../../container/parts.js";
 import { check, untilEnd } from "../../errors.js";
 import { planeOf, sampleCount } from "../../shape.js";
-import { decodeTable } from "../interval/index.js";
+import { coders, WEIGHTED } from "../table.js";
 import { levelCount, makeBands } from "./bands.js";
 import { readPasses } from "./passes.js";
 import { synthesise } from "./synthesis.js";
@@ -13,7 +13,7 @@ import { synthesise } from "./synthesis.js";
 /** @import { Band } from "./bands.js" */
 /** @typedef {ReturnType<typeof readHeader>} Frame */
 
-const [COLOUR, WEIGHTED] = [1, 2];
+const COLOUR = 1;
 const MAX_PLANES = 27;
 
 /**
@@ -66,7 +66,9 @@ function readHeader(reader, shape) {
   );
   const [rows, columns] = [ceilShift(shape.height, 4), ceilShift(shape.width, 4)];
   const weights =
-    flags & WEIGHTED ? decodeTable(reader.take(reader.varint()), rows, columns) : undefined;
+    flags & WEIGHTED
+      ? coders.interval.decodeTable(reader.take(reader.varint()), rows, columns)
+      : undefined;
   return { colour, lowest, centre, highest, bands, factors, weights };
 }
 

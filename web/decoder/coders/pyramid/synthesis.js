@@ -36,14 +36,18 @@ export function synthesise(frame, shape) {
     const [coarser, coarserUnit] = [planes, unit];
     if (bands.some((band) => !band.isFinished)) unit = 16;
     planes = listOf(shape.channels, () => new Int32Array(height * width));
-    for (const band of bands) {
+    // A short prefix has nothing on its finest levels, where most of the work would be.
+    const filled = bands.filter((band) => band.significant.some(Boolean));
+    for (const band of filled) {
       placeBand(planes[band.channel], width, band, unit > 1);
       if (frame.weights) removeWeights(planes[band.channel], width, band, frame.weights, shape);
     }
-    if (frame.factors[level]) addLuma(planes, width, frame.factors[level]);
+    if (frame.factors[level] && filled.length) addLuma(planes, width, frame.factors[level]);
     for (const [channel, plane] of planes.entries()) {
       if (coarser.length) placeCoarser(plane, width, coarser[channel], unit / coarserUnit);
-      if (levels) for (const step of LIFTING_STEPS) lift(plane, height, width, step);
+      // The update step, which comes first, changes nothing if the details are all 0.
+      const steps = levels ? LIFTING_STEPS.slice(filled.length ? 0 : 1) : [];
+      for (const step of steps) lift(plane, height, width, step);
     }
   }
   if (frame.colour) restoreColour(planes);
