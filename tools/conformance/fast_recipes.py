@@ -58,6 +58,9 @@ def _linear() -> Files:
     texture = picture(92, 94, noise=0.01).astype(np.uint16)
     bands = np.stack([texture, 300 - texture, texture // 2 * 3])[np.newaxis]
     yield "fast-channels", _fast(bands, 1, effort=2)
+    other = picture(94, 92, noise=0.01).T.astype(np.uint16)
+    alternating = np.stack([texture, other, texture + 5, other + 9, 300 - texture])[np.newaxis]
+    yield "fast-alternating-channels", _fast(alternating, 2, effort=2)
     still = picture(40, 40, noise=0.02) + scatter(5, 1, 40, 40, share=0.03)
     yield "fast-frames", _fast(still, effort=2)
     yield "fast-frames-colour", _fast(picture(2, 3, 10, 12), 1, has_colour=True)
@@ -75,6 +78,8 @@ def _matching() -> Files:
     yield "fast-matching-gaps", _fast(terraces + 1, 0, _planes(disc(40, 44)), is_matching=True)
     colour = _planes(picture(20, 22, 3) // 32 * 32)
     yield "fast-matching-colour", _fast(colour, is_matching=True, has_colour=True)
+    rough = _planes(picture(24, 26, 2, noise=0.2))
+    yield "fast-matching-rough", _fast(rough, is_matching=True)
     yield "fast-matching-frames", _fast(clip(2, 12, 14)[:, np.newaxis] // 16, is_matching=True)
 
 
@@ -132,4 +137,6 @@ def files() -> dict[str, bytes]:
     made = {name: blob for family in families for name, blob in family()}
     for name in ("fast-previewed", "fast-frames", "repeats-previewed", "low_bits-lists"):
         made[f"truncated-{name}"] = adit.truncate(made[name], len(made[name]) * 7 // 8)
+    # A preview counts differently on each level, so end on the coarse ones too.
+    made["truncated-fast-coarse"] = adit.truncate(made["fast-previewed"], 200)
     return made
