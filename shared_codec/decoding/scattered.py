@@ -63,7 +63,10 @@ def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Sca
     value_map = default_map(dtype)
     if records and records[0].kind == Kind.VALUES:
         first = records.pop(0)
-        value_map = read_map(first.payload, dtype, header.channels) if first.complete else value_map
+        if first.complete:
+            value_map = read_map(first.payload, dtype, header.channels)
+        else:
+            records = []  # Without the map, their codes mean nothing.
     kinds = [record.kind for record in records]
     if (
         value_map.palette is not None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from shared_codec.coders import fast
 from shared_codec.coders.masks import Role
 from shared_codec.container.assembly import plain
 from shared_codec.container.contents import read_contents
@@ -120,6 +121,11 @@ def _impossible_layers(sound: dict[str, bytes]) -> Files:
     yield "bad-layer-order", crafted([_ZEROS, Record(Kind.VALUES, varint(0, 9, 0, 1))])
     yield "bad-extended", crafted([Record(Kind.EXTENDED, b"")])
     yield "bad-fast-sides", crafted([plain(Kind.FAST, varint(0, 0, 0, 0) + bytes(40)).record])
+    sides = {"height": 8, "width": 8}
+    flat = plain(Kind.FAST, fast.encode(np.zeros((1, 1, 8, 8), np.int32))).record
+    yield "bad-fast-order", crafted([_ZEROS, flat], **sides)
+    stateless = plain(Kind.FAST, varint(0, 0, 9, 0) + bytes(400)).record
+    yield "bad-fast-states", crafted([stateless._replace(complete=False)], **sides)
     yield "bad-value-map", crafted([Record(Kind.VALUES, varint(0, 9, 0, 0)), _ZEROS])
     circle = [Record(Kind.MOTION, varint(1, 1, 1, 1)), _ZEROS]
     yield "bad-motion", crafted(circle, frames=2, is_stack=True)
@@ -130,6 +136,13 @@ def _impossible_layers(sound: dict[str, bytes]) -> Files:
         *earlier, last = contents.body
         records = [*earlier, last._replace(payload=last.payload[: len(last.payload) // 2])]
         yield f"bad-short-{last.kind.name.lower()}", write_checked(contents.header_bytes, records)
+
+
+def _open_value_map(sound: dict[str, bytes]) -> Files:
+    contents = read_contents(sound["samples-tree-real"])
+    value_map, *later = contents.body
+    records = [value_map._replace(complete=False), *later]
+    yield "samples-open-value-map", write_checked(contents.header_bytes, records)
 
 
 def huge_claims() -> Files:
@@ -172,5 +185,5 @@ def _mesh_claim(samples: int) -> Record:
 def files(sound: dict[str, bytes]) -> dict[str, bytes]:
     """Return all files by name; some are made from the `sound` ones of `recipes`."""
     families = _foreign(), _newer(), _accidents(sound), _impossible_containers()
-    families += _impossible_layers(sound), huge_claims()
+    families += _impossible_layers(sound), _open_value_map(sound), huge_claims()
     return {name: blob for family in families for name, blob in family}

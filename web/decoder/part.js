@@ -126,7 +126,7 @@ class State {
         break;
       case "fast":
       case "repeats": {
-        this.refuse(false, "tree", "mesh");
+        this.refuse(false, "tree", "mesh", "interval");
         const preview = this.preview();
         const decode = kind === "fast" ? coders.fast.decodeFast : coders.repeats.decodeRepeats;
         const codes = decode(record, shape, preview, skipped);

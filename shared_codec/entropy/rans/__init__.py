@@ -87,12 +87,15 @@ def new_reader(table_set: TableSet, data: bytes | memoryview) -> Stream | None:
     start = 1 + 4 * count
     if len(data) < start:
         return None
+    states = np.frombuffer(data, "<u4", count, 1)
+    if min(states.tolist()) < LOWEST_STATE:
+        raise DamagedError("the file is damaged: a stream starts in an impossible state")
     length = (len(data) - start) // 2
     words = np.empty(length + SPARE_WORDS, np.uint16)
     words[:length] = np.frombuffer(data, "<u2", length, start)
     stream = Stream(
         StreamState.new(True, 0, length, 0, table_set.first_shifted),
-        states=np.frombuffer(data, "<i4", count, 1).astype(np.int32),
+        states=states.astype(np.int32),
         words=words,
         numbers=np.empty(0, np.int32),
         entries=np.empty(table_set.size * ENTRIES, np.int32),

@@ -34,6 +34,10 @@ export class RansDecoder {
     const doublings = reader.byte();
     check(doublings <= 2, "number of states");
     this.states = new Int32Array(new Uint8Array(reader.take((4 * LANES) << doublings)).buffer);
+    check(
+      this.states.every((state) => state >>> 16),
+      "state",
+    );
     this.words = new Uint16Array(new Uint8Array(reader.take(reader.left & ~1)).buffer);
     this.tokens = new Uint8Array(count * SLOTS);
     /** For each token of each table: its frequency, start, first number and bits. */
@@ -125,7 +129,7 @@ export class RansDecoder {
         states[lane + i] = this.refilled(state | 0);
         numbers[group + i] = entries[entry + 2];
         pendingBits[i] = entries[entry + 3];
-        allBits |= (state | 0) === 0 ? 16 : pendingBits[i]; // A state of 0 needs every refill.
+        allBits |= pendingBits[i];
       }
       if (allBits) this.addBits(numbers, group, 0);
       if (allBits >= 16) this.addBits(numbers, group, 16);

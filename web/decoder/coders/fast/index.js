@@ -1,4 +1,4 @@
-import { bitLength, clamp, MAX_CODE, roundShift } from "../../arithmetic.js";
+import { bitLength, clamp, MAX_CODE, roundShift, unfold } from "../../arithmetic.js";
 import { Reader } from "../../container/fields.js";
 import { check, untilEnd } from "../../errors.js";
 import { planeOf, sampleCount } from "../../shape.js";
@@ -114,8 +114,8 @@ class Raster {
     for (let row = 0, last = most >> 1; row < level.heights[COARSE]; row++) {
       let at = level.rowStart(plane, COARSE, row);
       for (const number of this.mode.decoder.list(level.widths[COARSE])) {
-        const half = number >> 1; // Signed, unlike in `unfold`.
-        last = clamp(last + (number & 1 ? half + 1 : -half), 0, most);
+        check(number <= 2 * most, "coarse band");
+        last = clamp(last + unfold(number), 0, most);
         level.values[at] = last;
         level.errors[at++] = FIRST_ERROR;
       }

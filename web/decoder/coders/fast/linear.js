@@ -1,5 +1,6 @@
 import { bitLength, clamp, listOf, unfold } from "../../arithmetic.js";
 import { RansDecoder, TOKENS } from "../../entropy/rans.js";
+import { check } from "../../errors.js";
 import { trained } from "../../tables.js";
 
 /** @import { Reader } from "../../container/fields.js" */
@@ -101,6 +102,7 @@ export class LinearMode {
       return i !== anchorOf(i) && references[Math.floor((i - REFERENCES) / 5)] !== 0;
     });
     for (const [place, number] of this.decoder.list(free.length).entries()) {
+      check(number < 2 ** 31, "weight");
       const i = free[place];
       weights[i] = (weights[i] + (i < ERRORS ? 1 : 2) * unfold(number)) | 0;
       if (i < SKEW) weights[anchorOf(i)] = (weights[anchorOf(i)] - unfold(number)) | 0;
