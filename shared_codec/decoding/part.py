@@ -64,8 +64,6 @@ def _read_picture(state: PartState, record: Record, report: Report) -> None:
 
 
 def _read_final_picture(state: PartState, record: Record, report: Report) -> None:
-    if state.points is not None or state.has_intervals:
-        raise misplaced(record.kind)
     decode = getattr(coders, CODERS[record.kind].package).decode
     state.show(decode(record.coded, record.complete, state.code_shape, state.skip, state.estimate))
     report(1)

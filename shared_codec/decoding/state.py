@@ -55,11 +55,6 @@ class PartState:
         """Whether no record has given a picture or skipped a sample."""
         return self.estimate is self._known is self.points is self.skip is None
 
-    @property
-    def has_intervals(self) -> bool:
-        """Whether an interval record has come."""
-        return self._known is not None
-
     def add_holes(self, holes: Holes) -> None:
         """Leave these samples out of the layers to come."""
         self.holes.append(holes)

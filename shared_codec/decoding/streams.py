@@ -4,9 +4,13 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from shared_codec.coders.table import CODERS
+from shared_codec.coders.table import CODERS, Output
 from shared_codec.container.records import Kind, Record
 from shared_codec.errors import DamagedError
+
+_NOT_BEFORE_FINAL_PICTURE = frozenset(
+    {Kind.TREE, Kind.MESH, Kind.INTERVAL, Kind.FAST, Kind.REPEATS}
+)
 
 
 def joined(records: Sequence[Record]) -> list[Record]:
@@ -14,6 +18,7 @@ def joined(records: Sequence[Record]) -> list[Record]:
     records = [record for record in records if record.kind != Kind.EXTENDED]
     kinds = [record.kind for record in records]
     _check_counts(kinds)
+    _check_order(kinds)
     if any(CODERS[record.kind].replaces_preview and record.complete for record in records):
         records = [record for record in records if record.kind != Kind.PYRAMID]
     elif Kind.PYRAMID in kinds:
@@ -43,6 +48,13 @@ def _check_counts(kinds: Sequence[Kind]) -> None:
             raise DamagedError(
                 f"the file is damaged: a part has more than {most} {kind.name} layers"
             )
+
+
+def _check_order(kinds: Sequence[Kind]) -> None:
+    for place, kind in enumerate(kinds):
+        is_final = CODERS[kind].output == Output.FINAL_PICTURE
+        if is_final and not _NOT_BEFORE_FINAL_PICTURE.isdisjoint(kinds[:place]):
+            raise misplaced(kind)
 
 
 def misplaced(kind: Kind) -> DamagedError:

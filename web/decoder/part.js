@@ -126,11 +126,11 @@ class State {
         break;
       case "fast":
       case "repeats": {
-        this.refuse(false, "tree", "mesh", "interval");
+        this.refuse(false, "tree", "mesh", "interval", "fast", "repeats");
         const preview = this.preview();
         const decode = kind === "fast" ? coders.fast.decodeFast : coders.repeats.decodeRepeats;
         const codes = decode(record, shape, preview, skipped);
-        this.show(codes ?? preview ?? new Int32Array(sampleCount(shape)));
+        this.show(codes ?? preview);
         break;
       }
       case "sparse":

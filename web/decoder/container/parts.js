@@ -13,7 +13,7 @@ import { MAX_RECORDS, readHeading, recordOf, unwrap } from "./records.js";
  * @param {number} count
  */
 export function splitChunks(bytes, count) {
-  if (count === 1) return new Map(bytes.length ? [[0, bytes]] : []);
+  if (count === 1) return new Map([[0, bytes]]);
   const reader = new Reader(bytes);
   /** @type {Map<number, Uint8Array[]>} */
   const chunks = new Map();
