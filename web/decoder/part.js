@@ -130,7 +130,8 @@ class State {
         const preview = this.preview();
         const decode = kind === "fast" ? coders.fast.decodeFast : coders.repeats.decodeRepeats;
         const codes = decode(record, shape, preview, skipped);
-        this.show(codes ?? preview);
+        if (codes) this.show(codes);
+        else this.show(this.picture?.codes, this.picture?.unit);
         break;
       }
       case "sparse":
