@@ -122,6 +122,14 @@ def test_a_loose_bound_holds_too(name):
     )
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{"psnr": 30}, {"ssim": 0.9}], ids=list)
+@pytest.mark.parametrize("effort", [2, 3])
+def test_a_vast_flat_value_comes_back(options, effort):
+    flat = np.full((20, 20), 3e294)
+    assert np.array_equal(adit.decode(encode(flat, effort=effort, **options)), flat)
+
+
 def test_such_a_file_is_still_embedded():
     blob, exact = encode(PHOTO, max_bytes=12000, effort=3), adit.encode(PHOTO)
     for size in (1500, 3000, 6000):

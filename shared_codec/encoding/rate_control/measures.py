@@ -91,6 +91,9 @@ def dissimilarity(original: Values, decoded: Values, skip: Mask | None, peak: fl
     return Tally(float((1 - similarity).sum()), similarity.size)
 
 
+@np.errstate(
+    over="ignore", invalid="ignore"
+)  # Flat floats have a peak of 1, however vast they are.
 def tally(measure: Measure, comparison: Comparison, peak: float, report: Report) -> Tally:
     """Measure in strips of rows, which stay in the cache."""
     original, decoded, skip = comparison
