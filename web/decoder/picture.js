@@ -36,6 +36,7 @@ export class Picture {
     this.height = height;
     this.width = width;
     this.channelStride = channelStride;
+    this.columnStride = channelStride === 1 ? channels : 1;
     this.data = new dtype.Values(dtype.allocate(sampleCount(this)).buffer);
     this.mask = source === "masked" ? new Uint8Array(this.data.length) : undefined;
     this.nodata = source === "nodata" ? dtype.toValue(marker ?? 0) : undefined;
@@ -73,7 +74,7 @@ export function paste(
   samples,
   { frame, top, left, frames, channels, height, width },
 ) {
-  const step = picture.channelStride === 1 ? channels : 1;
+  const step = picture.columnStride;
   for (let own = Math.max(-frame, 0); own < Math.min(frames, picture.frames - frame); own++) {
     for (let row = 0; row < channels * height; row++) {
       const from = (own * channels * height + row) * width;

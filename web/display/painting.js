@@ -110,10 +110,11 @@ export function paint(picture, frame, properties, range) {
   const painter = new Painter(picture, properties, range);
   const pixels = new Uint8ClampedArray(4 * width * height);
   const isCopy = painter.isPlain && orientation === UPRIGHT;
-  for (let y = 0, at = 0; y < height; y++) {
-    if (isCopy) painter.copyRow(picture.indexOf(0, y, 0, frame), pixels, 4 * y * width);
+  for (let y = 0; y < height; y++) {
+    const start = 4 * y * width;
+    if (isCopy) painter.copyRow(picture.indexOf(0, y, 0, frame), pixels, start);
     else
-      for (let x = 0; x < width; x++, at += 4)
+      for (let x = 0, at = start; x < width; x++, at += 4)
         painter.paint(picture.indexOf(columnOf(x, y), rowOf(x, y), 0, frame), pixels, at);
   }
   return { width, height, pixels, orientation, duration: properties.duration };
@@ -154,10 +155,9 @@ class Painter {
    * @param {number} at
    */
   copyRow(index, pixels, at) {
-    const { data, width, channels, channelStride } = this.picture;
+    const { data, width, channelStride, columnStride } = this.picture;
     const [red, green = red, blue = red] = this.channels.colours.map((own) => own * channelStride);
-    const step = channelStride === 1 ? channels : 1;
-    for (let x = 0; x < width; x++, index += step, at += 4) {
+    for (let x = 0; x < width; x++, index += columnStride, at += 4) {
       pixels[at] = data[index + red];
       pixels[at + 1] = data[index + green];
       pixels[at + 2] = data[index + blue];

@@ -91,9 +91,8 @@ def dissimilarity(original: Values, decoded: Values, skip: Mask | None, peak: fl
     return Tally(float((1 - similarity).sum()), similarity.size)
 
 
-@np.errstate(
-    over="ignore", invalid="ignore"
-)  # Flat floats have a peak of 1, however vast they are.
+# Flat floats have a peak of 1, however vast they are.
+@np.errstate(over="ignore", invalid="ignore")
 def tally(measure: Measure, comparison: Comparison, peak: float, report: Report) -> Tally:
     """Measure in strips of rows, which stay in the cache."""
     original, decoded, skip = comparison
