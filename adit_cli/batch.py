@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import shared_codec as adit
 from adit_cli import messages
 from adit_cli.messages import describe_error, printable, progress_bar, say
-from adit_cli.planning import PIPE, Input, Job, Plan
+from adit_cli.planning import PIPE, Input, Job, Plan, located
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.3
@@ -29,11 +29,6 @@ class Result(NamedTuple):
 
 #: Takes the source, the job and a progress callback. On a cluster the source is its bytes.
 Convert = Callable[[Any, Job, Callable[[float], None] | None], Result]
-
-
-def located(source: Input) -> Any:
-    """Return an input as the codec's readers take it."""
-    return sys.stdin.buffer if source == PIPE else source
 
 
 def read_input(source: Input) -> bytes:
@@ -57,7 +52,8 @@ def run(
     read back.
     """
     jobs, sizes = plan.jobs, {}
-    first_source = {job.target: job.source for job in reversed(jobs)}
+    first_source = {_identity(job.target): job.source for job in reversed(jobs)}
+    sources = {_identity(job.source) for job in jobs}
     fractions, stopped = dict.fromkeys(jobs, 0.0), threading.Event()
 
     def run_job(job: Job) -> list[str]:
@@ -67,16 +63,23 @@ def run(
             fractions[job] = fraction
             show(sum(fractions.values()) / len(fractions))
 
-        if first_source[job.target] != job.source:
-            raise ValueError(f"{job.target} is also the output of {first_source[job.target]}")
+        target = _identity(job.target)
+        if first_source[target] != job.source:
+            raise ValueError(f"{job.target} is also the output of {first_source[target]}")
+        if target in sources and target not in (PIPE, _identity(job.source)):
+            raise ValueError(f"its output {job.target} is another input; name a folder with -o")
         _check_target(job.target, force)
-        size = os.path.getsize(job.source) if os.path.isfile(job.source) else 0
+        size = (
+            job.source.stat().st_size
+            if isinstance(job.source, Path) and job.source.is_file()
+            else 0
+        )
         result = convert(located(job.source), job, report)
         report(1)
         notes = list(dict.fromkeys(result.notes))
         if strict and notes:
             raise ValueError(f"{'; '.join(notes)}; without --strict, this is a warning")
-        _write_output(job.target, result.data)
+        _write_output(job.target, result.data, force)
         if (
             verify
             and job.target != PIPE
@@ -132,20 +135,31 @@ def _tell_outcome(job: Job, outcome: Callable[[], list[str]]) -> int:
     return 0
 
 
+def _identity(file: Input) -> object:
+    """Return what is equal for all spellings of a path."""
+    return (
+        os.path.normcase(os.path.realpath(file))
+        if isinstance(file, Path) and file != PIPE
+        else file
+    )
+
+
 def _check_target(target: Path, force: bool) -> None:
     if target != PIPE and target.is_file() and not force:
         raise FileExistsError(f"{target} exists; use --force to overwrite it")
 
 
-def _write_output(target: Path, data: bytes) -> None:
+def _write_output(target: Path, data: bytes, force: bool) -> None:
     if target == PIPE:
         if sys.stdout.isatty():
             return _show_on_terminal(data)
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-    else:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        adit.write_file(target, data)
+        return adit.write_file(sys.stdout.buffer, data)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        adit.write_file(target, data, overwrite=force)
+    except FileExistsError:  # It has appeared meanwhile.
+        _check_target(target, force)
+        raise
 
 
 def _show_on_terminal(data: bytes) -> None:

@@ -109,7 +109,7 @@ def decode(
 
     def new_suffix(source: Input) -> str:
         try:
-            return suffix or convert.suffix_for(adit.describe(source))
+            return suffix or convert.suffix_for(adit.describe(planning.located(source)))
         except OSError:  # The job itself will report it.
             return suffix or ".png"
 

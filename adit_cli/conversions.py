@@ -14,7 +14,6 @@ from adit_cli.batch import Result, read_input
 from adit_cli.planning import Input, Job, name_of
 from adit_formats import privacy, readers, table, writers
 from adit_formats.content import Content, Request, warn_of_lost
-from pillow_adit import reading
 
 Progress = Callable[[float], None] | None
 
@@ -90,8 +89,6 @@ class Truncate:
     def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         data = adit.fetch(source, self.max_bytes + 1)
-        if len(data) > self.max_bytes and reading.has_palette(adit.describe(data)):
-            raise ValueError("cutting a palette image gives noise; use adit encode --max-bytes")
         return Result(adit.truncate(data, self.max_bytes), [])
 
 

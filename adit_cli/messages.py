@@ -1,6 +1,7 @@
 """What the command says on standard error: errors, warnings and progress."""
 
 import contextlib
+import os
 import re
 import sys
 import threading
@@ -35,8 +36,8 @@ def say(message: str) -> None:
 
 def show(text: str) -> None:
     """Print lines on standard output, whatever its encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    click.echo(text.encode(encoding, "backslashreplace").decode(encoding))
+    data = f"{text}\n".replace("\n", os.linesep).encode(sys.stdout.encoding, "backslashreplace")
+    adit.write_file(sys.stdout.buffer, data)
 
 
 def printable(text: str) -> str:

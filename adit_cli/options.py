@@ -157,7 +157,9 @@ decoding = _all_of(
         click.option("--max-bytes", type=_BYTES, help="Use only so many bytes of the file."),
         _flag("--partial", "Read what a cut or damaged file still holds."),
         click.option("--reduce", type=int, help="2, 4, 8 and so on: a smaller picture."),
-        click.option("--resample", metavar="NAME", help="mean, or nearest for labels [mean]."),
+        click.option(
+            "--resample", metavar="NAME", help="mean, smooth, or nearest for labels [mean]."
+        ),
         click.option(
             "--window",
             type=_Parsed("top:bottom,left:right", "0:256,512:768", _window),

@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 import click
@@ -15,8 +17,19 @@ from adit_hook import SUFFIX
 
 #: Stands for standard input or output.
 PIPE = Path("-")
-#: A file, or as a string a URL.
-Input = Path | str
+
+
+@dataclass(frozen=True)
+class Url:
+    """An input that is printed without its password and its query."""
+
+    address: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return adit.without_secrets(self.address)
+
+
+Input = Path | Url
 
 #: GIS programs keep a picture's mask, place and nodata in files beside it: after its whole name,
 #: or in place of its suffix.
@@ -49,7 +62,7 @@ class Found(NamedTuple):
 
 def as_input(argument: str) -> Input:
     """Return the path or the URL that an argument means."""
-    return argument if adit.is_url(argument) else Path(argument)
+    return Url(argument) if adit.is_url(argument) else Path(argument)
 
 
 def name_of(source: Input) -> Path:
@@ -57,7 +70,7 @@ def name_of(source: Input) -> Path:
     return (
         source
         if isinstance(source, Path)
-        else Path(Path(unquote(urlsplit(source).path)).name or "index")
+        else Path(Path(unquote(urlsplit(source.address).path)).name or "index")
     )
 
 
@@ -68,7 +81,7 @@ def find_files(paths: Sequence[str], suffixes: Collection[str]) -> Found:
     """
     found = Found([], [])
     for source in map(as_input, paths):
-        if isinstance(source, str) or not (path := source).is_dir():
+        if isinstance(source, Url) or not (path := source).is_dir():
             found.files.append((source, Path(name_of(source).name)))
             continue
         count = len(found.files)
@@ -118,6 +131,7 @@ def plan(
     is_input = table.suffix_of(last) in readable or _is_wanted(last, readable)
     if output is None and len(paths) > 1 and not is_input:
         *paths, output = paths
+        _check_not_matched(paths, Path(output))
     files, skipped = find_files(paths, readable)
     is_single = len(paths) == 1 and not Path(paths[0]).is_dir()
     names_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
@@ -140,6 +154,22 @@ def plan(
     return Plan(jobs, skipped, not is_single)
 
 
+def _check_not_matched(inputs: Sequence[str], output: Path) -> None:
+    """Refuse a last argument that a pattern such as ``*.adit`` may have matched."""
+    suffixes = {table.suffix_of(name_of(as_input(each))) for each in inputs}
+    if output.is_file() and table.suffix_of(output) in suffixes:
+        raise click.UsageError(
+            f"{output} may be an input or the output; name the output, or a folder for it, with -o"
+        )
+
+
+def located(source: Input) -> Any:
+    """Return an input as the codec's readers take it."""
+    if isinstance(source, Url):
+        return source.address
+    return sys.stdin.buffer if source == PIPE else source
+
+
 def _renamed(path: Path, readable: Collection[str], suffix: str) -> Path:
     """Replace a suffix, unless it is a number that tells files apart, as in ``slice.017``."""
     old = table.suffix_of(path)
@@ -148,7 +178,7 @@ def _renamed(path: Path, readable: Collection[str], suffix: str) -> Path:
 
 
 def _job(source: Input, target: Path) -> Job:
-    if isinstance(source, str) or source == PIPE:
+    if isinstance(source, Url) or source == PIPE:
         return Job(source, target)
     names = [source.name + end for end in _AFTER_THE_NAME] + [
         source.stem + end for end in _FOR_THE_SUFFIX

@@ -59,7 +59,7 @@ def comparison_report(
     )
     true, test = _comparable(first, second)
     nodata = {**second.options, **first.options}.get("nodata")
-    holes, other_holes = _holes(true, nodata), _holes(test, nodata)
+    holes, other_holes = (adit.pictures.holes_in(each, nodata) for each in (true, test))
     axis = first.options.get("channel_axis", "auto")
     measures = compare(
         np.ma.masked_array(true, holes), test, data_range=data_range, channel_axis=axis
@@ -71,11 +71,6 @@ def comparison_report(
         **measures._asdict(),
         "holes_changed": int(np.count_nonzero(holes != other_holes)),
     }
-
-
-def _holes(array: NDArray[Any], nodata: Any) -> NDArray[np.bool_]:
-    values = np.ma.getdata(array)
-    return np.ma.getmaskarray(array) | ~np.isfinite(values) | (values == nodata)
 
 
 def _comparable(first: Content, second: Content) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -18,13 +18,7 @@ def check(blob: bytes, source: Content) -> None:
     data, options = source
     if isinstance(data, adit.Samples):
         found = adit.decode_samples(blob, max_pixels=math.inf)
-        if len(found) < len(data) and options.keys() & {
-            "max_bytes",
-            "quality",
-            "psnr",
-            "ssim",
-            "density",
-        }:
+        if len(found) < len(data) and "max_bytes" in options:
             return
         true, test = (each.values[np.lexsort((each.x, each.y))] for each in (data, found))
         before, after = (np.sort(each.y * adit.MAX_SIDE + each.x) for each in (data, found))
@@ -47,7 +41,7 @@ def _fault(true: NDArray[Any], test: NDArray[Any], options: dict[str, Any]) -> s
     if not adit.asks_for_loss(options):
         return None if true.tobytes() == test.tobytes() else "its values differ"
     holes, other_holes = (
-        ~np.isfinite(each) | (each == options.get("nodata")) for each in (true, test)
+        adit.pictures.holes_in(each, options.get("nodata")) for each in (true, test)
     )
     if not np.array_equal(holes, other_holes):
         return "its holes differ"

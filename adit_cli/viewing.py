@@ -40,7 +40,7 @@ def view(source: planning.Input, output: Path | None, no_open: bool, force: bool
         raise click.ClickException(f"{source} is not an ADIT file")
     # The browser reads the page after this process has ended, so the folder must stay.
     output = output or Path(tempfile.mkdtemp(prefix="adit-"), "view.html")
-    adit.write_file(output, make_page(name, blob).encode())
+    adit.write_file(output, make_page(name, blob).encode(), overwrite=force)
     show(printable(str(output)))
     if not no_open and not webbrowser.open(output.resolve().as_uri()):
         say("warning: no browser was found; open the page yourself")

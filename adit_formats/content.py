@@ -18,7 +18,7 @@ WAY_OUT = "write .tif or .npy, or use --stretch for an 8-bit picture"
 #: The attribute in which a file remembers its source: the ``format``, in ``holds`` the names of
 #: what only that format can take back, perhaps the ``spacing`` of the axes X, Y and Z, and the
 #: format's own keys.
-HEADER = "source_file"
+HEADER = adit.pictures.SOURCE_HEADER
 #: The most that a header's bytes may take. As text they grow by a third, to the format's limit.
 MAX_HEADER_BYTES = 11 << 20
 MAX_PAGES = 250_000
@@ -79,6 +79,15 @@ class Request:
     def content(self, data: NDArray[Any] | adit.Samples, **implied: Any) -> Content:
         """Return the data with the options that the file implies, unless the user gave them."""
         return Content(data, {**implied, **self.options})
+
+    def colours(self, pixels: NDArray[Any], metadata: dict[str, Any], **implied: Any) -> Content:
+        """Do as `content` for (..., channels). With loss, a transparent colour becomes alpha."""
+        if self.is_lossy and metadata.get("transparency") is not None:
+            pixels, metadata = (
+                adit.pictures.as_colours(pixels, metadata),
+                {**metadata, "transparency": None},
+            )
+        return self.content(pixels, metadata=metadata, **implied)
 
     def check_size(self, shape: Sequence[int], channels: int, file_size: int) -> None:
         """Refuse a declared shape, without its channels, that is over a limit."""

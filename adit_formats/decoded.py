@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+import pillow_adit
 import shared_codec as adit
 from adit_formats.content import HEADER, Warn
-from pillow_adit import reading, text
+from shared_codec import pictures
 
 _ABOUT_THE_VALUES = ("mode", "palette", "transparency", "per_frame")
+#: Every format takes such channels for what they are.
+_USUAL_ROLES = [pictures.LAYOUTS[mode].roles for mode in pictures.PLAIN_MODES]
 
 
 @dataclass(frozen=True)
@@ -44,18 +47,18 @@ class Decoded:
     def of(cls, file: adit.LazyArray, options: Mapping[str, Any]) -> "Decoded":
         """Decode a file with the options of `adit.decode`."""
         info, index = file.description, options.get("index")
-        array = adit.load(file, **reading.for_decoding(info, options))
+        array = adit.load(file, **options)
         index = (
-            None if index is None or not info.is_stack else reading.frame_number(index, info.frames)
+            None
+            if index is None or not info.is_stack
+            else pictures.frame_number(index, info.frames)
         )
         is_whole = array.shape == info.shape and not any(map(options.get, ("max_bytes", "fill")))
         is_exact = is_whole and adit.inspect(adit.fetch(file), partial=True).lossless
-        reduce, window = options.get("reduce", 1), options.get("window") or [slice(None)] * 2
-        top, left = (
-            span.indices(side)[0] // reduce * reduce
-            for span, side in zip(window, (info.height, info.width), strict=True)
+        rows, columns = adit.decoded_area(info, **options)
+        return cls(
+            array, info, index, is_exact, (rows.start, columns.start), options.get("reduce", 1)
         )
-        return cls(array, info, index, is_exact, (top, left), reduce)
 
     @property
     def is_stack(self) -> bool:
@@ -70,7 +73,7 @@ class Decoded:
     @property
     def frames(self) -> NDArray[Any]:
         """The array as (frames, h, w, channels)."""
-        axis = self.info.channel_axis if self.is_stack else reading.frame_channel_axis(self.info)
+        axis = self.info.channel_axis if self.is_stack else pictures.frame_channel_axis(self.info)
         pixels = self.array[..., np.newaxis] if axis is None else np.moveaxis(self.array, axis, -1)
         return pixels.reshape(-1, *pixels.shape[-3:])
 
@@ -92,14 +95,14 @@ class Decoded:
 
     def properties(self, number: int) -> dict[str, Any]:
         """Return the metadata that holds for the frame of this number."""
-        return reading.frame_properties(self.info.metadata, number)
+        return pictures.frame_properties(self.info.metadata, number)
 
     def image(self, number: int) -> Image.Image:
         """Return the frame of this number as the Pillow image that it was."""
         pixels = np.ma.getdata(self.frames[number - self.numbers[0]])
-        axis = reading.frame_channel_axis(self.info)
+        axis = pictures.frame_channel_axis(self.info)
         frame = pixels[..., 0] if axis is None else np.moveaxis(pixels, -1, axis)
-        return reading.frame_image(frame, self.info, number)
+        return pillow_adit.frame_image(frame, self.info, number)
 
     def header(self, name: str) -> dict[str, Any] | None:
         """Return the source's header, if it is of this format and describes the whole array."""
@@ -113,10 +116,13 @@ class Decoded:
 
         They are keys of the metadata, and "nodata", "mask", "text" and "header".
         """
-        words = text.without_text(self.metadata.get("attributes"))
+        words = pictures.text.without_text(self.metadata.get("attributes"))
         own = words.pop("attributes", {}).keys() - {HEADER}
+        words.pop(pictures.text.HAS_COVER, None)
         found = {key: [key] for key in self.metadata.keys() - {"attributes", "per_frame"}}
         found |= {key: [key] for key in self.metadata.get("per_frame", ())}
+        if self.metadata.get("channel_roles") in _USUAL_ROLES:
+            del found["channel_roles"]
         found |= {
             "attributes": ["attributes"] * bool(own),
             "text": list(words),
@@ -130,7 +136,7 @@ class Decoded:
     def stretched(self, warn: Warn) -> "Decoded":
         """Return the array with its range mapped to 8 bits, which is only a picture of it."""
         array = np.ma.getdata(self.array)
-        valid = np.isfinite(array) & (array != self.info.nodata) & ~np.ma.getmaskarray(self.array)
+        valid = ~pictures.holes_in(self.array, self.info.nodata)
         values = array[valid].astype(np.float64)
         low, high = (values.min(), values.max()) if values.size else (0, 0)
         warn(f"the values from {low:g} to {high:g} are shown as 0 to 255")

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageSequence
 
+import pillow_adit
 from adit_formats import audits
 from adit_formats.content import MAX_PAGES, WAY_OUT, Content, Request, Warn, warn_of_lost
 from adit_formats.decoded import Decoded
-from pillow_adit import modes, reading, saving, text
-from pillow_adit.exif import RAW_PROFILE
+from shared_codec import pictures
 
 #: What `images_of` gives to the images, as `Decoded.lost` names it.
-CARRIED = (*saving.METADATA_OPTIONS, "mode", "palette", "channel_roles", "text")
+CARRIED = (*pictures.METADATA_KEYWORDS, "mode", "palette", "channel_roles", "text")
 # Keys of Image.info that describe a file's encoding, or are kept in another way.
 _NOT_WORTH_A_WARNING = re.compile(
     r"jfif.*|adobe(_transform)?|progress(ive|ion)|interlace|compression|resolution|version|bbox"
@@ -54,17 +54,16 @@ def frames_of(image: Image.Image, request: Request, file_size: int) -> list[Imag
 
 def content_of(frames: list[Image.Image], lost: Iterable[str], request: Request) -> Content:
     """Return frames as one array, and tell of `lost` and of what their ``info`` has in vain."""
-    kept = {*saving.METADATA_OPTIONS, RAW_PROFILE}
-    shared = text.text_in(frames[0].info)
+    kept = {*pictures.METADATA_KEYWORDS, pictures.text.RAW_PROFILE}
     keys = {
         str(key)
         for frame in frames
         for key, value in frame.info.items()
-        if key not in kept and not (key in shared and shared[key] == value)
+        if key not in kept and not pictures.text.text_in({key: value})
     }
     others = sorted(key for key in keys if not _NOT_WORTH_A_WARNING.fullmatch(key))
     warn_of_lost([*lost, *others], request.warn)
-    return Content(*saving.prepare(frames, request.options))
+    return Content(*pillow_adit.to_array(frames, request.options))
 
 
 def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
@@ -79,10 +78,10 @@ def images_of(decoded: Decoded, name: str) -> list[Image.Image]:
     """Return the frames, with their metadata in ``info``, for the format `name`."""
     info, frames = decoded.info, np.ma.getdata(decoded.frames)
     check_alpha(decoded, name)
-    if "mode" in info.metadata or reading.has_mixed_modes(info):
+    if "mode" in info.metadata or pictures.has_mixed_modes(info.metadata):
         images = [decoded.image(number) for number in decoded.numbers]
-    elif mode := modes.implied_mode(frames.dtype.newbyteorder("="), info.channels):
-        images = [modes.to_image(pixels, mode, {}) for pixels in frames]
+    elif mode := pictures.implied_mode(frames.dtype.newbyteorder("="), info.channels):
+        images = [pillow_adit.to_image(pixels, mode, {}) for pixels in frames]
     else:
         raise ValueError(
             f"{name} cannot hold {info.channels} channel(s) of {frames.dtype.name}; {WAY_OUT}"
@@ -103,27 +102,27 @@ def check_alpha(decoded: Decoded, name: str) -> None:
 
 def info_of(properties: Mapping[str, Any], is_animated: bool) -> dict[Any, Any]:
     """Return a frame's metadata as the entries of ``Image.info``."""
-    keys = set(saving.METADATA_OPTIONS) - (set() if is_animated else {"duration", "loop"})
+    keys = set(pictures.METADATA_KEYWORDS) - (set() if is_animated else {"duration", "loop"})
     info = {key: properties[key] for key in keys if key in properties}
     if "exif" in info:  # WebP stores it without the prefix, which JPEG needs.
         info["exif"] = _EXIF_PREFIX + info["exif"].removeprefix(_EXIF_PREFIX)
     if "duration" in info:
         info.setdefault("loop", 1)
-    return info | text.text_in(text.without_text(properties.get("attributes")))
+    return info | pictures.text.text_in(pictures.text.without_text(properties.get("attributes")))
 
 
 def save(images: list[Image.Image], name: str, warn: Warn, **settings: Any) -> bytes:
     """Return a file of the format that Pillow calls `name`, having read it back."""
     if len(images) > 1 and name not in Image.SAVE_ALL:
         raise ValueError(f"{name} holds one image; choose one with --index, or write .tif")
-    displayable = all(image.mode in modes.DISPLAY_MODES for image in images)
+    displayable = all(image.mode in pictures.DISPLAY_MODES for image in images)
     looks = {
         (each.mode, bytes(each.getpalette() or ()), each.info.get("transparency"))
         for each in images
     }
     if displayable and (name == "JPEG" or (len(looks) > 1 and name != "GIF")):
-        mode = modes.display_mode(images)
-        images = [saving.as_shown(image, mode) for image in images]
+        mode = pillow_adit.display_mode(images)
+        images = [pillow_adit.as_shown(image, mode) for image in images]
 
     options = {**_save_options(images, name), **settings}
     try:
@@ -159,7 +158,7 @@ def _bare(image: Image.Image) -> Image.Image:
 
 
 def _save_options(images: list[Image.Image], name: str) -> dict[str, Any]:
-    known = (*saving.METADATA_OPTIONS, "comment")  # Other text must not pass for an option.
+    known = (*pictures.METADATA_KEYWORDS, "comment")  # Other text must not pass for an option.
     options = {key: value for key, value in images[0].info.items() if key in known}
     if len(images) > 1:
         options.update(save_all=True, append_images=images[1:])
@@ -203,8 +202,8 @@ def _check_written(images: list[Image.Image], data: bytes, name: str, warn: Warn
 
 
 def _look_alike(image: Image.Image, other: Image.Image) -> bool:
-    if {image.mode, other.mode} <= set(modes.DISPLAY_MODES):
-        pixels, others = (modes.to_display(each, "RGBA") for each in (image, other))
+    if {image.mode, other.mode} <= set(pictures.DISPLAY_MODES):
+        pixels, others = (pillow_adit.to_display(each, "RGBA") for each in (image, other))
         if pixels.shape != others.shape:
             return False
         return bool(((pixels == others).all(-1) | (pixels[..., 3] | others[..., 3] == 0)).all())

@@ -18,7 +18,7 @@ from PIL import Image, PngImagePlugin
 from adit_formats import pillow
 from adit_formats.content import MAX_HEADER_BYTES, Content, Request, Warn, trailing, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
-from pillow_adit import saving, text
+from shared_codec import pictures
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _PALETTE, _CHANNELS = 0, 3, {2: 3, 4: 2, 6: 4}  # Colour types.
@@ -51,7 +51,6 @@ def read(data: bytes, request: Request) -> Content:
         request.confirm("further images follow the first")
     depth, colour_type = _pixel_type(chunks)
     with Image.open(io.BytesIO(data)) as image:
-        has_cover = getattr(image, "default_image", False)
         frames = pillow.frames_of(image, request, len(data))
     for frame in frames:
         frame.info |= {name: body for name, body in chunks if name == "cICP"}
@@ -64,9 +63,9 @@ def read(data: bytes, request: Request) -> Content:
         content = _deep_colour(data, frames, _CHANNELS[colour_type], lost, request)
     else:
         content = pillow.content_of(frames, lost, request)
-    if not (others or has_cover):
+    if not others:
         return content
-    header = {"chunks": others, "pixel_type": [depth, colour_type], "has_cover": has_cover}
+    header = {"chunks": others, "pixel_type": [depth, colour_type]}
     return content.with_header("PNG", _names(others), **header)
 
 
@@ -111,7 +110,7 @@ def _other_chunks(chunks: list[_Chunk], colour_type: int) -> list[_Chunk]:
     def is_understood(chunk: _Chunk) -> bool:
         if chunk.name in _TEXT:
             has_language = chunk.name == "iTXt" and any(chunk.body[len(chunk.keyword) + 3 :][:2])
-            is_text = chunk.keyword == _XMP_KEY or text.text_in({chunk.keyword: ""})
+            is_text = chunk.keyword == _XMP_KEY or pictures.text.text_in({chunk.keyword: ""})
             return keywords[chunk.keyword] == 1 and bool(is_text) and not has_language
         if chunk.name == "pHYs":
             return chunk.body[8:] == b"\1"  # In metres, and no mere ratio.
@@ -133,13 +132,13 @@ def _deep_colour(
 ) -> Content:
     if len(frames) > 1:
         raise ValueError("animated PNG with 16-bit colour is not read; convert it to TIFF first")
-    metadata = {key: frames[0].info.get(key) for key in saving.FRAME_PROPERTIES}
-    metadata["attributes"] = text.with_text(None, text.text_in(frames[0].info))
-    if request.is_lossy and metadata.pop("transparency") is not None:
-        lost = [*lost, "the transparent colour"]
+    metadata = {key: frames[0].info.get(key) for key in pictures.FRAME_PROPERTIES}
+    metadata["attributes"] = pictures.text.with_text(None, pictures.text.text_in(frames[0].info))
+    if channels == len("LA"):  # Two channels of 16 bits are not taken for that.
+        metadata["channel_roles"] = "colour", "alpha"
     warn_of_lost(lost, request.warn)
     # A transparent colour comes back as a further channel; the metadata keeps the colour itself.
-    return request.content(imagecodecs.png_decode(data)[..., :channels], metadata=metadata)
+    return request.colours(imagecodecs.png_decode(data)[..., :channels], metadata)
 
 
 def strip(header: Mapping[str, Any]) -> dict[str, Any]:
@@ -161,7 +160,11 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
     else:
         images = pillow.images_of(decoded, "PNG")
         info = images[0].info
-        chunks = _chunks_of(images, bool(header.get("has_cover")), warn)
+        # Release 1.1 had that in the header.
+        has_cover = (
+            info.pop(pictures.text.HAS_COVER, header.get("has_cover", False)) and len(images) > 1
+        )
+        chunks = _chunks_of(images, has_cover, warn)
 
     is_same_type = header.get("pixel_type") == _pixel_type(chunks)
     misfits = [] if is_same_type else [each for each in others if each.name in _BOUND_TO_THE_TYPE]
@@ -197,7 +200,7 @@ def _chunks_of(images: list[Image.Image], has_cover: bool, warn: Warn) -> list[_
 
 def _keywords(info: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the entries that Pillow's writer takes."""
-    return {key: info[key] for key in saving.METADATA_OPTIONS if key in info and key != "xmp"}
+    return {key: info[key] for key in pictures.METADATA_KEYWORDS if key in info and key != "xmp"}
 
 
 def _deep_chunks(pixels: Any, info: Mapping[Any, Any]) -> list[_Chunk]:
@@ -214,7 +217,7 @@ def _deep_chunks(pixels: Any, info: Mapping[Any, Any]) -> list[_Chunk]:
 
 def _described(info: Mapping[Any, Any], written: set[str]) -> tuple[list[_Chunk], list[str]]:
     """Return the chunks for text and for the colours' meaning, and the keys that fit none."""
-    entries = text.text_in(info) | ({_XMP_KEY: info["xmp"]} if "xmp" in info else {})
+    entries = pictures.text.text_in(info) | ({_XMP_KEY: info["xmp"]} if "xmp" in info else {})
     chunks, unfit = [], []
     for key in (key for key in entries if key not in written):
         try:

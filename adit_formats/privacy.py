@@ -8,7 +8,7 @@ from PIL import ExifTags, Image
 from adit_formats import points, table
 from adit_formats.content import HEADER
 from adit_formats.decoded import header_in
-from pillow_adit import text
+from shared_codec import pictures
 
 
 def stripped(metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,9 +27,9 @@ def stripped(metadata: Mapping[str, Any]) -> dict[str, Any]:
     needed = {key: value for key, value in attributes.items() if key == points.COLUMNS}
     if header.get("format") in table.BY_NAME:
         needed[HEADER] = table.BY_NAME[header["format"]].load().strip(header)
-    words = text.without_text(attributes)
-    colour = {key: words[key] for key in text.ABOUT_COLOUR if key in words}
-    return kept | {"attributes": text.with_text(needed, colour) or None}
+    words = pictures.text.without_text(attributes)
+    colour = {key: words[key] for key in pictures.text.ABOUT_COLOUR if key in words}
+    return kept | {"attributes": pictures.text.with_text(needed, colour) or None}
 
 
 def _orientation(exif: bytes | None, xmp: bytes | None) -> bytes | None:

@@ -1,14 +1,16 @@
 """Reads any file that the command takes, for the encoder."""
 
 import io
+from typing import Any
 
 from PIL import Image
 
+import pillow_adit
 import shared_codec as adit
 from adit_formats import libraries, table
 from adit_formats.content import Content, Request
 from adit_formats.decoded import header_in
-from pillow_adit import reading, saving
+from shared_codec import pictures
 
 
 def load(data: bytes, suffix: str, request: Request) -> Content:
@@ -24,7 +26,8 @@ def load(data: bytes, suffix: str, request: Request) -> Content:
 def _load_adit(blob: bytes, request: Request) -> Content:
     request.pick(["the whole file"])
     info = adit.inspect(blob)
-    implied = {"metadata": info.metadata} | ({} if info.nodata is None else {"nodata": info.nodata})
+    implied: dict[str, Any] = {"metadata": info.metadata}
+    implied |= {} if info.nodata is None else {"nodata": info.nodata}
     if info.is_samples:
         return request.content(adit.decode_samples(blob, max_pixels=request.max_pixels), **implied)
     if request.is_lossy and header_in(info.metadata).get("palette_is_grey"):
@@ -32,11 +35,15 @@ def _load_adit(blob: bytes, request: Request) -> Content:
             key: value for key, value in info.metadata.items() if key not in ("mode", "palette")
         }
         implied["metadata"] = values
-    elif request.is_lossy and (reading.has_palette(info) or "transparency" in info.metadata):
+    elif (
+        request.is_lossy
+        and pictures.needs_exact_values(info.metadata, info.nodata)
+        and info.dtype.itemsize == 1
+    ):
         request.check_size((info.frames, info.height, info.width), info.channels, 0)
-        frames = list(saving.each_frame([Image.open(io.BytesIO(blob))]))
-        return Content(*saving.prepare(frames, request.options))
-    elif reading.has_palette(info):
-        implied["progressive"] = False
+        frames = list(pillow_adit.each_frame([Image.open(io.BytesIO(blob))]))
+        return Content(*pillow_adit.to_array(frames, request.options))
     array = adit.decode(blob, max_pixels=request.max_pixels)
+    if request.is_lossy and info.channels > 1 and info.channel_axis == array.ndim - 1:
+        return request.colours(array, **implied, channel_axis=-1)
     return request.content(array, **implied, channel_axis=info.channel_axis)

@@ -10,7 +10,7 @@ from adit_formats import libraries, points, table
 from adit_formats.content import Warn, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
 from adit_hook import FORMAT
-from pillow_adit import modes
+from shared_codec import pictures
 
 _SAMPLE_OPTIONS = ("max_bytes", "partial", "index", "max_pixels")
 _OF_SAMPLES = ("origin", "scale", "channel_names", "attributes")
@@ -34,7 +34,7 @@ def natural_suffix(description: adit.Description) -> str:
     is_png = (
         dtype in _PICTURE_TYPES
         and description.channels <= len("RGBA")
-        and frame_modes <= set(modes.DISPLAY_MODES)
+        and frame_modes <= set(pictures.DISPLAY_MODES)
         and metadata.get("channel_roles", ["alpha"])[-1] in ("colour", "alpha")
         and description.nodata is None
         and _BEYOND_PNG.isdisjoint(metadata)

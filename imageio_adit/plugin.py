@@ -1,10 +1,9 @@
 """What imageio calls."""
 
-import functools
 import io
+import math
 import os
 from collections.abc import Iterator, Mapping
-from importlib.util import find_spec
 from types import EllipsisType
 from typing import IO, Any
 
@@ -25,19 +24,24 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_hook import SUFFIX
-from imageio_adit.writing import Writer, stack_frames
-from pillow_adit import modes, reading, text
+from imageio_adit.presenting import Presentation
+from imageio_adit.writing import Writer
+from shared_codec import pictures
 
 Index = int | EllipsisType | None
 
 _ENOUGH_TO_RECOGNISE = 16
+_VOLUME_MODES = (ImageMode.single_volume, ImageMode.multi_volume)
 
 
 class AditPlugin(PluginV3):
     """Reads and writes ``.adit`` files of any dtype."""
 
     _writer: Writer | None = None
-    _reader: reading.FrameReader | None = None
+    _reader: adit.FrameReader | None = None
+    _file: adit.LazyArray | None = None
+    _source: str | IO[bytes]
+    _keeps_masks = False
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -47,33 +51,33 @@ class AditPlugin(PluginV3):
                 raise InitializationError(f"ADIT files end in {SUFFIX}")
             self._writer = Writer(request)
             return
-        if request._uri_type == URI_HTTP and _has_remote_extra():
-            try:  # imageio's own way cannot ask for ranges.
-                self._file = adit.open(request.filename)
-            except adit.NotAditError as error:
-                raise InitializationError(str(error)) from error
+        if request._uri_type == URI_HTTP:  # imageio's own way cannot ask for ranges.
+            self._source = request.filename
+            if (request.extension or "").lower() != SUFFIX:  # It may be for another plugin.
+                try:
+                    self._opened({})
+                except adit.NotAditError as error:
+                    raise InitializationError(str(error)) from error
             return
         try:
-            self._stream = request.get_file()
+            stream = request.get_file()
         except IsADirectoryError as error:
             raise InitializationError("this is a folder") from error
-        if not _can_seek(self._stream):
-            self._stream = io.BytesIO(self._stream.read())
-        start = self._stream.tell()
-        first_bytes = self._stream.read(_ENOUGH_TO_RECOGNISE)
-        self._stream.seek(start)
-        if not (isinstance(first_bytes, bytes) and adit.is_adit(first_bytes)):
-            raise InitializationError("this is not an ADIT file")
+        self._source = stream if _can_seek(stream) else io.BytesIO(stream.read())
+        _seek_signature(self._source)
 
     @classmethod
     def of(cls, file: adit.LazyArray) -> "AditPlugin":
-        """Return a plugin that reads an open file, which may lie where imageio cannot reach."""
+        """Return a plugin that reads an open file, which may lie where imageio cannot reach.
+
+        Its caller must not drop the masks of what it reads.
+        """
         plugin = cls.__new__(cls)
         PluginV3.__init__(plugin, Request(b"", "r"))
-        plugin._file = file
+        plugin._file, plugin._keeps_masks = file, True
         return plugin
 
-    def read(self, *, index: Index = None, mode: str | None = None, **options: Any) -> NDArray[Any]:
+    def read(self, *, index: Index = None, **keywords: Any) -> NDArray[Any]:
         """Decode the file, or one frame of it.
 
         Parameters
@@ -81,36 +85,35 @@ class AditPlugin(PluginV3):
         index : int, ... or None
             None gives what was written, a whole stack too. An integer gives that frame, and
             ``...`` gives all frames along a first axis, even if there is only one.
-        mode : str, optional
-            A Pillow mode to convert to. Without it a palette image gives its colours; "P" gives
-            its indices.
-        **options
-            Those of `shared_codec.decode`.
+        **keywords
+            The options of `shared_codec.load`, and those of imageio's Pillow plugin: ``rotate``,
+            ``apply_gamma``, and ``mode`` or ``pilmode``, a Pillow mode to convert to. Without one,
+            a palette image gives its colours; "P" gives its indices.
         """
         # skimage.io.ImageCollection has its own name for the index.
-        frame = self._frame_number(options.pop("img_num", index))
-        if frame is not None:
-            if self._reader is None or self._reader.options != options:
-                self._reader = self._frame_reader(options)
-            return self._present(self._reader.read(frame), frame, mode)
-        if self.needs_pillow(mode):
-            frames = stack_frames(list(self.iter(mode=mode, **options)))
-            return (
-                reading.with_frame_axes(frames, self.description)
-                if self._is_batch(index)
-                else frames[0]
-            )
-        array = adit.load(self._file, **options)
-        return array[np.newaxis] if index is ... and not self.description.is_stack else array
+        index = keywords.pop("img_num", index)
+        view = self._presentation(keywords)
+        frames, description = self._frames(index), view.description
+        if isinstance(frames, int):
+            return self._frame(view, frames)
+        if len(frames) < description.frames:
+            return pictures.stack_frames([self._frame(view, frame) for frame in frames])
+        if view.is_as_stored:
+            array = self._checked(adit.load(self._opened(keywords), **view.options))
+            return array[np.newaxis] if index is ... and not description.is_stack else array
+        array = pictures.stack_frames([self._frame(view, frame) for frame in frames])
+        if index is ... or description.is_stack:
+            return pictures.with_frame_axes(array, description)
+        return array[0]
 
-    def iter(self, *, mode: str | None = None, **options: Any) -> Iterator[NDArray[Any]]:
-        """Yield the frames one by one, in constant memory. The keywords are those of `read`."""
-        reader = self._frame_reader(options)
-        for frame in range(self.description.frames):
-            yield self._present(reader.read(frame), frame, mode)
+    def iter(self, **keywords: Any) -> Iterator[NDArray[Any]]:
+        """Yield the frames, or volumes, one by one. The keywords are those of `read`."""
+        self._opened(keywords)
+        for index in range(self._count):
+            yield self.read(index=index, **keywords)
 
     def write(self, ndimage: Any, *, is_batch: bool | None = None, **options: Any) -> bytes | None:
-        """Add an image, a stack or samples. The file is written on `close`, whole or not at all.
+        """Add an image, a stack or samples. The file is written on `close`.
 
         Parameters
         ----------
@@ -131,38 +134,35 @@ class AditPlugin(PluginV3):
             raise ValueError("the file is not open for writing")
         return self._writer.add(ndimage, is_batch, options)
 
-    def properties(
-        self, index: Index = None, *, mode: str | None = None, **options: Any
-    ) -> ImageProperties:
+    def properties(self, index: Index = None, **keywords: Any) -> ImageProperties:
         """Return the shape and dtype that `read` gives for these arguments, from the header."""
-        description, frame = self.description, self._frame_number(index)
-        sides = reading.decoded_sides(description, options)
-        one_pixel = np.zeros((1, 1, description.channels), description.dtype)
-        axis = reading.frame_channel_axis(description)
-        one_pixel = one_pixel[..., 0] if axis is None else np.moveaxis(one_pixel, -1, axis)
-        shown = self._present(one_pixel, frame or 0, mode)
-        shape, dtype = (*sides, *shown.shape[2:]), shown.dtype
-        if axis is not None and shown is one_pixel:
-            shape = (*sides[:axis], description.channels, *sides[axis:])
-        is_batch = self._is_batch(index)
-        frames = np.broadcast_to(False, (description.frames, *shape))
-        return ImageProperties(
-            shape=reading.with_frame_axes(frames, description).shape if is_batch else shape,
-            dtype=dtype,
-            n_images=description.frames if is_batch else None,
-            is_batch=is_batch,
-        )
+        view, frames = self._presentation(keywords), self._frames(index)
+        description = view.description
+        blank = view.blank(frames if isinstance(frames, int) else frames[0])
+        is_batch = not isinstance(frames, int) and (index is ... or description.is_stack)
+        if is_batch and not isinstance(frames, int):
+            blank = np.broadcast_to(blank, (len(frames), *blank.shape))
+            is_whole = len(frames) == description.frames
+            blank = pictures.with_frame_axes(blank, description) if is_whole else blank
+        count = self._count if index is ... else description.frames
+        return ImageProperties(blank.shape, blank.dtype, count if is_batch else None, is_batch)
 
-    def metadata(self, index: Index = None, exclude_applied: bool = True) -> dict[str, Any]:
+    def metadata(
+        self, index: Index = None, exclude_applied: bool = True, **keywords: Any
+    ) -> dict[str, Any]:
         """Return the metadata of the file or of one frame, from the header alone."""
-        description, frame = self.description, self._frame_number(index)
+        description = self._opened(keywords).description
+        frames = self._frames(index)
         found = dict(description.metadata)
-        if frame is not None:
-            found = reading.frame_properties(found, frame)
-        if exclude_applied and reading.has_palette(description):
-            for applied in ("mode", "palette", "transparency", "per_frame"):
-                found.pop(applied, None)
-        words = text.without_text(found.get("attributes"))
+        if isinstance(frames, int):
+            found = pictures.frame_metadata(description, frames)
+        if exclude_applied and pictures.has_palette(description.metadata):
+            columns = found.pop("per_frame", {})
+            applied = ("mode", "palette", "transparency")
+            found = {key: found[key] for key in found if key not in applied}
+            if columns := {key: columns[key] for key in columns if key not in applied}:
+                found["per_frame"] = columns
+        words = pictures.text.without_text(found.get("attributes"))
         return {**words, **found, "method": description.method, "n_frames": description.frames}
 
     def close(self) -> None:
@@ -174,47 +174,60 @@ class AditPlugin(PluginV3):
         finally:
             self.request.finish()
 
-    @functools.cached_property
-    def _file(self) -> adit.LazyArray:
-        return adit.open(self._stream)
-
     @property
     def description(self) -> adit.Description:
         """What the file holds."""
-        return self._file.description
+        return self._opened({}).description
 
-    def _frame_reader(self, options: Mapping[str, Any]) -> reading.FrameReader:
-        reading.decoded_sides(self.description, options)
-        return reading.FrameReader(self._file, self.description, options)
+    def is_as_stored(self, **keywords: Any) -> bool:
+        """Tell whether `read` gives the array that `shared_codec.decode` does."""
+        return self._presentation(keywords).is_as_stored
 
-    def _frame_number(self, index: Index) -> int | None:
-        """Return the one frame that `index` asks for, or None for the whole file."""
-        if index is None or index is ...:
+    def _opened(self, keywords: Mapping[str, Any]) -> adit.LazyArray:
+        if self._file is None:
+            options = keywords.get("storage_options") or {}
+            if (seconds := os.environ.get("IMAGEIO_REQUEST_TIMEOUT", "")).isdecimal():
+                options = {"timeout": int(seconds), **options}
+            self._file = adit.open(self._source, storage_options=options)
+        return self._file
+
+    def _presentation(self, keywords: Mapping[str, Any]) -> Presentation:
+        return Presentation.of(self._opened(keywords).description, keywords)
+
+    def _frame(self, view: Presentation, index: int) -> NDArray[Any]:
+        if self._reader is None or self._reader.options != view.decoding:
+            self._reader = adit.FrameReader(self._opened({}), **view.decoding)
+        frame = self._reader.read(index)
+        return view.present(self._checked(frame, is_converted=view.mode is not None), index)
+
+    def _checked(self, array: NDArray[Any], is_converted: bool = False) -> NDArray[Any]:
+        if (is_converted or not self._keeps_masks) and pictures.has_made_up_values(array):
+            raise ValueError(
+                "imageio drops masks, and the values under this file's were not kept; "
+                "pass fill=True, or read it with skimage_adit.imread"
+            )
+        return array
+
+    @property
+    def _item_length(self) -> int | None:
+        """How many frames an index stands for, in the calls of v2 that are about volumes."""
+        description, image_mode = self.description, self.request.mode.image_mode
+        if image_mode not in _VOLUME_MODES:
             return None
-        # To volread, which asks for index 0, the whole stack is one item.
-        is_volume = self.request.mode.image_mode is ImageMode.single_volume
-        frame = reading.frame_number(index, 1 if is_volume else self.description.frames)
-        return None if is_volume else frame
+        axes = enumerate(description.shape)
+        lengths = [side for axis, side in axes if axis != description.channel_axis][:-2]
+        return math.prod(lengths[-1:] if image_mode is ImageMode.multi_volume else lengths)
 
-    def _is_batch(self, index: Index) -> bool:
-        return index is ... or (self._frame_number(index) is None and self.description.is_stack)
+    @property
+    def _count(self) -> int:
+        return self.description.frames // (self._item_length or 1)
 
-    def needs_pillow(self, mode: str | None) -> bool:
-        """Tell whether the stored array differs from the picture that is asked for."""
-        description = self.description
-        own_bands = reading.has_mixed_modes(description) and "mode" not in description.metadata
-        is_lab = description.metadata.get("mode") == "LAB"
-        return mode is not None or own_bands or is_lab or reading.has_palette(description)
-
-    def _present(self, frame: NDArray[Any], index: int, mode: str | None) -> NDArray[Any]:
-        is_shown = reading.common_mode(self.description) is not None and mode is None
-        if is_shown or not self.needs_pillow(mode):
-            return frame
-        image = reading.frame_image(frame, self.description, index)
-        if mode is None and image.mode in modes.PALETTE_MODES:
-            mode = modes.display_mode([image])
-        array = np.array(image if mode in (None, image.mode) else image.convert(mode))
-        return array.view(np.uint8) != 0 if array.dtype == bool else array
+    def _frames(self, index: Index) -> int | range:
+        """Return the one frame that `index` asks for, or several."""
+        if index is None or index is ...:
+            return range(self.description.frames)
+        number, length = pictures.frame_number(index, self._count), self._item_length
+        return number if length is None else range(number * length, (number + 1) * length)
 
 
 class AditSniffer(AditPlugin):
@@ -230,8 +243,17 @@ class AditSniffer(AditPlugin):
         super().__init__(request)
 
 
-def _has_remote_extra() -> bool:
-    return all(map(find_spec, ("fsspec", "aiohttp")))
+def _seek_signature(stream: IO[bytes]) -> None:
+    """Stay where an ADIT file starts; or rewind, as Pillow's plugin would to take the file."""
+    here = stream.tell()
+    for start in dict.fromkeys((here, 0)):
+        stream.seek(start)
+        first_bytes = stream.read(_ENOUGH_TO_RECOGNISE)
+        if isinstance(first_bytes, bytes) and adit.is_adit(first_bytes):
+            stream.seek(start)
+            return
+    stream.seek(here)
+    raise InitializationError("this is not an ADIT file")
 
 
 def _can_reread(request: Request) -> bool:

@@ -12,7 +12,7 @@ import skimage_adit
 from adit_formats.decoded import header_in
 from adit_formats.points import Points
 from adit_hook import SUFFIX
-from pillow_adit import reading
+from shared_codec import pictures
 
 __all__ = ["get_reader"]
 
@@ -60,7 +60,7 @@ def _image(file: adit.LazyArray, path: str) -> Layer:
     import dask.array
 
     description, axis = file.description, file.description.channel_axis
-    if reading.has_palette(description):
+    if pictures.has_palette(description.metadata):
         file.close()
         colours = skimage_adit.imread_lazy(path)
         return colours, {"rgb": colours.ndim > file.ndim or axis is not None}, "image"
@@ -71,10 +71,9 @@ def _image(file: adit.LazyArray, path: str) -> Layer:
         )
         for level in (file.levels if is_large else [file])
     ]
-    roles = file.metadata.get("channel_roles", ())
-    is_rgb = axis is not None and description.channels in (3, 4) and file.dtype.kind == "u"
+    roles = pictures.channel_roles(file.metadata, file.dtype, description.channels)
+    is_rgb = file.dtype.kind == "u" and roles[:3] == ("colour",) * 3 and "band" not in roles
     letters = file.metadata.get("axes") or ""
-    is_rgb = is_rgb and "band" not in roles and (axis == file.ndim - 1 or letters[axis:][:1] != "C")
     keywords: dict[str, Any] = {"multiscale": is_large, "rgb": is_rgb}
     if axis is not None and is_rgb:
         levels = [dask.array.moveaxis(level, axis, -1) for level in levels]

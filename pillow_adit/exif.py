@@ -5,15 +5,16 @@ import struct
 
 from PIL import ExifTags, Image
 
-#: ImageMagick's way to put EXIF into a PNG file's text.
-RAW_PROFILE = "Raw profile type exif"
+from shared_codec import pictures
+
 #: The tags of a TIFF file that say how its pixels are stored, or that are kept in another way.
 _STRUCTURAL_TAGS = {
     *range(254, 267), 273, *range(277, 285), *range(288, 298), 301, *range(317, 333), 334, 336,
     *range(338, 348), *range(512, 522), *range(529, 533), 700, 34675, 37724, 32997, 32998, 50674,
 }  # fmt: skip
 _DIRECTORIES = ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo
-_FAULTS = (SyntaxError, TypeError, ValueError, OSError, AssertionError, struct.error)
+#: What Pillow raises for EXIF data that it cannot read or write.
+FAULTS = (SyntaxError, TypeError, ValueError, OSError, AssertionError, struct.error)
 
 
 def current_exif(image: Image.Image) -> bytes | None:
@@ -25,7 +26,7 @@ def current_exif(image: Image.Image) -> bytes | None:
     if cached is None or (cached._loaded_exif or None) != (stored or None):
         return stored
     original = Image.Exif()
-    with contextlib.suppress(*_FAULTS):
+    with contextlib.suppress(*FAULTS):
         original.load(stored or b"")
         if cached.tobytes() != original.tobytes():
             return cached.tobytes() if len(cached) else None
@@ -34,7 +35,9 @@ def current_exif(image: Image.Image) -> bytes | None:
 
 def _stored(image: Image.Image) -> bytes | None:
     stored = image.info.get("exif")
-    if "exif" not in image.info and isinstance(profile := image.info.get(RAW_PROFILE), str):
+    if "exif" not in image.info and isinstance(
+        profile := image.info.get(pictures.text.RAW_PROFILE), str
+    ):
         with contextlib.suppress(ValueError):
             return bytes.fromhex("".join(profile.split("\n")[3:]))
     return stored.tobytes() if isinstance(stored, Image.Exif) else stored
@@ -44,7 +47,7 @@ def _descriptive_tags(image: Image.Image) -> bytes | None:
     """Return those of a TIFF file's tags that say something about the picture."""
     tags, kept = image.getexif(), Image.Exif()
     for tag in set(tags) - _STRUCTURAL_TAGS:
-        with contextlib.suppress(*_FAULTS):  # One that Pillow cannot write must not fail a save.
+        with contextlib.suppress(*FAULTS):  # One that Pillow cannot write must not fail a save.
             trial = Image.Exif()
             trial[tag] = tags.get_ifd(tag) if tag in _DIRECTORIES else tags[tag]
             trial.tobytes()

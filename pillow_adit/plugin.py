@@ -1,14 +1,18 @@
 """What Pillow calls: the image file and the two savers."""
 
+import contextlib
+import io
 import math
+import os
 from typing import IO, Any, BinaryIO, Self, cast
 
 from PIL import Image, ImageFile
 
 import shared_codec as adit
-from pillow_adit import keywords, modes, reading, saving, text
+from pillow_adit import images, keywords, saving
+from shared_codec import pictures
 
-_INFO_KEYS = (*saving.METADATA_OPTIONS, "origin", "scale", "channel_names", "channel_roles")
+_INFO_KEYS = (*pictures.METADATA_KEYWORDS, "origin", "scale", "channel_names", "channel_roles")
 
 
 class AditImageFile(ImageFile.ImageFile):
@@ -21,12 +25,13 @@ class AditImageFile(ImageFile.ImageFile):
     n_frames = 1
     is_animated = False
     _description: Any = None
-    _reader: reading.FrameReader | None = None
+    _reader: adit.FrameReader | None = None
     _file: Any = None
     _blob: bytes | None = None
     _options: dict[str, Any] = {}  # noqa: RUF012 (replaced, never changed)
     _frame = 0
     _is_drafted = False
+    _text: dict[str, Any] = {}  # noqa: RUF012
 
     def _open(self) -> None:
         stream = cast(BinaryIO, self.fp)
@@ -34,25 +39,38 @@ class AditImageFile(ImageFile.ImageFile):
         self._description = self._file.description
         self.n_frames = self._description.frames
         self.is_animated = self.n_frames > 1
-        self.info.update(text.without_text(self._description.metadata.get("attributes")))
         self._select(0)
 
     def _select(self, frame: int) -> None:
         """Describe a frame and leave its pixels to `load`."""
-        properties = reading.frame_properties(self._description.metadata, frame)
-        self._mode = reading.frame_mode(self._description, frame)
+        properties = pictures.frame_properties(self._description.metadata, frame)
+        # Without a mode it is `load` that fails, as programs open files to count their frames.
+        mode = pictures.frame_mode(self._description, frame)
+        self._mode = mode if mode in pictures.LAYOUTS else "F"
         self._frame, self._im, self._exif = frame, None, None
         if self._is_drafted:  # That was for one frame.
-            self._options, self._is_drafted = {**self._options, "reduce": None}, False
+            self._options, self._is_drafted = (
+                {**self._options, "reduce": None, "resample": None},
+                False,
+            )
         self._size = self._decoded_size()
-        self.palette = modes.to_palette(self.mode, properties)
+        self.palette = images.to_palette(self.mode, properties)
         for key in _INFO_KEYS:
             self.info.pop(key, None)
         self.info.update({key: properties[key] for key in _INFO_KEYS if key in properties})
+        words = pictures.text.without_text(properties.get("attributes"))
+        for key in words.keys() | self._text.keys():  # The user's changes to shared text stay.
+            if key not in words:
+                self.info.pop(key, None)
+            elif key not in self._text or (key != "attributes" and words[key] != self._text[key]):
+                self.info[key] = words[key]
+        self._text = words
 
     def _decoded_size(self) -> tuple[int, int]:
-        height, width = reading.decoded_sides(self._description, self._options)
-        return width, height
+        description = self._description
+        if not self._options:
+            return description.width, description.height
+        return adit.decoded_sides(description, **self._options)[::-1]
 
     def configure(self, **options: Any) -> Self:
         """Set options for decoding, which ``Image.open`` cannot pass on.
@@ -71,7 +89,7 @@ class AditImageFile(ImageFile.ImageFile):
             raise ValueError("configure() must come before the image is loaded")
         index = options.pop("index", None)
         options = {**self._options, **options}
-        height, width = reading.decoded_sides(self._description, options)
+        height, width = adit.decoded_sides(self._description, **options)
         Image._decompression_bomb_check((width, height))
         self._is_drafted = self._is_drafted and options.get("reduce") == self._options.get("reduce")
         self._options, self._size = options, (width, height)
@@ -84,16 +102,27 @@ class AditImageFile(ImageFile.ImageFile):
     ) -> tuple[str, tuple[int, int, float, float]] | None:
         """Decode at a half of the size, or a quarter and so on, but no smaller than `size`."""
         decided = self._im is not None or any(map(self._options.get, ("reduce", "shape", "window")))
-        # Means would mix indices, and the colours of invisible pixels into an edge.
-        needs_all = reading.has_palette(self._description) or self.has_transparency_data
-        if size is None or decided or (needs_all and self.mode not in ("La", "RGBa")):
+        # Means of these would be no values of their mode, or would lose thin lines.
+        if size is None or decided or self.mode in ("1", *pictures.PALETTE_MODES):
+            return None
+        if "transparency" in self.info:
             return None
         width, height = self.size
         most = min(width // max(size[0], 1), height // max(size[1], 1))
         factor = 1 << max(most, 1).bit_length() - 1
-        self.configure(reduce=factor)
+        self.configure(reduce=factor, resample=self._options.get("resample") or "smooth")
         self._is_drafted = True
         return self.mode, (0, 0, width / factor, height / factor)
+
+    def thumbnail(
+        self,
+        size: tuple[float, float],
+        resample: Image.Resampling = Image.Resampling.BICUBIC,
+        reducing_gap: float | None = 2.0,
+    ) -> None:
+        """Make a thumbnail as any image does. Labels must not be drafted, which averages."""
+        is_nearest = resample == Image.Resampling.NEAREST
+        super().thumbnail(size, resample, None if is_nearest else reducing_gap)
 
     def resize(
         self, size: Any, resample: Any = None, box: Any = None, reducing_gap: float | None = None
@@ -104,8 +133,14 @@ class AditImageFile(ImageFile.ImageFile):
     def load(self) -> Any:
         """Decode the current frame, unless that is done, and return its pixel access."""
         if self._im is None:
+            images.mode_of(self._description, self._frame)
             frame = self._frame_reader().read(self._frame)
-            core = reading.frame_image(frame, self._description, self._frame).im
+            if pictures.has_made_up_values(frame):
+                raise adit.AditError(
+                    "Pillow has no masks, and the values under this file's were not kept; "
+                    "use configure(fill=True), or read it with skimage_adit.imread"
+                )
+            core = images.frame_image(frame, self._description, self._frame).im
             if core.mode != self.mode:  # putpalette() has made an unloaded L image a P image.
                 core.putpalette("RGB", "RGB", b"")
             self.im, self.readonly = core, 0
@@ -114,7 +149,7 @@ class AditImageFile(ImageFile.ImageFile):
                 self._reader = None
         return Image.Image.load(self)
 
-    def _frame_reader(self) -> reading.FrameReader:
+    def _frame_reader(self) -> adit.FrameReader:
         options: dict[str, Any] = {
             "partial": bool(ImageFile.LOAD_TRUNCATED_IMAGES),
             **self._options,
@@ -125,7 +160,7 @@ class AditImageFile(ImageFile.ImageFile):
             stored = self._description.height * self._description.width
             options.setdefault("max_pixels", max(stored, self.width * self.height))
         if self._reader is None or self._reader.options != options:
-            self._reader = reading.FrameReader(self._source(), self._description, options)
+            self._reader = adit.FrameReader(self._source(), **options)
         return self._reader
 
     def _source(self) -> bytes | adit.LazyArray:
@@ -191,16 +226,44 @@ class AditImageFile(ImageFile.ImageFile):
 
 def save(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
     """Write the current frame, with the options in ``image.encoderinfo``."""
-    _write([image], image, stream)
+    _write([image], image, stream, filename)
 
 
 def save_all(image: Image.Image, stream: IO[bytes], filename: str | bytes) -> None:
     """Write all frames of the image and of its ``append_images``."""
     appended = image.encoderinfo.get("append_images") or ()
-    _write([*saving.each_frame([image]), *saving.each_frame(appended)], image, stream)
+    _write([*saving.each_frame([image]), *saving.each_frame(appended)], image, stream, filename)
 
 
-def _write(frames: list[Image.Image], first: Image.Image, stream: IO[bytes]) -> None:
+def _write(
+    frames: list[Image.Image], first: Image.Image, stream: IO[bytes], filename: str | bytes
+) -> None:
+    if first.encoderinfo.get("append") and not _is_empty(stream):
+        raise ValueError(
+            "frames cannot be appended to an ADIT file; open it, and save it with append_images"
+        )
     given = {key: value for key, value in first.encoderinfo.items() if key != "append_images"}
-    array, options = saving.prepare(frames, keywords.for_pillow(given))
-    stream.write(adit.encode(array, **options))
+    chosen = keywords.for_pillow(given)
+    try:
+        blob = _encoded(frames, chosen)
+    except ValueError:
+        # Pillow has emptied the file by now, and it may have held the picture's only copy.
+        if filename and isinstance(stream, io.BufferedRandom):
+            kept = {key: chosen[key] for key in chosen.keys() & pictures.METADATA_KEYWORDS}
+            alike = [frame for frame in frames if frame.size == first.size]
+            with contextlib.suppress(ValueError):
+                adit.write_file(stream, _encoded(alike, kept))
+        raise
+    adit.write_file(stream, blob)
+
+
+def _encoded(frames: list[Image.Image], chosen: dict[str, Any]) -> bytes:
+    array, options = saving.to_array(frames, chosen, keeps_position=False)
+    return adit.encode(array, **options)
+
+
+def _is_empty(stream: IO[bytes]) -> bool:
+    place = stream.tell()
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(place)
+    return not size

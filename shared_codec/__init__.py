@@ -10,28 +10,28 @@ It holds images, stacks and scattered samples. These names are the public interf
 docs/architecture.md is the map of what lies below them.
 """
 
-from shared_codec import kernels  # noqa: F401 (it notes the time)
+from shared_codec import kernels, pictures  # noqa: F401 (kernels notes the time)
 from shared_codec.api import (
     decode,
     decode_samples,
+    decoded_area,
     decoded_sides,
     encode,
     fetch,
     kernel_status,
     load,
     save,
+    truncate,
     warmup,
 )
-from shared_codec.container.contents import truncate
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
 from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_SIDE
-from shared_codec.container.storage import is_url
-from shared_codec.container.writing import write_file
 from shared_codec.decoding.request import DECODE_OPTIONS
 from shared_codec.errors import (
     AditError,
     DamagedError,
+    NoPreviewError,
     NotAditError,
     TooLargeError,
     TooNewError,
@@ -40,9 +40,12 @@ from shared_codec.errors import (
 from shared_codec.lazy import OPEN_OPTIONS, LazyArray
 from shared_codec.lazy import open as open
 from shared_codec.meshing import interpolate, select_samples, triangulate
-from shared_codec.options import ENCODE_OPTIONS, asks_for_loss
+from shared_codec.options import ENCODE_OPTIONS, asks_for_loss, check_names, check_options
 from shared_codec.samples import Samples
-from shared_codec.stacks import StackEncoder, iter_frames
+from shared_codec.stacks import FrameReader, StackEncoder, iter_frames
+from shared_codec.storage.base import without_secrets
+from shared_codec.storage.sources import is_url
+from shared_codec.storage.writing import write_file
 
 __version__ = "1.1.0"
 
@@ -56,9 +59,11 @@ __all__ = [
     "AditError",
     "DamagedError",
     "Description",
+    "FrameReader",
     "Info",
     "Layer",
     "LazyArray",
+    "NoPreviewError",
     "NotAditError",
     "Samples",
     "StackEncoder",
@@ -66,8 +71,11 @@ __all__ = [
     "TooNewError",
     "TruncatedError",
     "asks_for_loss",
+    "check_names",
+    "check_options",
     "decode",
     "decode_samples",
+    "decoded_area",
     "decoded_sides",
     "describe",
     "encode",
@@ -79,11 +87,13 @@ __all__ = [
     "iter_frames",
     "kernel_status",
     "load",
+    "pictures",
     "save",
     "select_samples",
     "triangulate",
     "truncate",
     "verify",
     "warmup",
+    "without_secrets",
     "write_file",
 ]

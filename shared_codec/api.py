@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from shared_codec import encoding
-from shared_codec.container.contents import Blob, as_bytes, read_contents
+from shared_codec.container.contents import cut_contents, read_contents, rewritten
 from shared_codec.container.header import Source
 from shared_codec.container.info import Description
-from shared_codec.container.storage import Location
-from shared_codec.container.writing import write_file
 from shared_codec.decoding.pictures import decode_picture
+from shared_codec.decoding.previews import check_preview
 from shared_codec.decoding.request import check_request
 from shared_codec.decoding.scattered import decode_scattered
 from shared_codec.decoding.selection import opening_of, select
@@ -23,6 +22,8 @@ from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.meshing import triangulate
 from shared_codec.options import check_names, check_options
 from shared_codec.samples import Samples
+from shared_codec.storage.base import Blob, Location, StorageOptions, as_bytes
+from shared_codec.storage.writing import write_file
 
 
 def encode(data: ArrayLike | Samples, **options: Any) -> bytes:
@@ -121,10 +122,11 @@ def decode(
     partial : bool, optional
         Accept a file that is cut or damaged, and decode what precedes the fault.
     reduce : int, optional
-        A power of two. Divide the sides by this, rounding up. Pixels are about the means of their
-        blocks; from the fast coder, up to 8, they are samples.
-    resample : {"mean", "nearest"}, optional
-        "nearest" gives exactly ``picture[::reduce, ::reduce]``, as labels need.
+        A power of two. Divide the sides by this, rounding up. Each pixel is close to the mean of
+        its block, weighted by alpha, without NaNs and declared holes.
+    resample : {"mean", "nearest", "smooth"}, optional
+        "nearest" gives exactly ``picture[::reduce, ::reduce]``, as labels need; a palette's indices
+        always get it. "smooth" allows any low-pass filter, which is quicker for a thumbnail.
     window : pair of pairs or of slices, optional
         Return only ``((top, bottom), (left, right))``, in pixels of the full size.
     index : int, optional
@@ -148,6 +150,8 @@ def decode(
     ------
     AditError
         If the file is foreign, cut, damaged, too new or too large.
+    NoPreviewError
+        If the first `max_bytes` would show false colours or NaN.
     """
     named = {"max_bytes": max_bytes, "partial": partial, "reduce": reduce, "index": index}
     return load(as_bytes(blob), **named, fill=fill, **options)
@@ -176,7 +180,9 @@ def decode_samples(
     check_names(options, ("index", "max_pixels", "threads", "progress"))
     request = check_request({"max_bytes": max_bytes, "partial": partial} | options)
     contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
+    check_preview(contents, fill=True)
     header, report = contents.header, to_user(request.progress)
+    request = request.for_file(len(as_bytes(blob)))
     frames = request.frames(header)
     if len(frames) > 1:
         raise ValueError(f"the file has {len(frames)} frames; pick one with index")
@@ -187,6 +193,32 @@ def decode_samples(
     report(1)
     values = values[:, 0] if header.channel_axis is None else values
     return Samples._unchecked(x, y, values, (header.height, header.width))
+
+
+def truncate(blob: Blob, max_bytes: int) -> bytes:
+    """Return a valid file of at most `max_bytes`, cut from this one. Nothing is encoded again.
+
+    It decodes to what ``decode(blob, max_bytes=max_bytes)`` gives.
+
+    Parameters
+    ----------
+    blob : bytes
+        An ADIT file, or at least its first `max_bytes`.
+    max_bytes : int
+        The largest size of the result.
+
+    Returns
+    -------
+    bytes
+
+    Raises
+    ------
+    NoPreviewError
+        If the result would show false colours or NaN.
+    """
+    contents = cut_contents(blob, max_bytes)
+    check_preview(contents)
+    return rewritten(contents)
 
 
 def save(path: str | os.PathLike[str], data: ArrayLike | Samples, **options: Any) -> None:
@@ -209,15 +241,17 @@ def load(path: Location | LazyArray, **options: Any) -> NDArray[Any]:
     ----------
     path : path, URL, binary file, bytes or LazyArray
     **options
-        Those of `decode`.
+        Those of `decode`, and ``storage_options``: for an HTTP URL a dict of ``headers`` and a
+        ``timeout`` in seconds, and for another URL the options of its fsspec file system.
 
     Returns
     -------
     ndarray or masked array
     """
     request = check_request(options)
-    with reader_of(path) as reader:
+    with reader_of(path, request.storage_options) as reader:
         opening = opening_of(reader, request)
+        request = request.for_file(reader.size())
         frames, report = request.frames(opening.header), to_user(request.progress)
         request.check_size(opening.header, len(frames))
         contents = select(reader, opening.header, request, [request.block(opening.header, frames)])
@@ -241,12 +275,31 @@ def decoded_sides(description: Description, **options: Any) -> tuple[int, int]:
     -------
     tuple of int
     """
-    request = check_request(options)
-    rows, columns = request.area(description)
-    return -(-len(rows) // request.reduce), -(-len(columns) // request.reduce)
+    return check_request(options).size(description)
 
 
-def fetch(source: Location | LazyArray, max_bytes: int | None = None) -> bytes:
+def decoded_area(description: Description, **options: Any) -> tuple[range, range]:
+    """Return the rows and columns, at the full size, that `decode` covers with these options.
+
+    Parameters
+    ----------
+    description : Description
+    **options
+        Those of `decode`.
+
+    Returns
+    -------
+    tuple of range
+    """
+    return check_request(options).area(description)
+
+
+def fetch(
+    source: Location | LazyArray,
+    max_bytes: int | None = None,
+    *,
+    storage_options: StorageOptions | None = None,
+) -> bytes:
     """Return the bytes of a file.
 
     Parameters
@@ -255,12 +308,14 @@ def fetch(source: Location | LazyArray, max_bytes: int | None = None) -> bytes:
     max_bytes : int, optional
         Read only what decoding an ADIT file with this option needs: up to 16 KiB more, to the end
         of a checksum's block.
+    storage_options : dict, optional
+        As for `load`.
 
     Returns
     -------
     bytes
     """
-    with reader_of(source) as reader:
+    with reader_of(source, storage_options) as reader:
         return bytes(reader.checkable_prefix(max_bytes))
 
 
@@ -292,6 +347,6 @@ def run_exercises(report: Report = silent) -> None:
         report(done / len(exercises))
         blob = encode(data, **options)
         decode(blob, fill=True)
-        decode(blob, max_bytes=len(blob) * 3 // 4)
+        decode(blob[: len(blob) * 3 // 4], partial=True)
         if isinstance(data, Samples):
             triangulate(data)

@@ -1,4 +1,4 @@
-"""What can be wrong with a file. A bad argument is a plain `ValueError`."""
+"""What can be wrong with a file. A bad argument is a `ValueError`."""
 
 from typing import Any, TypeAlias
 
@@ -28,3 +28,7 @@ class TooNewError(AditError):
 
 class TooLargeError(AditError):
     """The file describes more than the limits allow."""
+
+
+class NoPreviewError(ValueError):
+    """The first `max_bytes` of a file would show false colours or NaN. The whole file is sound."""

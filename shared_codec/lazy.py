@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 import operator
-import threading
+import weakref
 import zlib
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
@@ -17,34 +17,56 @@ from numpy.typing import NDArray
 from shared_codec.container.arrays import as_planes
 from shared_codec.container.header import Part, Source
 from shared_codec.container.info import Description, description_of
-from shared_codec.container.reader import Reader, changed_error
-from shared_codec.container.storage import Location
+from shared_codec.container.reader import Reader
+from shared_codec.container.records import FIRST_BLOCK_BYTES
+from shared_codec.decoding.memory import threads_within
 from shared_codec.decoding.pictures import decode_picture, masked_array
 from shared_codec.decoding.request import Request, check_request
 from shared_codec.decoding.selection import select
+from shared_codec.kernels.locks import ProcessLock
 from shared_codec.kernels.parallel import run_all
 from shared_codec.kernels.progress import Report, silent
 from shared_codec.options import check_names
+from shared_codec.storage.base import Location, StorageOptions, changed_error
 
-OPEN_OPTIONS = ("max_bytes", "partial", "reduce", "resample", "max_pixels", "threads")
+OPEN_OPTIONS = (
+    "max_bytes",
+    "partial",
+    "reduce",
+    "resample",
+    "max_pixels",
+    "threads",
+    "storage_options",
+)
 _CACHE_BYTES = 64 << 20
-#: Tiles are read in batches of about so many pixels at their full size.
-_BATCH_PIXELS = 1 << 25
+#: Tiles are read in batches of about so many bytes at their full size.
+_BATCH_BYTES = 64 << 20
 _SMALLEST_LEVEL = 256
+
+
+class _Claim:
+    """A tile that some threads want. The first to get the lock decodes it for all."""
+
+    def __init__(self) -> None:
+        self.lock = ProcessLock()
+        self.tile: NDArray[Any] | None = None
 
 
 class _Cache:
     """The decoded tiles that were used last."""
 
     def __init__(self, capacity: int) -> None:
-        self.capacity, self._size, self._lock = capacity, 0, threading.Lock()
+        self.capacity, self._size, self._lock = capacity, 0, ProcessLock()
         self._tiles: OrderedDict[Any, NDArray[Any]] = OrderedDict()
+        self._claims: weakref.WeakValueDictionary[Any, _Claim] = weakref.WeakValueDictionary()
 
-    def get(self, key: Any) -> NDArray[Any] | None:
+    def claim(self, key: Any) -> _Claim:
         with self._lock:
+            claim = self._claims.setdefault(key, _Claim())
             if key in self._tiles:
                 self._tiles.move_to_end(key)
-            return self._tiles.get(key)
+                claim.tile = self._tiles[key]
+            return claim
 
     def put(self, key: Any, tile: NDArray[Any]) -> None:
         with self._lock:
@@ -161,34 +183,40 @@ class LazyArray:
         return planes
 
     def _tiles(self, blocks: list[Part]) -> Iterator[tuple[Part, NDArray[Any]]]:
-        request, missing = self._request, []
-        for block in blocks:
-            if (tile := self._cache.get((block, request.reduce, request.resample))) is None:
-                missing.append(block)
-            else:
-                yield block, tile
-        count = max(1, _BATCH_PIXELS // math.prod(map(len, missing[0]))) if missing else 1
-        for start in range(0, len(missing), count):
-            yield from self._decoded(missing[start : start + count])
+        pixel_bytes = self._header.channels * self.dtype.itemsize
+        count = _BATCH_BYTES // (math.prod(map(len, blocks[0])) * pixel_bytes) if blocks else 1
+        for start in range(0, len(blocks), max(count, 1)):
+            claims = {
+                block: self._cache.claim(self._key(block))
+                for block in blocks[start:][: max(count, 1)]
+            }
+            if missing := {block: claim for block, claim in claims.items() if claim.tile is None}:
+                self._decode(missing)
+            yield from (
+                (block, claim.tile) for block, claim in claims.items() if claim.tile is not None
+            )
 
-    def _decoded(self, blocks: list[Part]) -> Iterator[tuple[Part, NDArray[Any]]]:
-        header = self._header
-        threads = self._request.threads if len(blocks) == 1 else 1
+    def _key(self, block: Part) -> tuple[Part, int, str]:
+        return block, self._request.reduce, self._request.resample
+
+    def _decode(self, claims: dict[Part, _Claim]) -> None:
+        header, blocks = self._header, list(claims)
+        whole = self._request.for_file(self._reader.size())
+        threads = whole.threads if len(blocks) == 1 else 1
         requests = {
-            block: replace(self._request, window=block.window[1:], threads=threads)
-            for block in blocks
+            block: replace(whole, window=block.window[1:], threads=threads) for block in blocks
         }
         requests[blocks[0]].check_size(header, len(blocks[0].frames))
-        contents = select(self._reader, header, self._request, blocks)
+        contents = select(self._reader, header, whole, blocks)
 
-        def decode(block: Part, report: Report) -> NDArray[Any]:
-            tile = as_planes(
-                decode_picture(contents, requests[block], block.frames, report), header
-            )
-            self._cache.put((block, self._request.reduce, self._request.resample), tile)
-            return tile
+        def decode(block: Part, report: Report) -> None:
+            with (claim := claims[block]).lock:
+                if claim.tile is None:
+                    picture = decode_picture(contents, requests[block], block.frames, report)
+                    claim.tile = as_planes(picture, header)
+                    self._cache.put(self._key(block), claim.tile)
 
-        return zip(blocks, run_all(decode, blocks, self._request.threads, silent), strict=True)
+        run_all(decode, blocks, threads_within(header, whole), silent)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
@@ -216,15 +244,16 @@ class LazyArray:
         return "adit", self._reader.storage.location(), self._version(), repr(self._request)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        location = self._reader.storage.location()
-        return _reopened, (location, self._version(), self._request, self._cache.capacity)
+        location, options = self._reader.storage.location()
+        request = replace(self._request, storage_options=options)
+        return _reopened, (location, self._version(), request, self._cache.capacity)
 
     def _version(self) -> tuple[int, Any]:
         """Return what tells this file from another in its place. An index stands for all of it."""
         opening = self._reader.opening
-        records = [opening.metadata] if opening.metadata else opening.body
-        checksum = zlib.crc32(b"".join([opening.header_bytes, *(each.payload for each in records)]))
-        return checksum, None if self._reader.index else self._reader.stamp
+        size = FIRST_BLOCK_BYTES + (opening.metadata.end if opening.metadata else 0)
+        checksum = zlib.crc32(self._reader.prefix(size)[:size])
+        return checksum, None if self._reader.index else self._reader.storage.stamp()
 
 
 def open(source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Any) -> LazyArray:
@@ -236,8 +265,8 @@ def open(source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Any) -
     cache_bytes : int, optional
         So many bytes of decoded tiles are kept; 64 MiB by default.
     **options
-        ``max_bytes``, ``partial``, ``reduce``, ``resample``, ``max_pixels`` and ``threads``, as
-        for `decode`. ``max_pixels`` limits one tile.
+        ``max_bytes``, ``partial``, ``reduce``, ``resample``, ``max_pixels``, ``threads`` and
+        ``storage_options``, as for `load`. ``max_pixels`` limits one tile.
 
     Returns
     -------
@@ -247,7 +276,8 @@ def open(source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Any) -
     check_names(options, OPEN_OPTIONS)
     if operator.index(cache_bytes) < 0:
         raise ValueError(f"cache_bytes takes a number from 0, not {cache_bytes!r}")
-    request, reader = check_request(options), Reader(source)
+    request = check_request(options)
+    reader = Reader(source, request.storage_options)
     try:
         return LazyArray(reader, request, _Cache(cache_bytes))
     except BaseException:
@@ -256,18 +286,18 @@ def open(source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Any) -
 
 
 @contextlib.contextmanager
-def reader_of(source: Location | LazyArray) -> Iterator[Reader]:
+def reader_of(source: Location | LazyArray, options: StorageOptions | None) -> Iterator[Reader]:
     """Yield the reader of an open file, or a new one, which is closed afterwards."""
     if isinstance(source, LazyArray):
         yield source._reader
         return
-    reader = Reader(source)
+    reader = Reader(source, options)
     with contextlib.closing(reader.storage):
         yield reader
 
 
 def _reopened(location: Location, version: Any, request: Request, cache_bytes: int) -> LazyArray:
-    array = LazyArray(Reader(location), request, _Cache(cache_bytes))
+    array = LazyArray(Reader(location, request.storage_options), request, _Cache(cache_bytes))
     if isinstance(location, str) and array._version() != version:
         raise changed_error()
     return array

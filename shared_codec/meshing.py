@@ -33,8 +33,12 @@ def interpolate(samples: Samples, shape: tuple[int, int] | None = None) -> NDArr
     values = (samples.values if has_channels else samples.values[:, np.newaxis]).astype(
         native(dtype)
     )
-    picture = draw_samples(samples.x, samples.y, values, samples.shape, silent, size=size)
-    return (picture if has_channels else picture[..., 0]).astype(dtype, copy=False)
+    picture = np.empty((*(size or samples.shape), values.shape[1]), dtype)
+    for area, pixels in draw_samples(
+        samples.x, samples.y, values, samples.shape, silent, size=size
+    ):
+        picture[area] = pixels
+    return picture if has_channels else picture[..., 0]
 
 
 def triangulate(samples: Samples) -> NDArray[np.int32]:

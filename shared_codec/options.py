@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from shared_codec.container.contents import check_byte_count
 from shared_codec.container.header import METHODS, TILE_UNIT
 from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.metadata import check_values
 from shared_codec.errors import Unchecked
+from shared_codec.pictures.loss import TARGETS
 
 LOSSLESS_QUALITY = 100
 MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 2, 3
@@ -21,8 +23,6 @@ MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 2, 3
 SSIM_WINDOW = 7
 #: A ladder's layers must fit in the records of one part.
 MAX_BOUNDS = 16
-#: Each of these sets the size of the file, so only one can be given.
-TARGETS = ("quality", "max_bytes", "psnr", "ssim", "density")
 
 
 @dataclass(frozen=True)
@@ -198,9 +198,10 @@ def check_callback(name: str, value: Unchecked) -> Any:
     return value
 
 
-def _mapping(name: str, value: Unchecked) -> Any:
+def _metadata(name: str, value: Unchecked) -> Any:
     if not isinstance(value, Mapping):
         raise ValueError(f"{name} takes a dict, not {type(value).__name__}")
+    check_values(value)
     return value
 
 
@@ -229,7 +230,7 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "channel_axis": check_channel_axis,
     "threads": check_count,
     "progress": check_callback,
-    "metadata": _mapping,
+    "metadata": _metadata,
     "tile_size": _number(
         f"a multiple of {TILE_UNIT}, such as 256",
         lambda value: _is_whole(value) and 0 < value <= MAX_SIDE and value % TILE_UNIT == 0,

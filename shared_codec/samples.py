@@ -59,7 +59,7 @@ class Samples:
     ) -> "Samples":
         """Wrap what a decoder made, which is valid but may be empty."""
         samples = cls.__new__(cls)
-        samples.x, samples.y = x.astype(np.int64), y.astype(np.int64)
+        samples.x, samples.y = np.asarray(x, np.int64), np.asarray(y, np.int64)
         samples.values, samples.shape = values, shape
         return samples
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from shared_codec import encoding
 from shared_codec.container.reader import Reader
-from shared_codec.container.storage import Location
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import Request, check_request
 from shared_codec.decoding.selection import opening_of, select
 from shared_codec.kernels.progress import portion, to_user
 from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.options import check_options
+from shared_codec.storage.base import Location
 
 
 def iter_frames(
@@ -39,13 +39,13 @@ def iter_frames(
     request = check_request(options)
     if request.index is not None:
         raise ValueError("index picks one frame, which `decode` does; `iter_frames` takes start")
-    with reader_of(blob) as reader:
+    with reader_of(blob, request.storage_options) as reader:
         yield from _frames(reader, start, request)
 
 
 def _frames(reader: Reader, start: int, request: Request) -> Iterator[NDArray[Any]]:
     header = opening_of(reader, replace(request, index=start)).header
-    report = to_user(request.progress)
+    request, report = request.for_file(reader.size()), to_user(request.progress)
     first = check_request({"index": start}).frames(header).start
     request.check_size(header, 1)
     frame_axis = int(header.channel_axis == 0)
@@ -58,9 +58,35 @@ def _frames(reader: Reader, start: int, request: Request) -> Iterator[NDArray[An
             # Copies, so that a frame that is kept does not keep its whole group.
             yield from (group.take(frame, frame_axis) for frame in range(end - first))
         else:
+            report(1)
             yield group
         first = end
     report(1)
+
+
+class FrameReader:
+    """Decodes the frames of one file, in any order. Reading them in order decodes each only once.
+
+    Parameters
+    ----------
+    source : bytes or LazyArray
+    **options
+        Those of `iter_frames`.
+    """
+
+    def __init__(self, source: bytes | LazyArray, **options: Any) -> None:
+        self._source, self.options = source, options
+        self._frames: Iterator[NDArray[Any]] = iter(())
+        self._next_index: int | None = None
+
+    def read(self, index: int) -> NDArray[Any]:
+        """Return one frame, of shape ``Description.frame_shape``."""
+        if index != self._next_index:
+            self._frames = iter_frames(self._source, index, **self.options)
+        self._next_index = None  # An error ends the iterator.
+        frame = next(self._frames)
+        self._next_index = index + 1
+        return frame
 
 
 class StackEncoder:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
+from shared_codec import pictures
 from skimage_adit.files import Source, file_bytes, imread
 from skimage_adit.sampling import ChannelAxis, find_channel_axis
 
@@ -46,7 +47,8 @@ def compare(
     Parameters
     ----------
     original, image : ndarray, shape ([frames,] h, w[, channels])
-        Values that are masked or not finite in the original do not count.
+        Values that are masked or not finite in the original do not count. If the two are on the
+        scales of different dtypes, as after `skimage.util.img_as_float`, `image` is scaled back.
     data_range : float, optional
         The peak. The default is the encoder's: 255 for 8 bits, the range of the bits in use for
         wider integers, and the span of the original's values for floats.
@@ -62,11 +64,14 @@ def compare(
 
     if original.shape != image.shape:
         raise ValueError(f"the shapes differ: {original.shape} and {image.shape}")
-    valid = np.isfinite(np.ma.getdata(original)) & ~np.ma.getmaskarray(original)
+    valid = ~pictures.holes_in(original)
     if not valid.any():
         return Comparison(math.inf, math.nan, 0)
     true, test = (np.array(np.ma.getdata(array), np.float64) for array in (original, image))
-    data_range = data_range or _peak(true[valid].min(), true[valid].max(), original.dtype)
+    data_range = data_range or pictures.peak_of(
+        true[valid].min(), true[valid].max(), original.dtype
+    )
+    test *= _scale_between(true[valid], test[valid], original.dtype, image.dtype)
     true[~valid] = test[~valid] = true[valid].min()
 
     max_error = float(np.abs(true - test).max())
@@ -76,11 +81,14 @@ def compare(
     return Comparison(psnr, _mean_ssim(true, test, data_range, channel_axis), max_error)
 
 
-def _peak(lowest: float, highest: float, dtype: np.dtype[Any]) -> float:
-    if dtype.kind in "fb":
-        return float(highest - lowest) or 1
-    bits = 8 if dtype.itemsize == 1 else max(int(highest - min(lowest, 0)), 1).bit_length()
-    return 2**bits - 1
+def _scale_between(
+    true: NDArray[Any], test: NDArray[Any], true_type: np.dtype[Any], test_type: np.dtype[Any]
+) -> float:
+    """Return the ratio of two dtypes' ranges if that brings the values much nearer, and else 1."""
+    tops = [np.iinfo(each).max if each.kind in "iu" else 1 for each in (true_type, test_type)]
+    scale = tops[0] / tops[1]
+    is_nearer = scale != 1 and 2 * np.abs(true - scale * test).sum() < np.abs(true - test).sum()
+    return scale if is_nearer else 1
 
 
 def _mean_ssim(
@@ -107,7 +115,8 @@ def previews(
     source : path, bytes or binary file
         An ADIT file.
     sizes : int or iterable of int, optional
-        The numbers of bytes; or how many previews, growing by equal factors to the whole file.
+        The numbers of bytes; or how many previews, growing by equal factors from the first fair
+        one to the whole file.
     **options
         Those of `imread`.
 
@@ -118,27 +127,27 @@ def previews(
     image : ndarray
         Of the whole file's shape and dtype.
     """
-    blob = file_bytes(source)
+    blob = file_bytes(source, options.get("storage_options"))
     if isinstance(sizes, int | np.integer):
         if sizes < 1:
             raise ValueError(f"sizes takes a count from 1, or numbers of bytes, not {sizes}")
-        smallest = min(len(blob), _opening_size(blob) + _SMALLEST_PREVIEW)
+        smallest = min(len(blob), _first_preview(blob) + _SMALLEST_PREVIEW)
         sizes = np.unique(np.rint(np.geomspace(len(blob), smallest, sizes)))
     for size in map(int, sizes):
         yield min(size, len(blob)), imread(blob, max_bytes=size, **options)
 
 
-def _opening_size(blob: bytes) -> int:
-    """Return the number of bytes before the picture starts: the header and the metadata."""
-    metadata = adit.describe(blob).metadata
+def _first_preview(blob: bytes) -> int:
+    """Return the least size to which a file can be cut."""
 
-    def holds_metadata(size: int) -> bool:
+    def has_preview(size: int) -> bool:
         try:
-            return adit.describe(blob[:size]).metadata == metadata
-        except adit.AditError:
+            adit.truncate(blob, size)
+        except ValueError:
             return False
+        return True
 
-    return bisect.bisect(range(len(blob)), False, key=holds_metadata)
+    return bisect.bisect(range(len(blob)), False, key=has_preview)
 
 
 def rate_distortion(

@@ -4,7 +4,7 @@ import contextlib
 import glob
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,17 +15,18 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_hook import SUFFIX
 from imageio_adit import AditPlugin
-from imageio_adit.writing import stack_frames
-from pillow_adit import reading
+from shared_codec import pictures
 
 FilePath = str | os.PathLike[str]
 #: An ADIT file: its path or URL, its bytes, or an open binary file.
 Source = FilePath | bytes | IO[bytes]
 
+_OTHER_COLOUR_SPACES = ("CMYK", "YCbCr", "HSV", "LAB")
 
-def file_bytes(source: Source) -> bytes:
+
+def file_bytes(source: Source, storage_options: Mapping[str, Any] | None = None) -> bytes:
     """Return the bytes of an ADIT file."""
-    return adit.fetch(_located(source))
+    return adit.fetch(_located(source), storage_options=storage_options)
 
 
 def _located(source: Source) -> Source:
@@ -37,9 +38,9 @@ def _located(source: Source) -> Source:
 
 
 @contextlib.contextmanager
-def _opened(source: Source) -> Iterator[AditPlugin]:
+def _opened(source: Source, options: Mapping[str, Any]) -> Iterator[AditPlugin]:
     """Yield imageio's plugin for any source; imageio itself knows few kinds of URL."""
-    with adit.open(_located(source)) as file:
+    with adit.open(_located(source), storage_options=options.get("storage_options")) as file:
         yield AditPlugin.of(file)
 
 
@@ -53,29 +54,50 @@ def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[A
     as_gray : bool, optional
         Convert colour to floating-point grey, and drop alpha, as ``skimage.io.imread`` does.
     **options
-        Those of `shared_codec.decode`: ``max_bytes``, ``reduce``, ``index``, ``fill`` and so on.
+        Those of `shared_codec.load`: ``max_bytes``, ``reduce``, ``index``, ``fill`` and so on.
 
     Returns
     -------
     ndarray
         Of the shape and dtype that were saved. A palette image gives its colours.
     """
-    with _opened(fname) as file:
-        image, description = file.read(**options), file.description
-    if not as_gray or (description.channel_axis is None and not reading.has_palette(description)):
+    with _opened(fname, options) as file:
+        if not as_gray:
+            return file.read(**options)
+        description = file.description
+        modes = {pictures.frame_mode(description, frame) for frame in range(description.frames)}
+        if "mode" not in options and (
+            not modes.isdisjoint(_OTHER_COLOUR_SPACES) or _has_key(description)
+        ):
+            options["mode"] = "RGBA" if _has_key(description) else "RGB"
+        image, is_as_stored = file.read(**options), file.is_as_stored(**options)
+        frame_shape = file.properties(index=0, **options).shape
+    if len(frame_shape) == len("hw"):
         return image
-    if description.channel_axis is not None:
-        axis = description.channel_axis - len(description.shape)
-        image = np.moveaxis(image, max(axis, -image.ndim), -1)
-    return _to_gray(image, description.metadata.get("channel_roles"))
+    if not is_as_stored:
+        return _to_gray(image, {"mode": options.get("mode")})
+    axis = (description.channel_axis or 0) - len(description.shape)
+    return _to_gray(np.moveaxis(image, max(axis, -image.ndim), -1), description.metadata)
 
 
-def read_metadata(fname: Source) -> dict[str, Any]:
+def _has_key(description: adit.Description) -> bool:
+    return (
+        "transparency" in description.metadata
+        and description.dtype == np.uint8
+        and description.channels > 1
+    )
+
+
+def read_metadata(
+    fname: Source, *, storage_options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
     """Return what an ADIT file says about its pixels, as ``imageio.v3.immeta`` does.
 
     Parameters
     ----------
     fname : path, URL, bytes or binary file
+    storage_options : dict, optional
+        As for `shared_codec.load`.
 
     Returns
     -------
@@ -83,23 +105,23 @@ def read_metadata(fname: Source) -> dict[str, Any]:
         With the keys that the file has, such as ``attributes``, ``axes`` and Pillow's ``comment``.
         `imsave` takes it as ``metadata``.
     """
-    with _opened(fname) as file:
+    with _opened(fname, {"storage_options": storage_options}) as file:
         return file.metadata()
 
 
-def _to_gray(image: NDArray[Any], roles: Sequence[str] | None) -> NDArray[Any]:
-    from skimage import color, util
+def _to_gray(image: NDArray[Any], metadata: Mapping[str, Any]) -> NDArray[Any]:
+    from skimage.util import img_as_float
 
-    if roles and len(roles) == image.shape[-1]:
-        if roles.count("colour") not in (1, 3):
-            raise ValueError(f"as_gray needs 1 or 3 channels of colour, but these are {roles}")
-        image = image[..., [place for place, role in enumerate(roles) if role != "band"]]
-        if "premultiplied_alpha" in roles:  # Over white, as for straight alpha.
-            image = util.img_as_float(image)
-            image = image[..., :-1] + (1 - image[..., -1:])
-    if image.shape[-1] <= len("LA"):
-        image = image[..., [0, 0, 0, 1] if image.shape[-1] == len("LA") else [0, 0, 0]]
-    return color.rgb2gray(color.rgba2rgb(image) if image.shape[-1] == len("RGBA") else image)
+    channels = image.shape[-1]
+    if not (metadata.get("channel_roles") or metadata.get("mode")):  # As for scikit-image.
+        metadata = {"mode": dict(enumerate(pictures.PLAIN_MODES, 1)).get(channels)}
+    values = img_as_float(np.asarray(image, image.dtype.newbyteorder("=")))
+    grey = pictures.to_grey(values, pictures.channel_roles(metadata, image.dtype, channels))
+    return (
+        np.ma.masked_array(grey, np.ma.getmaskarray(image).any(-1))
+        if np.ma.is_masked(image)
+        else grey
+    )
 
 
 def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Any) -> None:
@@ -129,7 +151,7 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
         and dtype. Names are put in natural order, so "9" precedes "10". The workers of a cluster
         must see the same paths.
     **options
-        Those of `shared_codec.decode`, except ``index``.
+        Those of `shared_codec.load`, except ``index``.
 
     Returns
     -------
@@ -179,15 +201,15 @@ def _lazy_file(path: FilePath, options: dict[str, Any], is_alone: bool) -> Any:
     import dask.array
 
     path = path if adit.is_url(path) else os.path.abspath(path)
-    with _opened(path) as file:
+    with _opened(path, options) as file:
         description, properties = file.description, file.properties(index=0, **options)
-        is_as_stored = not file.needs_pillow(options.get("mode"))
+        is_as_stored = file.is_as_stored(**options)
     # A lazy array holds its file open, and a folder may have more files than a process may.
     if is_alone and is_as_stored and options.keys() <= set(adit.OPEN_OPTIONS):
         array = adit.open(path, cache_bytes=0, **options)  # Dask keeps what it needs.
         meta = np.empty((0,) * array.ndim, array.dtype)
         return dask.array.from_array(array, array.chunks, asarray=False, fancy=False, meta=meta)
-    with adit.open(path) as array:
+    with adit.open(path, storage_options=options.get("storage_options")) as array:
         token = dask.base.tokenize(array, options)
     count, step = description.frames, description.group_frames
     lengths = tuple(min(step, count - start) for start in range(0, count, step))
@@ -199,10 +221,12 @@ def _lazy_file(path: FilePath, options: dict[str, Any], is_alone: bool) -> Any:
         chunks=(lengths, *((side,) for side in properties.shape)),
         meta=np.empty((0,) * (1 + len(properties.shape)), properties.dtype),
     )
-    return reading.with_frame_axes(frames, description) if description.is_stack else frames[0]
+    return pictures.with_frame_axes(frames, description) if description.is_stack else frames[0]
 
 
 def _read_frames(path: FilePath, options: dict[str, Any], block_info: Any) -> NDArray[Any]:
     start, stop = block_info[None]["array-location"][0]
-    with _opened(path) as file:
-        return stack_frames([file.read(index=index, **options) for index in range(start, stop)])
+    with _opened(path, options) as file:
+        return pictures.stack_frames(
+            [file.read(index=index, **options) for index in range(start, stop)]
+        )

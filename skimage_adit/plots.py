@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
-from pillow_adit.reading import channels_last
+from shared_codec import pictures
 from skimage_adit.evaluation import RatePoint, compare, previews
 from skimage_adit.files import Source, file_bytes
 from skimage_adit.sampling import Sampled, triangulate
@@ -82,7 +82,11 @@ def plot_progression(
         axes = _pyplot().subplots(1, len(shown), figsize=size, squeeze=False, layout="tight")[1][0]
 
     def picture(image: NDArray[Any]) -> NDArray[Any]:
-        image = image if description.channel_axis is None else channels_last(image, description)
+        image = (
+            image
+            if description.channel_axis is None
+            else pictures.channels_last(image, description)
+        )
         return np.ma.masked_invalid(np.ma.atleast_3d(image).astype(np.float64))
 
     best = picture(shown[-1][1])

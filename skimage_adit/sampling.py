@@ -9,14 +9,12 @@ from skimage.util import img_as_float
 
 import shared_codec as adit
 from adit_formats.points import Points
+from shared_codec import pictures
 from skimage_adit.files import Source, file_bytes
 
 #: Anything that holds samples: an array holds those that are not masked or NaN.
 Sampled = adit.Samples | Points | Source | NDArray[Any]
 ChannelAxis = int | str | None
-
-_MOST_IMPLIED_CHANNELS = 4
-_MAX_PIXELS = 1 << 28
 
 
 def sample(
@@ -95,14 +93,15 @@ def reconstruct(
     """
     if method not in _INTERPOLATIONS:
         raise ValueError(f"method takes one of {', '.join(_INTERPOLATIONS)}, not {method!r}")
-    samples = to_samples(source, mask, channel_axis)
+    sets = _sets_of_samples(source, mask, channel_axis)
     if shape is not None and (np.shape(shape) != (2,) or min(shape) < 1):
         raise ValueError(f"shape takes (height, width), not {shape!r}")
-    height, width = samples.shape if shape is None else shape
-    if height * width > _MAX_PIXELS:
+    height, width = sets[0].shape if shape is None else shape
+    if height * width > adit.DEFAULT_MAX_PIXELS:
         raise ValueError(f"{height} x {width} is too many pixels; choose a smaller shape=")
 
-    image = _INTERPOLATIONS[method](samples, (height, width), preserve_range)
+    images = [_INTERPOLATIONS[method](each, (height, width), preserve_range) for each in sets]
+    image = images[0] if len(sets) == 1 else np.stack(images, axis=-1)
     if image.ndim == 3 and isinstance(channel_axis, int):
         return np.moveaxis(image, -1, channel_axis)
     return image
@@ -142,13 +141,37 @@ def to_samples(
     return source if isinstance(source, adit.Samples) else adit.decode_samples(file_bytes(source))
 
 
+def _sets_of_samples(
+    source: Sampled, mask: NDArray[Any] | None, channel_axis: ChannelAxis
+) -> list[adit.Samples]:
+    """Return the samples of a source; or those of each channel, if their holes differ."""
+    if not isinstance(source, np.ndarray | adit.Samples | Points) and mask is None:
+        source = file_bytes(source)
+        found = adit.describe(source)
+        if found.method == "raster" and found.channels > 1 and not found.is_stack:
+            image = pictures.channels_last(adit.decode(source), found)
+            if _has_ragged_holes(image):
+                source, channel_axis = image, -1
+    if isinstance(source, np.ndarray) and source.ndim == 3:
+        axis = find_channel_axis(source, channel_axis)
+        if axis is not None and _has_ragged_holes(np.moveaxis(source, axis, -1)):
+            return [_known_pixels(plane, mask, None) for plane in np.moveaxis(source, axis, 0)]
+    return [to_samples(source, mask, channel_axis)]
+
+
+def _unknown_in(image: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.atleast_3d(np.ma.getmaskarray(image) | np.isnan(np.ma.getdata(image)))
+
+
+def _has_ragged_holes(image: NDArray[Any]) -> bool:
+    unknown = _unknown_in(image)
+    return bool((unknown != unknown[..., :1]).any())
+
+
 def find_channel_axis(image: NDArray[Any], channel_axis: ChannelAxis) -> int | None:
     """Return the axis of the channels, settling "auto" as the encoder does."""
-    if not isinstance(channel_axis, str):
-        return channel_axis
-    if channel_axis != "auto":
-        raise ValueError(f'channel_axis takes an axis, None or "auto", not {channel_axis!r}')
-    return -1 if image.ndim > 2 and image.shape[-1] <= _MOST_IMPLIED_CHANNELS else None
+    adit.check_options({"channel_axis": channel_axis})
+    return pictures.find_channel_axis(image.shape, channel_axis)
 
 
 def _known_pixels(
@@ -161,7 +184,7 @@ def _known_pixels(
         image = np.moveaxis(image, axis, -1)
 
     pixels = np.ma.getdata(image)
-    unknown = np.atleast_3d(np.ma.getmaskarray(image) | np.isnan(pixels)).any(axis=-1)
+    unknown = _unknown_in(image).any(axis=-1)
     if mask is not None:
         if np.shape(mask) != unknown.shape:
             raise ValueError(f"mask has shape {np.shape(mask)}, but the image {unknown.shape}")

@@ -60,3 +60,21 @@ def terrain(height, width):
     frequency = np.hypot(np.fft.fftfreq(height)[:, np.newaxis], np.fft.rfftfreq(width))
     heights = np.fft.irfft2(spectrum / (frequency + 0.002) ** 2, (height, width))
     return np.rint(200 + 9000 * (heights - heights.min()) / np.ptp(heights)).astype(np.uint16)
+
+
+def block_means(pixels, reduce, is_hole=False, alpha=None):
+    """Return the means of (h, w[, channels]) by the manual's definition; NaN without a sample."""
+    values = np.atleast_3d(np.asarray(pixels, np.longdouble))
+    weights = 1.0 * ~(np.isnan(values) | np.atleast_3d(is_hole))
+    if alpha is not None:
+        others = np.arange(values.shape[-1]) != alpha
+        weights = np.where(others, weights * np.maximum(values[..., [alpha]], 1e-12), weights)
+
+    def sums(array):
+        for axis in (0, 1):
+            array = np.add.reduceat(array, range(0, array.shape[axis], reduce), axis)
+        return array
+
+    with np.errstate(all="ignore"):
+        means = sums(np.where(weights > 0, values, 0) * weights) / sums(weights)
+    return means if np.ndim(pixels) == 3 else means[..., 0]

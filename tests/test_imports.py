@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import sys
 from collections import defaultdict
 
@@ -22,6 +23,7 @@ LAYERS = (
     ("values",),
     ("geometry", "entropy"),
     ("container",),
+    ("pictures", "storage"),
     ("kernels", "errors"),
 )
 #: And so may a step of the encoder.
@@ -35,7 +37,15 @@ STEPS = (
 PACKAGES = ("shared_codec", "adit_hook", "pillow_adit", "adit_formats", "imageio_adit")
 PACKAGES += ("skimage_adit", "zarr_adit", "napari_adit", "adit_cli", "tools", "benchmarks")
 FORWARDERS = ("pillow_adit.cli", "pillow_adit.points")
-CORE_LIBRARIES = {"shared_codec", "numpy", "numba", "llvmlite", "fsspec", *sys.stdlib_module_names}
+CORE_LIBRARIES = {
+    "shared_codec",
+    "numpy",
+    "numba",
+    "llvmlite",
+    "fsspec",
+    "urllib3",
+    *sys.stdlib_module_names,
+}
 PATHS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
     for package in PACKAGES
@@ -89,7 +99,7 @@ def test_no_modules_import_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(needs).static_order())) >= len(needs)
 
 
-def test_the_core_needs_only_numpy_numba_and_for_urls_fsspec():
+def test_the_core_needs_only_numpy_numba_and_for_urls_their_clients():
     assert {name[0] for _, name in imports_of("shared_codec")} <= CORE_LIBRARIES
 
 
@@ -106,12 +116,18 @@ def test_a_host_uses_only_the_public_interface(package):
     assert used <= {(), *zip([*shared_codec.__all__, "open"])}
 
 
-def test_the_pillow_package_has_only_the_plugin_and_the_forwarders():
-    plugin = {
-        f"pillow_adit.{name}"
-        for name in ("__init__", "plugin", "modes", "reading", "saving", "exif", "keywords", "text")
-    }
-    assert {name for name in PATHS if name.startswith("pillow_adit")} == {*plugin, *FORWARDERS}
+@pytest.mark.parametrize("package", PACKAGES[3:-2])
+@pytest.mark.parametrize("host", ["pillow_adit", "imageio_adit"])
+def test_a_package_uses_only_the_public_names_of_a_host(package, host):
+    used = {tuple(name[1:]) for _, name in imports_of(package) if name[0] == host != package}
+    assert used <= {(), *zip(importlib.import_module(host).__all__)}
+
+
+def test_pictures_need_only_numpy():
+    used = {".".join(name[:2]) for _, name in imports_of("shared_codec.pictures")}
+    ours = {name for name in used if name.startswith("shared_codec")}
+    assert ours == {"shared_codec.pictures", "shared_codec.errors"}
+    assert {name.split(".")[0] for name in used - ours} <= {"numpy", *sys.stdlib_module_names}
 
 
 def test_reading_headers_imports_no_coder_and_no_numba():

@@ -7,6 +7,8 @@ import { drawOn, Pool } from "./display/pool.js";
 
 /** Records that only prepare for a picture. */
 const PRELIMINARY = ["values", "holes", "contour holes", "motion", "region"];
+const NO_PREVIEW =
+  "a picture with a palette or a transparent colour has no preview; leave out max-bytes";
 /** As in a GIF, a frame with next to no duration is shown for the usual one. */
 const [LEAST_DURATION, USUAL_DURATION] = [11, 100];
 const STYLE = `
@@ -181,6 +183,10 @@ export class AditImage extends HTMLElement {
     const rendering = await pool.render({ bytes, options, plays: isDone && mayPlay }, signal);
     signal.throwIfAborted();
     const { layers, isWhole } = rendering.about;
+    if (!isWhole && needsExactValues(rendering.about.metadata)) {
+      if (isDone && extent.maxBytes !== undefined) throw new Error(NO_PREVIEW);
+      return;
+    }
     if (!isWhole && layers.every(({ kind }) => PRELIMINARY.includes(kind))) return;
     // An animation needs its frames again; a still picture is on the canvas.
     this.#rendering = rendering.frames.length > 1 ? rendering : undefined;
@@ -206,6 +212,16 @@ export class AditImage extends HTMLElement {
       }
     }
   }
+}
+
+/**
+ * Tell whether a value that is a little off would show a false colour.
+ * @param {Rendering["about"]["metadata"]} metadata
+ */
+function needsExactValues(metadata) {
+  return [metadata, metadata.per_frame].some(
+    (each) => each?.palette !== undefined || each?.transparency !== undefined,
+  );
 }
 
 /** @param {number} milliseconds */

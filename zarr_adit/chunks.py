@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
+from shared_codec import pictures
 from zarr_adit.rounding import rounded
 
-_MOST_IMPLIED_CHANNELS, _MOST_CHANNELS = 4, 4096
 #: A frame with fewer pixels, or a thinner one, costs more in overhead than in coding.
 _SMALL_FRAME, _THIN_SIDE = 1024, 8
 _ROW = 1024
@@ -34,10 +34,7 @@ class Settings:
             # JSON has neither NumPy's scalars nor NaN, which comes back as a string.
             value = float(value) if isinstance(value, str) else np.asarray(value).item()
             object.__setattr__(self, name, value)
-        if self.max_error is not None and not 0 <= self.max_error < math.inf:
-            raise ValueError(f"max_error takes a number from 0, not {self.max_error!r}")
-        if self.effort not in (1, 2, 3):
-            raise ValueError(f"effort takes 1, 2 or 3, not {self.effort!r}")
+        adit.check_options(dataclasses.asdict(self))
         if self.channel_axis not in ("auto", -1, None):
             raise ValueError(f"channel_axis takes 'auto', -1 or None, not {self.channel_axis!r}")
 
@@ -52,18 +49,16 @@ class Settings:
 def check_names(configuration: dict[str, Any]) -> dict[str, Any]:
     """Return a configuration, unless it has an option that does not exist."""
     known = [field.name for field in dataclasses.fields(Settings)]
-    for name in configuration:
-        if name not in known:
-            raise ValueError(f"unknown option {name!r}; the options are {', '.join(known)}")
+    adit.check_names(configuration, known)
     return configuration
 
 
 def encode(chunk: NDArray[Any], settings: Settings, fill_value: Any = None) -> bytes:
     """Return the file of a chunk, in which `fill_value` stays exact."""
-    has_channels = chunk.ndim >= 3 and chunk.shape[-1] <= _MOST_IMPLIED_CHANNELS
+    has_channels = chunk.ndim >= 3 and chunk.shape[-1] <= pictures.MAX_IMPLIED_CHANNELS
     if settings.channel_axis != "auto":
         has_channels = settings.channel_axis == -1 and chunk.ndim >= 2
-    has_channels = has_channels and chunk.shape[-1] <= _MOST_CHANNELS
+    has_channels = has_channels and chunk.shape[-1] <= pictures.MAX_CHANNELS
     if settings.max_error and chunk.dtype != bool:
         chunk = rounded(np.atleast_1d(chunk), settings.max_error, [settings.nodata, fill_value])
     pixels = _as_frames(chunk if has_channels else chunk[..., np.newaxis])
@@ -82,17 +77,14 @@ def _as_frames(chunk: NDArray[Any]) -> NDArray[Any]:
     """Return a chunk's pixels, in their order, as (frames, h, w, channels) that code quickly."""
     *sides, channels = chunk.shape
     count = math.prod(sides)
-    if count > _SMALL_FRAME:
+    is_long = count * -(-channels // pictures.MAX_IMPLIED_CHANNELS) > _SMALL_FRAME
+    if is_long:
         sides = [side for side in sides if side > 1]
     *_, height, width = 1, 1, *sides
-    while (
-        count > _SMALL_FRAME
-        and len(sides) > 2
-        and (height * width < _SMALL_FRAME or width < _THIN_SIDE)
-    ):
+    while is_long and len(sides) > 2 and (height * width < _SMALL_FRAME or width < _THIN_SIDE):
         sides = [*sides[:-2], height * width]  # Each frame becomes a row.
         height, width = sides[-2:]
-    is_thin = min(height, width) < _THIN_SIDE and count > _SMALL_FRAME
+    is_thin = min(height, width) < _THIN_SIDE and is_long
     if not (is_thin or max(height, width) > adit.MAX_SIDE):
         return chunk.reshape(-1, height, width, channels)
     # Rows of one length, of which the last is filled up. Short rows stay in their columns.
@@ -102,15 +94,20 @@ def _as_frames(chunk: NDArray[Any]) -> NDArray[Any]:
     return padded.reshape(1, -1, row, channels)
 
 
-def decode(
-    blob: bytes, size: int, dtype: np.dtype[Any], max_pixels: float | None = math.inf
-) -> NDArray[Any]:
-    """Return the flat values of a chunk. `max_pixels` is for a size that only the chunk claims."""
+def pixels_in(found: adit.Description) -> int:
+    """Return a ``max_pixels`` that lets a chunk's file through."""
+    tiles = -(-found.height // found.tile_shape[0]) * -(-found.width // found.tile_shape[1])
+    planes = found.frames * found.channels * tiles
+    return max(math.prod(found.shape), planes * _SMALL_FRAME, adit.DEFAULT_MAX_PIXELS)
+
+
+def decode(blob: bytes, size: int, dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Return the flat values of a chunk of this size."""
     found = adit.describe(blob)
     padding = math.prod(found.shape) - size
     if not 0 <= padding < min(found.width * found.channels, size) or found.dtype.name != dtype.name:
         raise adit.DamagedError(
             f"a chunk holds {found.shape} {found.dtype}, not {size} values of {dtype}"
         )
-    values = adit.decode(blob, threads=1, max_pixels=max_pixels)
+    values = adit.decode(blob, threads=1, max_pixels=pixels_in(found))
     return values.reshape(-1)[:size].astype(dtype, copy=False)

@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-#: Numbers that usually mean "missing" if they lie at an end of the data; the last three, anywhere.
-_AT_AN_END, _ANYWHERE = (0, -1, -9, -99, 99, 255, 999, 9999, 65535), (-999, -9999, -99999)
-#: So does an extreme that lies this share of the others' range away from them.
-_APART = 1 / 8
+from shared_codec import pictures
 
 
 def rounded(values: NDArray[Any], bound: float, declared: list[Any]) -> NDArray[Any]:
     """Return the values on the grid, but for markers and those that would become one."""
-    moved = _on_grid(values, bound)
-    for marker in {*_likely_markers(values), *(each for each in declared if each is not None)}:
+    moved = _on_grid(values, bound).astype(values.dtype, copy=False)  # With their byte order.
+    # xarray keeps its marker where a codec cannot see it.
+    for marker in {*pictures.likely_markers(values), *declared} - {None}:
         with np.errstate(all="ignore"):
             np.copyto(moved, values, where=(values == marker) | (moved == marker))
     return moved
@@ -37,22 +35,3 @@ def _on_grid(values: NDArray[Any], bound: float) -> NDArray[Any]:
     down, up = values - above, values + (2 * reach + 1 - above)
     down[down > values], up[up < values] = limits.min, limits.max  # These wrapped around.
     return np.where(above > reach, up, down)
-
-
-def _likely_markers(values: NDArray[Any]) -> list[Any]:
-    """Return what may stand for "missing": xarray keeps that where a codec cannot see it."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
-        return []
-    lowest, highest = finite.min().item(), finite.max().item()
-    usual: tuple[int, ...] = _AT_AN_END
-    if values.dtype.kind != "f":
-        limits = np.iinfo(values.dtype)
-        usual += limits.min, limits.min + 1 if limits.min else 0, limits.max  # netCDF's too.
-    markers = [*_ANYWHERE, *(number for number in usual if not lowest < number < highest)]
-    inner = finite[(finite > lowest) & (finite < highest)]
-    if not inner.size:
-        return [*markers, lowest, highest]
-    low, high = inner.min().item(), inner.max().item()
-    gaps = {lowest: low - lowest, highest: highest - high}
-    return markers + [end for end, gap in gaps.items() if gap > _APART * (high - low)]

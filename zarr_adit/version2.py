@@ -1,5 +1,6 @@
 """The codec for numcodecs, and so for Zarr 2 stores."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -12,12 +13,15 @@ from zarr_adit import chunks
 
 #: Follows the file: numcodecs does not say how many values a chunk has, and rows may be filled up.
 _PADDING_BYTES = 4
+#: Only a chunk itself says how large it is, so it cannot be allowed any size.
+_MOST_VALUES = 1 << 32
 
 
 class Adit(Codec):
     """A compressor that takes the options of `zarr_adit.AditCodec`.
 
     A chunk of other values than booleans, integers and floats is stored as its bytes, without loss.
+    So is a chunk of one dimension, which cannot be told from the output of a filter.
     """
 
     codec_id = "adit"
@@ -36,10 +40,14 @@ class Adit(Codec):
         chunk = chunk.T if chunk.flags.f_contiguous and not chunk.flags.c_contiguous else chunk
         if chunk.dtype.kind not in "biuf" or chunk.itemsize > 8 or not isinstance(buf, np.ndarray):
             chunk, settings = np.frombuffer(chunk.tobytes(), np.uint8), chunks.Settings()
+        if (
+            chunk.ndim == 1
+        ):  # So a filter leaves it, whose numbers are no longer the array's values.
+            settings = dataclasses.replace(settings, max_error=None)
         if chunk.size == 0:
             return b""
         blob = chunks.encode(chunk, settings)
-        padding = math.prod(adit.describe(blob).shape) - chunk.size
+        padding = math.prod(_described(blob).shape) - chunk.size
         return blob + padding.to_bytes(_PADDING_BYTES, "little")
 
     def decode(self, buf: Any, out: Any = None) -> Any:
@@ -48,11 +56,17 @@ class Adit(Codec):
         if not data:
             return ndarray_copy(np.empty(0, np.uint8), out)
         blob, padding = data[:-_PADDING_BYTES], int.from_bytes(data[-_PADDING_BYTES:], "little")
-        found = adit.describe(blob)
-        return ndarray_copy(
-            chunks.decode(blob, math.prod(found.shape) - padding, found.dtype, None), out
-        )
+        found = _described(blob)
+        return ndarray_copy(chunks.decode(blob, math.prod(found.shape) - padding, found.dtype), out)
 
     def __repr__(self) -> str:
         options = (f"{name}={value!r}" for name, value in self._settings.configuration().items())
         return f"Adit({', '.join(options)})"
+
+
+def _described(blob: bytes) -> adit.Description:
+    """Describe a chunk's file. One that is too large to read is not written either."""
+    found = adit.describe(blob)
+    if chunks.pixels_in(found) > _MOST_VALUES:
+        raise adit.TooLargeError(f"a chunk of shape {found.shape} is too large; use smaller chunks")
+    return found

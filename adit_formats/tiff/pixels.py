@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL.Image import getmodebands
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from pillow_adit import modes
+from shared_codec import pictures
 
 ROLES = {EXTRASAMPLE.UNASSALPHA: "alpha", EXTRASAMPLE.ASSOCALPHA: "premultiplied_alpha"}
 #: The modes of 8-bit pages that their channels do not imply.
@@ -41,8 +41,8 @@ def roles_of(page: Any) -> tuple[str, ...] | None:
     extra = [ROLES.get(sample, "band") for sample in page.extrasamples][: count - 1]
     is_picture = is_colour or (count == 2 and extra != ["band"] and bool(extra))
     roles = (*["colour" if is_picture else "band"] * (count - len(extra)), *extra)
-    usual = ("colour", "alpha"), ("colour",) * 3, ("colour",) * 3 + ("alpha",)
-    return None if count == 1 or roles in usual else roles
+    is_implied = "band" not in roles and roles == pictures.channel_roles({}, page.dtype, count)
+    return None if count == 1 or is_implied else roles
 
 
 def palette_of(page: Any) -> bytes | None:
@@ -66,7 +66,7 @@ def mode_of(page: Any) -> str | None:
             if photometric == photometric_of(page) and mode != "P":
                 return mode if page.samplesperpixel == getmodebands(mode) else None
     is_exact = page.dtype.str[1:] in ("b1", "u1", "u2", "i4", "f4") and roles_of(page) is None
-    return modes.implied_mode(page.dtype, page.samplesperpixel) if is_exact else None
+    return pictures.implied_mode(page.dtype, page.samplesperpixel) if is_exact else None
 
 
 def as_frames(array: NDArray[Any], page: Any) -> NDArray[Any]:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT
 
+import pillow_adit
 from adit_formats.content import MAX_HEADER_BYTES, Content, Request, warn_of_lost
 from adit_formats.tiff import exif, pixels, structure, tags
-from pillow_adit import modes, saving
+from shared_codec import pictures
 
 _INCHES_PER_UNIT = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 1 / 2.54}
 _UNNAMED_AXES = set("QIYXS")
@@ -117,15 +118,13 @@ def _as_stored(
 ) -> Content:
     """Return pages that are alike as the array that tifffile gives."""
     frames, first = runs[0] if len(runs) == 1 else np.concatenate(runs), image.pages[0]
-    mode, metadata = pixels.mode_of(first), saving.merge(described)
-    implied: dict[str, Any] = {}
+    mode, metadata = pixels.mode_of(first), pictures.merged(described)
     if mode == "P" and request.is_lossy:  # The palette only shows greys.
         metadata.pop("palette", None)
         metadata["per_frame"].pop("palette", None)
     elif mode in pixels.MODES:
         metadata["mode"], frames = mode, frames.view(np.uint8)
-        implied |= {"progressive": "method" in request.options} if mode == "P" else {}
-        frames = frames ^ modes.LAB_OFFSET if mode == "LAB" else frames
+        frames = pictures.with_lab_offset(frames, mode)
     metadata["channel_roles"] = None if "mode" in metadata else pixels.roles_of(first)
 
     channels = frames.shape[-1]
@@ -142,7 +141,7 @@ def _as_stored(
     elif len(array) == 1:
         array = array[0]
     nodata = _nodata(image.pages, lost)
-    implied |= {} if nodata is None else {"nodata": nodata}
+    implied = {} if nodata is None else {"nodata": nodata}
     return request.content(array, channel_axis=axis, metadata=metadata, **implied)
 
 
@@ -171,12 +170,10 @@ def _through_pillow(
         mode = pixels.mode_of(page)
         if mode is None:
             raise ValueError("its pages differ in their meaning; convert each with --image")
-        images.append(
-            modes.to_image(frame ^ modes.LAB_OFFSET if mode == "LAB" else frame, mode, own)
-        )
+        images.append(pillow_adit.to_image(pictures.with_lab_offset(frame, mode), mode, own))
         images[-1].info.update(own)
     lost += ["nodata"] * any(tags.NODATA in page.tags for page in pages)
-    return Content(*saving.prepare(images, request.options))
+    return Content(*pillow_adit.to_array(images, request.options))
 
 
 def _with_masks(

@@ -17,7 +17,7 @@ from adit_formats.content import Request, Warn, ignore, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
 from adit_formats.tiff import exif, pixels, tags
 from adit_formats.tiff.reading import read
-from pillow_adit import modes, reading
+from shared_codec import pictures
 
 #: Deflate may enlarge noise a little, and tags need room too.
 _MAX_CLASSIC_BYTES = (1 << 32) - (1 << 27)
@@ -92,11 +92,11 @@ def _page(decoded: Decoded, place: int, header: Mapping[str, Any], holes: Any) -
     number = decoded.numbers[place]
     properties = decoded.properties(number)
     mode = properties.get("mode")
-    if reading.has_mixed_modes(decoded.info):
-        values = np.atleast_3d(modes.to_array(decoded.image(number)))
+    if pictures.has_mixed_modes(decoded.info.metadata):
+        values = pictures.own_bands(np.ma.getdata(decoded.frames[place]), decoded.info, number)
     else:
         values = np.ma.filled(decoded.frames[place])
-    values = values ^ modes.LAB_OFFSET if mode == "LAB" else values
+    values = pictures.with_lab_offset(values, mode)
     if values.dtype == bool and values.shape[-1] > 1:
         values = values.astype(np.uint8)
     layout = _new_layout(values, properties)
@@ -139,8 +139,7 @@ def _new_layout(values: NDArray[Any], properties: Mapping[str, Any]) -> dict[str
     )
     colours = len("CMYK") if mode == "CMYK" else 3 if is_rgb else 1
     if photometric == PHOTOMETRIC.PALETTE:
-        every_index = modes.to_image(np.arange(256).reshape(1, -1, 1), "P", properties)
-        colour_map = modes.to_display(every_index, "RGB")[0].T.astype(int) * 257
+        colour_map = pictures.palette_colours(properties)[:, :3].T.astype(int) * 257
         entries.append([tags.COLOUR_MAP, tags.SHORT, colour_map.ravel().tolist()])
     extra = [_EXTRA_SAMPLES.get(role, 0) for role in roles[colours:]]
     return {"photometric": photometric, "bits": None, "extra_samples": extra, "tags": entries}
@@ -153,7 +152,7 @@ def _without(page: _Page, code: int) -> _Page:
 
 def _is_planar(decoded: Decoded) -> bool:
     """Tell whether each frame's channels stand before its rows."""
-    return reading.frame_channel_axis(decoded.info) == 0 and decoded.info.channels > 1
+    return pictures.frame_channel_axis(decoded.info) == 0 and decoded.info.channels > 1
 
 
 def _with_shape(page: _Page, decoded: Decoded) -> _Page:

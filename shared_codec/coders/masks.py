@@ -105,8 +105,9 @@ def decode_holes(
             raise
         return None
     if not complete:
-        return Holes(role, value, np.ones((1, 1, *shape[2:]), bool))
-    return Holes(role, value, ~decode_mask(reader.rest(), True, shape, report, by_contours))
+        return Holes(role, value, np.broadcast_to(True, (1, 1, *shape[2:])))
+    present = decode_mask(reader.rest(), True, shape, report, by_contours)
+    return Holes(role, value, np.logical_not(present, out=present))
 
 
 def first_gaps(all_holes: list[Holes]) -> Holes:

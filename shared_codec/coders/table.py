@@ -19,6 +19,20 @@ class Output(enum.Enum):
     OWN = enum.auto()
 
 
+class Memory(NamedTuple):
+    """The most bytes that decoding a record takes, besides the values that it gives."""
+
+    per_sample: int = 0
+    per_pixel: tuple[int, int] = (0, 0)  # Of one plane with margins: for one channel, and for more.
+    margin: int = 0  # The rows, and the columns, that working planes have in addition.
+    kept: int = 0  # For each sample, until the part is done.
+    copies: int = 0  # Of the values.
+    if_cut: int = 0  # For each sample, to make up for what a prefix lacks.
+
+
+_MASK = Memory(per_sample=3, kept=1)
+
+
 class Coder(NamedTuple):
     """How a kind of record is decoded."""
 
@@ -28,25 +42,32 @@ class Coder(NamedTuple):
     is_continued: bool = False  # Its stream may go on from one record to a later one.
     is_indivisible: bool = False  # A prefix is of no use.
     replaces_preview: bool = False  # Once it is complete, a pyramid would only cost time.
+    memory: Memory = Memory()
 
 
 CODERS = {
     Kind.VALUES: Coder("", is_indivisible=True),
-    Kind.HOLES: Coder("masks", most_layers=9),
-    Kind.MOTION: Coder("motion", is_indivisible=True),
-    Kind.REGION: Coder("masks", is_indivisible=True),
+    Kind.HOLES: Coder("masks", most_layers=9, memory=_MASK),
+    Kind.MOTION: Coder("motion", is_indivisible=True, memory=Memory(20)),
+    Kind.REGION: Coder("masks", is_indivisible=True, memory=_MASK),
     Kind.TREE: Coder("tree", Output.POINTS),
     Kind.MESH: Coder("mesh", Output.POINTS, is_continued=True),
-    Kind.PYRAMID: Coder("pyramid", Output.PICTURE, most_layers=18, is_continued=True),
-    Kind.GRID: Coder("grid", Output.PICTURE),
-    Kind.SPARSE: Coder("sparse", replaces_preview=True),
-    Kind.BILEVEL: Coder("masks"),
-    Kind.STORED: Coder("stored"),
-    Kind.INTERVAL: Coder("interval", most_layers=18),
-    Kind.CORRECTION: Coder("correction", most_layers=18),
-    Kind.FAST: Coder("fast", Output.FINAL_PICTURE, replaces_preview=True),
-    Kind.REPEATS: Coder("repeats", Output.FINAL_PICTURE, replaces_preview=True),
-    Kind.LOW_BITS: Coder("low_bits", most_layers=18),
-    Kind.CONTOUR_HOLES: Coder("masks", most_layers=9),
-    Kind.CONTOUR_BILEVEL: Coder("masks"),
+    Kind.PYRAMID: Coder(
+        "pyramid", Output.PICTURE, most_layers=18, is_continued=True, memory=Memory(9, margin=4)
+    ),
+    Kind.GRID: Coder("grid", Output.PICTURE, memory=Memory(40)),
+    Kind.SPARSE: Coder("sparse", replaces_preview=True, memory=Memory(48)),
+    Kind.BILEVEL: Coder("masks", memory=Memory(5)),
+    Kind.STORED: Coder("stored", memory=Memory(copies=2)),
+    Kind.INTERVAL: Coder("interval", most_layers=18, memory=Memory(24, (36, 72), margin=6)),
+    Kind.CORRECTION: Coder("correction", most_layers=18, memory=Memory(24, copies=4)),
+    Kind.FAST: Coder(
+        "fast", Output.FINAL_PICTURE, replaces_preview=True, memory=Memory(22, margin=16, if_cut=16)
+    ),
+    Kind.REPEATS: Coder(
+        "repeats", Output.FINAL_PICTURE, replaces_preview=True, memory=Memory(4, (8, 8), if_cut=8)
+    ),
+    Kind.LOW_BITS: Coder("low_bits", most_layers=18, memory=Memory(12, copies=2)),
+    Kind.CONTOUR_HOLES: Coder("masks", most_layers=9, memory=_MASK),
+    Kind.CONTOUR_BILEVEL: Coder("masks", memory=Memory(5)),
 }

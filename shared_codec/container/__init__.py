@@ -2,5 +2,6 @@
 
 `fields`, `header`, `records`, `metadata` and `attributes` are its syntax, within `limits`.
 `assembly` makes a file and `contents` takes one apart, with parts in `chunks`. `info` describes it,
-`arrays` and `folding` map it to the axes of an array, and `writing` puts it on disk.
+and `arrays` and `folding` map it to the axes of an array. `reader` reads no more than is asked for,
+by the `index` of a file that is laid out in `rounds`.
 """

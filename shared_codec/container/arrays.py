@@ -8,11 +8,7 @@ from numpy.typing import NDArray
 
 from shared_codec.container.header import DTYPES, Header
 from shared_codec.container.limits import MAX_AXES, MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
-
-#: Unless told, a last axis up to this long holds channels.
-MAX_IMPLIED_CHANNELS = 4
-#: As in OME-TIFF, the samples of a pixel go before other channels.
-_CHANNEL_LETTERS = "SC"
+from shared_codec.pictures.axes import find_channel_axis
 
 
 def check_dtype(dtype: np.dtype[Any]) -> None:
@@ -54,21 +50,6 @@ def header_for(array: NDArray[Any], channel_axis: int | str | None) -> Header:
                 f"{name} = {getattr(header, name)} is over the limit of {limit}; split the array"
             )
     return header
-
-
-def find_channel_axis(
-    shape: tuple[int, ...], wanted: int | str | None, axes: str = ""
-) -> int | None:
-    """Return the index of the channel axis: as `wanted`, or else by its letter or its length."""
-    if isinstance(wanted, str) and axes:
-        named = [axes.upper().rfind(letter) for letter in _CHANNEL_LETTERS]
-        return next((axis for axis in named if axis >= 0 and shape[axis] <= MAX_CHANNELS), None)
-    if isinstance(wanted, str):
-        has_channels = len(shape) == 4 or (len(shape) >= 3 and shape[-1] <= MAX_IMPLIED_CHANNELS)
-        return len(shape) - 1 if has_channels else None
-    if wanted is not None and not -len(shape) <= wanted < len(shape):
-        raise ValueError(f"channel_axis={wanted} is not an axis of an array of shape {shape}")
-    return None if wanted is None else wanted % len(shape)
 
 
 def as_planes(array: NDArray[Any], header: Header) -> NDArray[Any]:

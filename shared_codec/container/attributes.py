@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 
 from shared_codec.container.fields import FieldReader
-from shared_codec.container.limits import MAX_ATTRIBUTE_DEPTH, MAX_METADATA_BYTES
-from shared_codec.errors import Unchecked
+from shared_codec.container.limits import (
+    MAX_ATTRIBUTE_DEPTH,
+    MAX_METADATA_BYTES,
+    WORKING_BYTES,
+    WORKING_BYTES_PER_BYTE,
+)
+from shared_codec.errors import TooLargeError, Unchecked
 
 #: An object with one of these keys stands for what JSON lacks. The user's keys get a second mark.
 _MARK, _BYTES, _FLOAT = "$", "$bytes", "$float"
 _RAW_DEFLATE = -15
+_BYTES_PER_CONTAINER = 100
 
 
 def write(attributes: Unchecked) -> bytes:
@@ -27,16 +33,25 @@ def write(attributes: Unchecked) -> bytes:
         raise ValueError(
             f"it takes {len(text)} bytes as JSON, and the limit is {MAX_METADATA_BYTES}"
         )
-    return zlib.compress(text, wbits=_RAW_DEFLATE)
+    payload = zlib.compress(text, wbits=_RAW_DEFLATE)
+    return zlib.compress(text, 0, _RAW_DEFLATE) if _is_a_bomb(text, len(payload)) else payload
+
+
+def _is_a_bomb(text: bytes, size: int) -> bool:
+    """Tell whether the lists and dicts of a payload of this size would take too much memory."""
+    needed = _BYTES_PER_CONTAINER * (text.count(b"[") + text.count(b"{"))
+    return needed > WORKING_BYTES + WORKING_BYTES_PER_BYTE * size
 
 
 def read(reader: FieldReader) -> dict[str, Any]:
     """Undo `write`, or raise a ValueError."""
-    inflater = zlib.decompressobj(_RAW_DEFLATE)
+    payload, inflater = reader.rest(), zlib.decompressobj(_RAW_DEFLATE)
     try:
-        text = inflater.decompress(reader.rest(), MAX_METADATA_BYTES + 1)
+        text = inflater.decompress(payload, MAX_METADATA_BYTES + 1)
         if not inflater.eof or inflater.unused_data or len(text) > MAX_METADATA_BYTES:
             raise ValueError
+        if _is_a_bomb(text, len(payload)):
+            raise TooLargeError("the file's attributes are millions of lists in a few bytes")
         attributes = _from_json(json.loads(text.decode()), MAX_ATTRIBUTE_DEPTH)
     except (zlib.error, RecursionError, TypeError, OverflowError):
         raise ValueError from None
@@ -81,5 +96,6 @@ def _from_json(value: Any, depth: int) -> Any:
     if depth == 0:
         raise ValueError
     if isinstance(value, list):
-        return [_from_json(each, depth - 1) for each in value]
-    return {key.removeprefix(_MARK): _from_json(each, depth - 1) for key, each in value.items()}
+        value[:] = [_from_json(each, depth - 1) for each in value]  # In place, to save memory.
+        return value
+    return {key.removeprefix(_MARK): _from_json(value.pop(key), depth - 1) for key in list(value)}

@@ -1,6 +1,5 @@
 """A file, taken apart and checked, but not decoded."""
 
-import functools
 import math
 import operator
 from collections.abc import Collection, Sequence
@@ -22,8 +21,8 @@ from shared_codec.container.records import (
     write_checked,
 )
 from shared_codec.errors import DamagedError, TruncatedError, Unchecked
-
-Blob = bytes | bytearray | memoryview
+from shared_codec.kernels.locks import cached_property
+from shared_codec.storage.base import Blob, as_bytes
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class Contents:
     metadata: Record | None
     body: list[Record]
     folding: Folding | None = None
+    cut_at: int | None = None  # The `max_bytes` that left some of the file out.
 
     @property
     def is_exact(self) -> bool:
@@ -54,13 +54,13 @@ class Contents:
         stream = chunks.gather(self._interleaved, self._chunks.get(part, ()))
         return read_unchecked(stream, self.is_exact)
 
-    @functools.cached_property
+    @cached_property
     def _interleaved(self) -> bytes:
         if any(record.kind != Kind.PARTS for record in self.body):
             raise DamagedError("the file is damaged: it has layers outside its parts")
         return b"".join(record.payload for record in self.body)
 
-    @functools.cached_property
+    @cached_property
     def _chunks(self) -> dict[int, Sequence[int]]:
         found = chunks.locate(FieldReader(self._interleaved), self.header.stream_count)
         check_cover(self.header, found, bool(self.body) and self.body[-1].complete)
@@ -72,7 +72,7 @@ class Contents:
         if index and self.body and self.body[-1].end == index.file_size:
             index.check(self.body, self._interleaved, self.header.stream_count)
 
-    @functools.cached_property
+    @cached_property
     def _part_numbers(self) -> list[int]:
         return sorted(self._chunks)
 
@@ -99,16 +99,6 @@ def check_cover(header: Header, numbers: Collection[int], is_finished: bool) -> 
         raise DamagedError("the file is damaged: some of its tiles or frames are missing")
 
 
-def as_bytes(blob: Unchecked) -> memoryview:
-    """Return a view of a file's bytes, or say what to do with anything else."""
-    try:
-        return memoryview(blob).cast("B")
-    except TypeError:
-        raise ValueError(
-            f"expected the bytes of an ADIT file, not {type(blob).__name__}; `load` reads a path"
-        ) from None
-
-
 def read_contents(blob: Blob, *, max_bytes: int | None = None, partial: bool = False) -> Contents:
     """Check a file up to `max_bytes`; with `partial`, keep what precedes a cut or damage."""
     reader = FieldReader(as_bytes(blob))
@@ -131,7 +121,8 @@ def contents_after(
     # A required chunk may change what the pixels mean.
     axes = split(metadata.payload).get(FOLDING_TAG) if metadata and metadata.complete else None
     folding = None if axes is None else read_folding(axes, header)
-    return Contents(header, header_bytes, metadata, body, folding)
+    is_cut = not (records.has_ended or records.fault)
+    return Contents(header, header_bytes, metadata, body, folding, max_bytes if is_cut else None)
 
 
 def check_byte_count(max_bytes: Unchecked) -> int:
@@ -141,22 +132,8 @@ def check_byte_count(max_bytes: Unchecked) -> int:
     return operator.index(max_bytes)
 
 
-def truncate(blob: Blob, max_bytes: int) -> bytes:
-    """Return a valid file of at most `max_bytes`, cut from this one. Nothing is encoded again.
-
-    It decodes to what ``decode(blob, max_bytes=max_bytes)`` gives.
-
-    Parameters
-    ----------
-    blob : bytes
-        An ADIT file, or at least its first `max_bytes`.
-    max_bytes : int
-        The largest size of the result.
-
-    Returns
-    -------
-    bytes
-    """
+def cut_contents(blob: Blob, max_bytes: int) -> Contents:
+    """Return the records of a prefix, for `rewritten` to make a valid file of."""
     reader = FieldReader(as_bytes(blob))
     read_header(reader)
     reader.position += peek_metadata_size(reader)
@@ -166,9 +143,13 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
             f"max_bytes={max_bytes} is too small for this file's header and metadata; "
             f"the smallest that works is {smallest}"
         )
-    contents = read_contents(blob, max_bytes=max_bytes)
+    return read_contents(blob, max_bytes=max_bytes)
+
+
+def rewritten(contents: Contents) -> bytes:
+    """Return the valid file that has just these contents."""
     metadata = contents.metadata
-    if metadata and max_bytes < len(reader.data):  # The index would be void.
+    if metadata and contents.cut_at is not None:  # The index would be void.
         kept = join(
             {tag: each for tag, each in split(metadata.payload).items() if tag != INDEX_TAG}
         )

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shared_codec.container import metadata
-from shared_codec.container.contents import Blob, Contents, as_bytes, read_contents
+from shared_codec.container.contents import Contents, read_contents
 from shared_codec.container.header import VERSION, Source
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.container.reader import Reader
 from shared_codec.container.records import Kind
-from shared_codec.container.storage import Location
+from shared_codec.storage.base import Blob, Location, StorageOptions, as_bytes
 
 
 class Layer(NamedTuple):
@@ -95,19 +95,21 @@ class Info(Description):
     layers: list[Layer]
 
 
-def describe(source: Location) -> Description:
+def describe(source: Location, *, storage_options: StorageOptions | None = None) -> Description:
     """Describe a file from its first bytes alone.
 
     Parameters
     ----------
     source : bytes, path, URL or binary file
         A file is read from its current position: the header, the metadata and about 1 KiB more.
+    storage_options : dict, optional
+        As for `load`.
 
     Returns
     -------
     Description
     """
-    reader = Reader(source)
+    reader = Reader(source, storage_options)
     with contextlib.closing(reader.storage):
         return description_of(reader.opening)
 

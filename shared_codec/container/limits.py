@@ -1,7 +1,8 @@
 """Limits of the format and of this decoder."""
 
+from shared_codec.pictures.axes import MAX_CHANNELS as MAX_CHANNELS
+
 MAX_SIDE = 1 << 20
-MAX_CHANNELS = 1 << 12
 MAX_FRAMES = 1 << 24
 MAX_METADATA_BYTES = 16 << 20
 
@@ -15,6 +16,11 @@ DEFAULT_MAX_PIXELS = 1 << 28
 CHANNELS_PER_PIXEL = 4
 #: Setting up a plane (one channel of one frame of one tile) takes as long as this many pixels.
 PIXELS_PER_PLANE = 1 << 10
+#: Besides twice its result, decoding may take so much memory, and so much for each byte read.
+#: The rest of the 500 MB in the manual is for code, tables and strips.
+WORKING_BYTES, WORKING_BYTES_PER_BYTE = 460_000_000, 4096
+#: Unless it is given a `tile_size`, the encoder makes no larger part. That fits the same memory.
+MAX_PART_SAMPLES, MAX_TILE_SIDE = 7_100_000, 2048
 #: Lists and dicts within each other, in the attributes.
 MAX_ATTRIBUTE_DEPTH = 64
 MAX_AXES = 32

@@ -33,7 +33,7 @@ are a dict with any of these keys:
 """
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -43,7 +43,10 @@ from shared_codec.container import attributes
 from shared_codec.container.fields import FieldReader, signed_varint, varint
 from shared_codec.container.folding import Folding, write_folding
 from shared_codec.container.limits import MAX_AXES, MAX_CHANNELS, MAX_FRAMES, MAX_METADATA_BYTES
+from shared_codec.container.records import Record
 from shared_codec.errors import DamagedError, TooLargeError, TooNewError, Unchecked
+from shared_codec.pictures import modes
+from shared_codec.pictures.frames import values_of
 
 _PER_FRAME = 0x40
 _REQUIRED = 0x80
@@ -60,6 +63,7 @@ _MAX_MODE_LENGTH = 16
 _MAX_PALETTE_ENTRIES = 256
 _PALETTE_MODES = ("RGB", "RGBA", "CMYK")
 _ROLES = ("colour", "alpha", "premultiplied_alpha", "band")
+_PICTURE_KEYS = ("mode", "transparency", "axes", "channel_roles")
 _ONE_VALUE, _COLOUR_KEY, _ALPHAS = range(3)
 
 
@@ -106,8 +110,13 @@ def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> 
     return data
 
 
-def unpack(data: bytes) -> dict[str, Any]:
-    """Read what `pack` wrote, skipping optional chunks of later versions.
+def check_values(metadata: Mapping[str, Any]) -> None:
+    """Raise the ValueError that `pack` would, but for the attributes, which may be long."""
+    pack({key: value for key, value in metadata.items() if key != "attributes"})
+
+
+def unpack(data: bytes, keys: Collection[str] | None = None) -> dict[str, Any]:
+    """Read what `pack` wrote, or some keys of it, skipping optional chunks of later versions.
 
     Raises
     ------
@@ -117,7 +126,7 @@ def unpack(data: bytes) -> dict[str, Any]:
     metadata: dict[str, Any] = {}
     for tag, payload in split(data).items():
         key = _KEY_OF_TAG.get(tag & ~_PER_FRAME)
-        if key is None:
+        if key is None or (keys is not None and key not in keys):
             continue
         if not tag & _PER_FRAME:
             metadata[key] = _read_value(key, payload)
@@ -126,6 +135,11 @@ def unpack(data: bytes) -> dict[str, Any]:
         elif key in _FRAME_KEYS:
             metadata.setdefault("per_frame", {})[key] = _read_column(key, payload)
     return metadata
+
+
+def picture_properties(record: Record | None) -> dict[str, Any]:
+    """Return those keys of a file's metadata that say what its values show."""
+    return unpack(record.payload, _PICTURE_KEYS) if record and record.complete else {}
 
 
 def join(chunks: Mapping[int, bytes]) -> bytes:
@@ -349,11 +363,20 @@ def _read_roles(reader: FieldReader) -> tuple[str, ...]:
     return tuple(_ROLES[role] for role in reader.take(min(reader.remaining, MAX_CHANNELS)))
 
 
-def check_fit(metadata: Mapping[str, Any], axes: int, channels: int) -> None:
-    """Raise a ValueError unless the metadata suits an array with so many axes and channels."""
+def check_fit(metadata: Mapping[str, Any], axes: int, channels: int, dtype: np.dtype[Any]) -> None:
+    """Raise a ValueError unless valid metadata suits an array with so many axes and channels."""
     for key, count, name in ("axes", axes, "axes"), ("channel_roles", channels, "channels"):
-        if metadata.get(key) is not None and len(_write_value(key, metadata[key])) != count:
+        if metadata.get(key) is not None and len(metadata[key]) != count:
             raise ValueError(f"{key} is {metadata[key]!r:.60}, but the array has {count} {name}")
+    for mode in dict.fromkeys(values_of(metadata, "mode")):
+        if not modes.fits(mode, metadata, dtype, channels):
+            raise ValueError(
+                f"the metadata's mode {mode} does not fit {channels} channel(s) of {dtype.name}; "
+                "leave the mode out"
+            )
+    alphas = metadata.get("transparency")
+    if metadata.get("mode") in modes.PALETTE_MODES and not modes.is_palette_transparency(alphas):
+        raise ValueError(f"transparency takes an index or bytes of alpha, not {alphas}")
 
 
 class _Property(NamedTuple):

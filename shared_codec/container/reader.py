@@ -1,13 +1,10 @@
 """An open file, of which only what is asked for is read."""
 
 import bisect
-import functools
-import threading
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from shared_codec.container.contents import (
-    Blob,
     Contents,
     check_byte_count,
     check_cover,
@@ -25,8 +22,10 @@ from shared_codec.container.records import (
     peek_metadata_size,
     read_unchecked,
 )
-from shared_codec.container.storage import Location, Span, storage_of
-from shared_codec.errors import AditError, DamagedError, TruncatedError
+from shared_codec.errors import DamagedError, TruncatedError
+from shared_codec.kernels.locks import ProcessLock, cached_property
+from shared_codec.storage.base import Blob, Location, Span, StorageOptions, changed_error
+from shared_codec.storage.sources import storage_of
 
 #: More than a header and a record's framing take.
 _HEADER_BYTES = 128
@@ -38,6 +37,7 @@ class SomeParts(NamedTuple):
     """Parts that were found by the index. It stands in for `Contents` in decoding them."""
 
     header: Header
+    metadata: Record | None
     part_numbers: Sequence[int]
     records: dict[int, list[Record]]
 
@@ -49,13 +49,12 @@ class SomeParts(NamedTuple):
 class Reader:
     """The bytes of one version of a file: if it changes, reading it is an error."""
 
-    def __init__(self, source: Location) -> None:
-        self.storage = storage_of(source)
-        self.stamp: Any = self.storage.stamp()
+    def __init__(self, source: Location, options: StorageOptions | None = None) -> None:
+        self.storage = storage_of(source, options)
         self._prefix: Blob = b""
         self._is_whole = False
         self._contents: dict[tuple[int | None, bool], Contents] = {}
-        self._lock = threading.RLock()
+        self._lock = ProcessLock()
 
     def prefix(self, count: int | None) -> Blob:
         """Return at least the first `count` bytes, or all that there are."""
@@ -67,10 +66,18 @@ class Reader:
                 data = self.storage.read(0, count)
             else:
                 data = b"".join([known, self.storage.read(len(known), count)])
-            if self.storage.stamp() != self.stamp or data[: len(known)] != known:
+            if data[: len(known)] != known:
                 raise changed_error()
-            self._prefix, self._is_whole = data, count is None or len(data) < count
+            self._prefix = data
+            # Without a size, the end may be that of a dropped connection.
+            self._is_whole = (count is None or len(data) < count) and len(
+                data
+            ) == self.storage.size()
             return data
+
+    def size(self) -> int:
+        """Return the size of the file; or, if that is unknown, of what has been read."""
+        return self.storage.size() or len(self._prefix)
 
     def checkable_prefix(self, max_bytes: int | None) -> Blob:
         """Return the whole file, or a prefix that goes on to the end of its checksum's block."""
@@ -81,7 +88,7 @@ class Reader:
         read_header(reader)
         return self.prefix(end_of_last_block(reader))
 
-    @functools.cached_property
+    @cached_property
     def opening(self) -> Contents:
         """The header and the metadata, checked."""
         data = self.prefix(max(FIRST_BLOCK_BYTES + _HEADER_BYTES, self.storage.request_bytes))
@@ -94,7 +101,7 @@ class Reader:
             raise TruncatedError("image file is truncated inside its metadata, before the picture")
         return contents_after(header, reader, end, False)
 
-    @functools.cached_property
+    @cached_property
     def index(self) -> Index | None:
         """The index, if the file has one."""
         index = index_of(self.opening.metadata) if self.opening.header.has_parts else None
@@ -162,11 +169,6 @@ class Reader:
             [b"".join(piece(*span) for span in chunk) for chunk in chunks] for chunks in wanted
         )
         return zip(*joined, strict=True)
-
-
-def changed_error() -> AditError:
-    """Return the error for a file that is no longer the one that was opened."""
-    return DamagedError("the file has changed since it was opened; open it again")
 
 
 def _merged(spans: Iterable[Span], gap: int) -> list[Span]:

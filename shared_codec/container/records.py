@@ -192,6 +192,7 @@ class RecordReader:
         self.limit = limit
         self.fault: AditError | None = None
         self.checked_bytes = 0
+        self.has_ended = False  # Whether all of the last record has been yielded.
         self._checksum = zlib.crc32(reader.data[: reader.position])
 
     def __iter__(self) -> Iterator[Record]:
@@ -200,6 +201,7 @@ class RecordReader:
             if header is None:
                 return
             payload, end = self._read_blocks(header.length)
+            self.has_ended = header.last and bool(end) and len(payload) == header.length
             if end:
                 yield _record(header, payload, end)
             if self.fault or self.reader.position >= self.limit:

@@ -1,6 +1,7 @@
 """Decoding parts into their places."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,46 +10,51 @@ from shared_codec.coders import masks
 from shared_codec.coders.masks import Mask, Role
 from shared_codec.container.arrays import native
 from shared_codec.container.contents import Contents
-from shared_codec.container.header import Header, Part
+from shared_codec.container.header import Header, Part, Scalar, Source
+from shared_codec.container.metadata import picture_properties
 from shared_codec.container.reader import SomeParts
-from shared_codec.decoding import reduction
+from shared_codec.container.records import Record
+from shared_codec.decoding import memory, shortcuts
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.state import PartState
 from shared_codec.kernels.parallel import run_all
 from shared_codec.kernels.progress import Report, at_end
+from shared_codec.pictures.colours import Look, look_of
+from shared_codec.pictures.reduction import Absent, Weights, reduced
 from shared_codec.values.ordinals import Values
 
 AnyParts = Contents | SomeParts
 
 
-class Canvas(NamedTuple):
-    """A block being put together, as views with the axes (frames, channels, h, w)."""
+class Pixels(NamedTuple):
+    """A decoded block, with the axes (frames, channels, h, w)."""
 
-    block: Part  # In pixels of the full size.
     values: Values
-    masked: Mask | None  # Where a masked array is masked.
-    missing: Mask | None  # Where there is no sample.
+    masked: Mask | None = None  # Where a masked array is masked.
+    weights: Weights | None = None  # How much each mean rests on, if it is to be reduced further.
+    missing: Mask | None = None  # Where there is no sample.
 
 
-def paint(canvas: Canvas, contents: AnyParts, request: Request, report: Report) -> None:
-    """Decode the parts that hold the canvas's block into it."""
-    header, reduce = contents.header, request.part_reduction(contents.header)
+def paint(
+    canvas: Pixels, block: Part, contents: AnyParts, request: Request, report: Report
+) -> None:
+    """Decode the parts that hold a block, which is in pixels of the full size, into a canvas."""
+    header, reduce = contents.header, request.part_reduction
 
     def paint_part(number: int, share: Report) -> None:
-        spans = zip(header.part(number), canvas.block, (1, reduce, reduce), strict=True)
+        spans = zip(header.part(number), block, (1, reduce, reduce), strict=True)
         wanted, place = (
             (frames, slice(None), *area)
             for frames, *area in zip(*(_overlap(*each) for each in spans), strict=True)
         )
         decoded = decode_part(contents, number, request, share, canvas.missing is not None)
-        for target, source in zip(canvas[1:], decoded, strict=True):
+        for target, source in zip(canvas, decoded, strict=True):
             if target is not None and source is not None:
-                copy_planes(target[place], np.broadcast_to(source, decoded[0].shape)[wanted])
+                copy_planes(target[place], np.broadcast_to(source, decoded.values.shape)[wanted])
 
-    run_all(
-        paint_part, header.parts_in(canvas.block, contents.part_numbers), request.threads, report
-    )
+    numbers = header.parts_in(block, contents.part_numbers)
+    run_all(paint_part, numbers, memory.threads_within(header, request), report)
 
 
 def _overlap(first: range, second: range, reduce: int) -> tuple[slice, slice]:
@@ -71,31 +77,59 @@ def copy_planes(target: Values, source: Values) -> None:
         target[:, channel] = source[:, channel]
 
 
-def new_state(header: Header, number: int) -> PartState:
-    """Return the state of a part, before its first record."""
+def prepared(header: Header, number: int, records: Sequence[Record], request: Request) -> PartState:
+    """Return the state of a part before these records, unless they would take too much memory."""
     whole = header.frames, header.height, header.width
     frames, rows, columns = map(len, header.part(number)) if header.has_parts else whole
-    return PartState((frames, header.channels, rows, columns), native(header.dtype))
+    state = PartState((frames, header.channels, rows, columns), native(header.dtype))
+    memory.check_part(state.shape, state.dtype, records, request)
+    return state
+
+
+def read_part(
+    header: Header, number: int, records: Sequence[Record], request: Request, report: Report
+) -> PartState:
+    """Return the state of a part after these records."""
+    state = prepared(header, number, records, request)
+    return read_records(state, records, report, guess=request.fill)
 
 
 def decode_part(
     contents: AnyParts, number: int, request: Request, report: Report, finds_missing: bool = False
-) -> tuple[Values, Mask | None, Mask | None]:
-    """Return a part's values, where they are masked, and if asked where there is no sample."""
-    records, reduce = contents.records_of(number), request.part_reduction(contents.header)
-    if reduce > 1:
-        state = new_state(contents.header, number)
-        coarse = reduction.from_coarse_levels(state, records, reduce, request.resample, report)
+) -> Pixels:
+    """Return a part, reduced as far as parts are; if asked, with where there is no sample."""
+    header, records, reduce = contents.header, contents.records_of(number), request.part_reduction
+    is_averaged = reduce > 1 and request.resample != "nearest"
+    looks = looks_of(contents, header.part(number).frames) if is_averaged else []
+    if is_averaged and set(looks) == {Look()}:
+        state = prepared(header, number, records, request)
+        coarse = shortcuts.from_coarse_levels(
+            state, records, request.reduce, request.resample, report
+        )
         if coarse is not None:
-            return coarse, None, None
-    state = read_records(new_state(contents.header, number), records, report, guess=request.fill)
+            return Pixels(*coarse)
+    state = read_part(header, number, records, request, report)
     values = state.values(at_end(report), is_last=True)
     masked = masks.union([holes for holes in state.holes if holes.role == Role.MASKED])
-    if reduce == 1:
-        return values, masked, missing_samples(state, values) if finds_missing else None
-    return *reduction.reduced(
-        values, masks.union(state.holes), masked, reduce, request.resample
-    ), None
+    if is_averaged:
+        absent = Absent(_declared_markers(header, state), masked)
+        return Pixels(*reduced(values, request.reduce, looks, absent))
+    every = np.s_[..., ::reduce, ::reduce]
+    missing = missing_samples(state, values) if finds_missing else None
+    return Pixels(values[every], None if masked is None else masked[every], None, missing)
+
+
+def looks_of(contents: AnyParts, frames: Sequence[int]) -> list[Look]:
+    """Return what makes the pixels of each frame transparent."""
+    header, metadata = contents.header, picture_properties(contents.metadata)
+    return [look_of(metadata, header.dtype, header.channels, frame) for frame in frames]
+
+
+def _declared_markers(header: Header, state: PartState) -> list[Scalar]:
+    """Return the user's `nodata`, which a masked array has in its holes alone."""
+    if header.source == Source.ARRAY_WITH_NODATA and header.marker is not None:
+        return [header.marker]
+    return [] if header.source == Source.ARRAY else state.markers
 
 
 def missing_samples(state: PartState, values: Values) -> Mask | None:

@@ -1,101 +1,128 @@
 """Whole files to arrays, reduced, filled or drawn as asked."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.masks import Mask
 from shared_codec.container.arrays import as_planes, from_planes, native
 from shared_codec.container.header import Header, Part, Scalar, Source
-from shared_codec.decoding import reduction
-from shared_codec.decoding.canvas import AnyParts, Canvas, copy_planes, decode_part, paint
+from shared_codec.container.metadata import picture_properties
+from shared_codec.decoding.canvas import (
+    AnyParts,
+    Pixels,
+    copy_planes,
+    decode_part,
+    looks_of,
+    paint,
+)
+from shared_codec.decoding.filling import fill_holes
 from shared_codec.decoding.request import Request
-from shared_codec.decoding.scattered import decode_scattered
-from shared_codec.decoding.surfaces import draw_samples, fill_holes
+from shared_codec.decoding.scattered import Scattered, decode_scattered
+from shared_codec.decoding.surfaces import draw_samples
 from shared_codec.kernels.progress import Report, portion, stages
+from shared_codec.pictures import reduction
+from shared_codec.pictures.colours import Look
+from shared_codec.pictures.modes import has_palette
+from shared_codec.pictures.reduction import MAX_FIRST_FACTOR, Absent, Reduced
+from shared_codec.pictures.strips import reduced_area
 from shared_codec.values.ordinals import Values
+
+#: For a reduction, samples are drawn at so many pixels, or so many for each, and then averaged.
+_FINE_PIXELS, _FINE_PIXELS_PER_SAMPLE = 1 << 22, 16
 
 
 def decode_picture(contents: AnyParts, request: Request, frames: range, report: Report) -> Values:
     """Return these frames as the user's array; as one frame if the request has an index."""
     header = contents.header if request.index is None else contents.header.of_one_frame()
     header = header if header.frames == len(frames) else header._replace(frames=len(frames))
-    if request.window and request.needs_all(header):
-        return _cropped(
-            decode_picture(contents, replace(request, window=None), frames, report), header, request
-        )
+    if request.reduce > 1 and has_palette(picture_properties(contents.metadata)):
+        request = replace(request, resample="nearest")  # Indices have no mean.
     if header.source == Source.SAMPLES or request.shape:
         return _drawn(contents, request, frames, header, report)
-    is_plain = header.source != Source.MASKED_ARRAY and not (request.fill or request.window)
-    if is_plain and not header.has_parts and len(frames) == contents.header.frames:
-        return _as_array(decode_part(contents, 0, request, report)[0], header)
-    return _painted(contents, request, request.block(header, frames), header, report)
-
-
-def _painted(
-    contents: AnyParts, request: Request, block: Part, header: Header, report: Report
-) -> Values:
-    reduce = request.part_reduction(header)
-    header = header._replace(height=len(block.rows), width=len(block.columns))
-    values, masked = _blank(header, reduce, header.dtype), None
-    if header.source == Source.MASKED_ARRAY and not request.fill:
-        masked = _blank(header, reduce, np.dtype(bool))
-    missing = as_planes(_blank(header, 1, np.dtype(bool)), header) if request.fill else None
-    mask_planes = None if masked is None else as_planes(masked, header)
-    canvas = Canvas(block, as_planes(values, header), mask_planes, missing)
-    paint(canvas, contents, request, portion(report, 0, 0.5 if request.fill else 1))
     if request.fill:
-        _fill(canvas, portion(report, 0.5, 1))
-    if reduce < request.reduce:
-        values, masked = _reduced_further(canvas, header, request, request.reduce // reduce)
-    return values if masked is None else masked_array(values, masked, header.marker)
+        return _as_array(_filled(contents, request, frames, header, report), header)
+    is_whole = not (header.has_parts or request.window) and len(frames) == contents.header.frames
+    if is_whole:
+        pixels = decode_part(contents, 0, request, report)
+    else:
+        block = request.block(header, frames)
+        pixels = _canvas(header, block, request)
+        paint(pixels, block, contents, request, report)
+    if request.reduce > MAX_FIRST_FACTOR:
+        pixels = _reduced_further(pixels, header, request)
+    values = _as_array(pixels.values, header)
+    if header.source != Source.MASKED_ARRAY:
+        return values
+    masked = np.asarray(False if pixels.masked is None else pixels.masked)
+    if masked.shape != pixels.values.shape:
+        masked = np.broadcast_to(masked, pixels.values.shape)
+    mask = _as_array(masked, header._replace(dtype=np.dtype(bool)))
+    return masked_array(values, mask, header.marker)
 
 
-def _reduced_further(
-    canvas: Canvas, header: Header, request: Request, reduce: int
-) -> tuple[Values, Mask | None]:
-    """Reduce a canvas across the edges of its parts. Its holes are known only by their values."""
-    planes, holes = canvas.values.astype(native(header.dtype), copy=False), canvas.masked
-    if not request.fill:
-        marked = [np.isnan(planes), *([] if holes is None else [holes])]
-        marked += [planes == header.marker] if header.source == Source.ARRAY_WITH_NODATA else []
-        holes = np.logical_or.reduce(marked)
-    planes, masked = reduction.reduced(planes, holes, canvas.masked, reduce, request.resample)
-    return _as_array(planes, header), None if masked is None else from_planes(masked, header).copy()
+def _canvas(header: Header, block: Part, request: Request) -> Pixels:
+    """Return room for the parts of a block, which lies in memory as the result will."""
+    height, width = (len(span[:: request.part_reduction]) for span in block[1:])
+
+    def blank(dtype: type | np.dtype[Any]) -> NDArray[Any]:
+        return as_planes(np.zeros(header._replace(height=height, width=width).shape, dtype), header)
+
+    if request.fill:
+        return Pixels(blank(header.dtype), missing=blank(bool))
+    masked = blank(bool) if header.source == Source.MASKED_ARRAY else None
+    if request.reduce <= MAX_FIRST_FACTOR or request.resample == "nearest":
+        return Pixels(blank(header.dtype), masked)
+    return Pixels(blank(reduction.dtype_between_steps(native(header.dtype))), masked, blank(float))
 
 
-def _cropped(picture: Values, header: Header, request: Request) -> Values:
-    rows, columns = (
-        slice(span.start // request.reduce, -(-span.stop // request.reduce))
-        for span in request.area(header)
+def _reduced_further(pixels: Pixels, header: Header, request: Request) -> Pixels:
+    """Reduce across the edges of parts."""
+    if pixels.weights is None:
+        factor = request.reduce // MAX_FIRST_FACTOR
+        return Pixels(*(None if each is None else each[..., ::factor, ::factor] for each in pixels))  # type: ignore[arg-type]
+    markers = [header.marker] * (header.source == Source.ARRAY_WITH_NODATA)
+    first = Reduced(*pixels[:3])
+    return Pixels(*reduction.reduced_further(first, request.reduce, native(header.dtype), markers))
+
+
+def _filled(
+    contents: AnyParts, request: Request, frames: range, header: Header, report: Report
+) -> Values:
+    """Return planes whose holes are filled. That takes the whole picture, at its full size."""
+    result_bytes = (
+        len(frames) * header.channels * math.prod(request.size(header)) * header.dtype.itemsize
     )
-    return from_planes(as_planes(picture, header)[..., rows, columns], header).copy()
+    request = request.reserving(
+        math.prod(header.shape) * (header.dtype.itemsize + 1) - 2 * result_bytes
+    )
+    block = request.block(header, frames)
+    canvas = _canvas(header, block, request)
+    paint(canvas, block, contents, request, portion(report, 0, 0.5))
+    planes, missing = canvas.values, canvas.missing
+    assert missing is not None
+    places = np.argwhere(missing.any(axis=(2, 3)))
+    for place, share in zip(places, stages(len(places), portion(report, 0.5, 1)), strict=True):
+        fill_holes(planes[*place], missing[*place], request, share)
+    rows, columns = request.area(header)
+    planes = planes[..., rows.start : rows.stop, columns.start : columns.stop]
+    if request.reduce == 1 or request.resample == "nearest":
+        return planes[..., :: request.reduce, :: request.reduce]
+    first = reduction.reduced(planes, request.reduce, looks_of(contents, frames), Absent())
+    return reduction.reduced_further(first, request.reduce, header.dtype).values
 
 
 def _as_array(planes: Values, header: Header) -> Values:
-    """Return the only part with the user's axes; without a copy if it lies so in memory."""
+    """Return planes with the user's axes; without a copy if they lie so in memory."""
     array = from_planes(planes, header)
-    if array.flags.c_contiguous and array.flags.writeable and array.dtype == header.dtype:
+    is_own = array.flags.c_contiguous and array.flags.writeable and array.dtype == header.dtype
+    if is_own and (array.base is None or array.base.nbytes <= 2 * array.nbytes):
         return array
     array = np.empty(array.shape, header.dtype)
     copy_planes(as_planes(array, header), planes)
     return array
-
-
-def _blank(header: Header, reduce: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    reduced = header._replace(height=-(-header.height // reduce), width=-(-header.width // reduce))
-    return np.zeros(reduced.shape, dtype)
-
-
-def _fill(canvas: Canvas, report: Report) -> None:
-    assert canvas.missing is not None
-    planes = canvas.values.astype(native(canvas.values.dtype), copy=False)
-    places = np.argwhere(canvas.missing.any(axis=(2, 3)))
-    for (frame, channel), share in zip(places, stages(len(places), report), strict=True):
-        fill_holes(planes[frame, channel], canvas.missing[frame, channel], share)
-    canvas.values[:] = planes
 
 
 def masked_array(values: Values, mask: NDArray[np.bool_], fill_value: Scalar | None) -> Values:
@@ -111,12 +138,37 @@ def _drawn(
     contents: AnyParts, request: Request, frames: range, header: Header, report: Report
 ) -> Values:
     """Return the picture of a file of samples, or that of meshes at another size."""
-    canvas, (height, width) = (header.height, header.width), request.size(header)
+    height, width = request.size(header)
     picture = np.zeros(header._replace(height=height, width=width).shape, header.dtype)
     for frame, planes in zip(frames, as_planes(picture, header), strict=True):
         samples = decode_scattered(contents, request, frame, portion(report, 0, 0.5))
-        drawn = draw_samples(
-            *samples, canvas, portion(report, 0.5, 1), reduce=request.reduce, size=request.shape
-        )
-        copy_planes(planes[np.newaxis], np.moveaxis(drawn, -1, 0)[np.newaxis])
+        looks = looks_of(contents, [frame]) if request.reduce > 1 else [Look()]
+        _draw(planes[np.newaxis], samples, looks, header, request, portion(report, 0.5, 1))
     return picture
+
+
+def _draw(
+    planes: Values,
+    samples: Scattered,
+    looks: list[Look],
+    header: Header,
+    request: Request,
+    report: Report,
+) -> None:
+    """Draw samples as finely as they need, and reduce each strip of that to its place."""
+    area, spacing = request.area(header), 1
+    most = max(_FINE_PIXELS // header.channels, _FINE_PIXELS_PER_SAMPLE * len(samples.x))
+    while spacing < request.reduce and math.prod(map(len, area)) > most * spacing**2:
+        spacing *= 2
+    factor = request.reduce // spacing
+    rows, columns = (slice(span.start // spacing, -(-span.stop // spacing)) for span in area)
+    sides = header.height, header.width
+    options = {"reduce": spacing, "size": request.shape, "window": (rows, columns), "unit": factor}
+    for strip, pixels in draw_samples(*samples, sides, report, **options):  # type: ignore[arg-type]
+        if request.resample == "nearest":
+            pixels = pixels[::factor, ::factor]
+        elif factor > 1:
+            pixels = reduction.reduced_pixels(pixels, factor, looks[0])
+        copy_planes(
+            planes[..., *reduced_area(strip, factor)], np.moveaxis(pixels, -1, 0)[np.newaxis]
+        )

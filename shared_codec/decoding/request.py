@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from shared_codec.container.header import Header, Part, Source
@@ -14,12 +14,16 @@ from shared_codec.container.limits import (
     MAX_CHANNELS,
     MAX_SIDE,
     PIXELS_PER_PLANE,
+    WORKING_BYTES,
+    WORKING_BYTES_PER_BYTE,
 )
 from shared_codec.errors import TooLargeError, Unchecked
 from shared_codec.options import check_callback, check_count, check_flag, check_names
+from shared_codec.pictures.reduction import MAX_FIRST_FACTOR
 from shared_codec.samples import check_canvas
+from shared_codec.storage.base import StorageOptions
 
-_RESAMPLINGS = ("mean", "nearest")
+_RESAMPLINGS = ("mean", "nearest", "smooth")
 
 
 @dataclass(frozen=True)
@@ -37,13 +41,28 @@ class Request:
     progress: Callable[[float], object] | None = None
     window: tuple[slice, slice] | None = None
     resample: str = "mean"
+    storage_options: StorageOptions | None = field(default=None, repr=False)
+    #: No option: the working memory that is left, if `max_pixels` is the default or less.
+    spare_bytes: float = WORKING_BYTES
 
-    def part_reduction(self, header: Header) -> int:
-        """Return by how much parts are reduced. Holes are filled at the full size."""
-        sides = (header.tile_height, header.height), (header.tile_width, header.width)
-        # The lowest set bit of a tile's side is the most by which tiles still fit together.
-        most = [tile & -tile for tile, side in sides if tile < side]
-        return 1 if self.fill else min([self.reduce, *most])
+    def for_file(self, size: int) -> "Request":
+        """Return the request with the working memory that a file of this size may take."""
+        trust = max(self.max_pixels / DEFAULT_MAX_PIXELS, 1)
+        return replace(self, spare_bytes=trust * WORKING_BYTES + WORKING_BYTES_PER_BYTE * size)
+
+    def reserving(self, count: int) -> "Request":
+        """Return the request with so many bytes less to spare, or refuse."""
+        if count > self.spare_bytes:
+            raise TooLargeError(
+                "decoding this would take far more memory than the file and its picture together; "
+                "pass a larger max_pixels if you trust the file"
+            )
+        return replace(self, spare_bytes=self.spare_bytes - count) if count > 0 else self
+
+    @property
+    def part_reduction(self) -> int:
+        """By how much parts are reduced. Holes are filled at the full size."""
+        return 1 if self.fill else min(self.reduce, MAX_FIRST_FACTOR)
 
     def needs_all(self, header: Header) -> bool:
         """Tell whether a window is cut from the whole picture, and not made from its own tiles."""
@@ -76,20 +95,22 @@ class Request:
             )
         return range(header.frames)[self.index :][:1]
 
-    def size(self, header: Header) -> tuple[int, int]:
-        """Return the height and width of the result without a window."""
-        return self.shape or (-(-header.height // self.reduce), -(-header.width // self.reduce))
+    def size(self, header: Header | Description) -> tuple[int, int]:
+        """Return the height and width of the result."""
+        rows, columns = self.area(header)
+        return len(rows[:: self.reduce]), len(columns[:: self.reduce])
 
     def check_size(self, header: Header, frames: int) -> None:
         """Refuse to make more than `max_pixels`, for a result of this many frames."""
         if self.shape and not (header.source == Source.SAMPLES or header.has_meshes):
             raise ValueError("shape needs a file of samples or a mesh; use reduce for this one")
-        area, tiles = math.prod(self.size(header)), header.tile_count
+        area = math.prod(self.size(header))
+        tiles = header.tile_count
         if header.source != Source.SAMPLES:  # Rasters are decoded by whole tiles and groups.
             _, rows, columns = self.block(header, range(0))
             rows = _widened(rows, header.tile_height, header.height)
             columns = _widened(columns, header.tile_width, header.width)
-            area = max(area if self.needs_all(header) else 0, len(rows) * len(columns))
+            area = max(area, len(rows) * len(columns))
             tiles = len(rows[:: header.tile_height]) * len(columns[:: header.tile_width])
             frames = max(frames, min(header.frames, header.group_length))
         pixels = frames * area * -(-header.channels // CHANNELS_PER_PIXEL)
@@ -112,9 +133,6 @@ class Request:
 
 def _widened(span: range, step: int, limit: int) -> range:
     return range(span.start - span.start % step, min(-(-span.stop // step) * step, limit))
-
-
-DECODE_OPTIONS = tuple(field.name for field in fields(Request))
 
 
 def check_request(given: Mapping[str, Any]) -> Request:
@@ -160,7 +178,7 @@ def _pair(span: Any) -> tuple[Any, Any]:
 
 def _resampling(name: str, value: Unchecked) -> str:
     if not isinstance(value, str) or value not in _RESAMPLINGS:
-        raise ValueError(f'{name} takes "mean" or "nearest", not {value!r}')
+        raise ValueError(f'{name} takes "mean", "nearest" or "smooth", not {value!r}')
     return value
 
 
@@ -182,4 +200,6 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "progress": check_callback,
     "window": _window,
     "resample": _resampling,
+    "storage_options": lambda _, value: value,  # And each storage its own.
 }
+DECODE_OPTIONS = tuple(_CHECKS)

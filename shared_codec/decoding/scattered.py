@@ -1,5 +1,6 @@
 """Whole files to samples."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,18 @@ from numpy.typing import NDArray
 from shared_codec import coders
 from shared_codec.container.arrays import native
 from shared_codec.container.contents import Contents
-from shared_codec.container.header import Part, Source
+from shared_codec.container.header import Header, Part, Source
 from shared_codec.container.limits import CHANNELS_PER_PIXEL
 from shared_codec.container.records import Kind
-from shared_codec.decoding.canvas import AnyParts, Canvas, missing_samples, new_state, paint
-from shared_codec.decoding.part import decode_points, read_records
+from shared_codec.decoding.canvas import AnyParts, missing_samples, read_part
+from shared_codec.decoding.part import decode_points
 from shared_codec.decoding.request import Request
+from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.progress import Report, at_end
+from shared_codec.pictures.strips import strips
 from shared_codec.values.mapping import default_map, read_map
 from shared_codec.values.ordinals import Values
 
@@ -25,8 +28,8 @@ from shared_codec.values.ordinals import Values
 class Scattered(NamedTuple):
     """Samples in raster order, with values (n, channels) in the machine's byte order."""
 
-    x: NDArray[np.int32]
-    y: NDArray[np.int32]
+    x: NDArray[np.integer]
+    y: NDArray[np.integer]
     values: Values
 
 
@@ -37,24 +40,41 @@ def decode_scattered(contents: AnyParts, request: Request, frame: int, report: R
         assert isinstance(contents, Contents)  # Such a file has no parts.
         return _of_sample_set(contents, request.max_pixels, report)
     block = Part(range(frame, frame + 1), range(header.height), range(header.width))
-    if header.has_meshes:
-        (number,) = header.parts_in(block, contents.part_numbers) or [frame]
-        state = read_records(new_state(header, number), contents.records_of(number), report)
-        if state.points is not None and state.corrected is None:
+    found: list[tuple[NDArray[np.int64], Values]] = []
+    for number in header.parts_in(block, contents.part_numbers):
+        state = read_part(header, number, contents.records_of(number), request, report)
+        if header.has_meshes and state.points is not None and state.corrected is None:
             points = state.points.in_raster_order()
             return Scattered(points.x, points.y, state.value_map.values(points.codes))
-        values = state.values(at_end(report))
-        return _of_pixels(values[0], missing_samples(state, values))
-    shape = (1, header.channels, header.height, header.width)
-    values, missing = np.zeros(shape, native(header.dtype)), np.zeros(shape, bool)
-    paint(Canvas(block, values, None, missing), contents, request, report)
-    return _of_pixels(values[0], missing)
+        found += _pixels_of(state, header.part(number), frame, header.width, at_end(report))
+    return _in_raster_order(found, header)
 
 
-def _of_pixels(planes: Values, missing: NDArray[np.bool_] | None) -> Scattered:
-    present = np.ones(planes.shape[1:], bool) if missing is None else ~missing.any(axis=(0, 1))
-    y, x = (axis.astype(np.int32) for axis in np.nonzero(present))
-    return Scattered(x, y, np.ascontiguousarray(planes[:, y, x].T))
+def _pixels_of(
+    state: PartState, part: Part, frame: int, width: int, report: Report
+) -> Iterator[tuple[NDArray[np.int64], Values]]:
+    """Yield the pixels of a part's frame that are no holes: their numbers, and their values."""
+    planes = state.values(report, is_last=True)
+    missing = missing_samples(state, planes)
+    missing = np.broadcast_to(False if missing is None else missing, planes.shape)
+    place = frame - part.frames.start
+    for rows, columns in strips(planes.shape, planes.shape[1]):
+        y, x = np.nonzero(~missing[place, :, rows, columns].any(axis=0))
+        top, left = part.rows.start + rows.start, part.columns.start + columns.start
+        yield (y + top) * width + x + left, planes[place, :, rows, columns][:, y, x].T
+
+
+def _in_raster_order(found: list[tuple[NDArray[np.int64], Values]], header: Header) -> Scattered:
+    """Join the pieces, which are dropped to save memory."""
+    numbers = np.concatenate([np.zeros(0, np.int64), *(each for each, _ in found)])
+    none = np.zeros((0, header.channels), native(header.dtype))
+    values = np.concatenate([none, *(each for _, each in found)])
+    found.clear()
+    if header.tile_count > 1:
+        values = values[np.argsort(numbers, kind="stable")]
+        numbers.sort(kind="stable")
+    y, x = np.divmod(numbers, header.width)
+    return Scattered(x, y, values)
 
 
 def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Scattered:

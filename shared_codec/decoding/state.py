@@ -1,5 +1,7 @@
 """What is known of one part, and the picture that this gives."""
 
+import math
+from collections.abc import Iterator
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any
 
@@ -10,9 +12,10 @@ from shared_codec.coders import masks
 from shared_codec.coders.masks import Holes, Mask, Role
 from shared_codec.coders.planes import Estimate, Planes, Shape
 from shared_codec.container.header import Scalar
-from shared_codec.decoding.surfaces import draw_codes
+from shared_codec.decoding.surfaces import Area, draw_codes
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.progress import Report, silent
+from shared_codec.pictures.strips import strips
 from shared_codec.values.lookup import picture_of
 from shared_codec.values.mapping import default_map
 from shared_codec.values.ordinals import (
@@ -58,12 +61,15 @@ class PartState:
     def add_holes(self, holes: Holes) -> None:
         """Leave these samples out of the layers to come."""
         self.holes.append(holes)
-        self.restrict(~holes.mask)
+        self._leave_out(holes.mask)
 
     def restrict(self, region: Mask) -> None:
         """Leave all outside a region out of the layers to come."""
-        if not region.all():
-            self.skip = ~region if self.skip is None else self.skip | ~region
+        self._leave_out(~region)
+
+    def _leave_out(self, samples: Mask) -> None:
+        if samples.any():
+            self.skip = samples if self.skip is None else self.skip | samples
 
     def show(self, estimate: Estimate | None) -> None:
         """Take a new picture, within the intervals of any earlier layers."""
@@ -74,10 +80,33 @@ class PartState:
             self._known = coders.interval.start(self.code_shape, estimate, self._known)
 
     def _picture(self, report: Report) -> Estimate | None:
-        if self.estimate is None and self.points is not None and len(self.points.x):
-            is_hole = masks.union(self.holes)
-            self.estimate = Estimate(draw_codes(self.points, self.code_shape, is_hole, report))
+        if self._is_undrawn:
+            planes = np.empty(self.code_shape, np.int32)
+            for area, codes in self._drawn(report):
+                planes[..., *area] = codes
+            self.estimate = Estimate(planes)
         return self.estimate
+
+    @property
+    def _is_undrawn(self) -> bool:
+        return self.estimate is self._known is None and bool(self.points and len(self.points.x))
+
+    def _drawn(self, report: Report) -> Iterator[tuple[Area, Planes]]:
+        assert self.points is not None
+        return draw_codes(self.points, self.code_shape, masks.union(self.holes), report)
+
+    def _coded_values(self, report: Report) -> Values:
+        """Return the values of the codes. Those of a mesh or of nothing may be too many to hold."""
+        frames, channels, height, width = self.shape
+        if self.estimate is not None or self._known is not None:
+            return picture_of(self.value_map, self.codes(report))
+        values = np.moveaxis(np.empty((frames, height, width, channels), self.dtype), -1, 1)
+        if not self._is_undrawn:
+            values[...] = self.value_map.values(np.zeros((1, 1, 1, 1), np.int32))
+            return values
+        for area, codes in self._drawn(report):
+            values[..., *area] = picture_of(self.value_map, codes)
+        return values
 
     def intervals(self, report: Report = silent) -> "Intervals":
         """Return what the next interval layer starts from, and updates."""
@@ -118,18 +147,24 @@ class PartState:
     def values(self, report: Report = silent, is_last: bool = False) -> Values:
         """Return the picture so far in the file's dtype, with its holes; the last needs no copy."""
         if self.corrected is None:
-            values = picture_of(self.value_map, self.codes(report))
+            values = self._coded_values(report)
         else:
             values = self.corrected if is_last else self.corrected.copy()
-        for holes in self.holes:
-            if holes.role == Role.NO_SAMPLE and holes.value == holes.value:
-                _avoid(values, holes.value)
+        for marker in self.markers:
+            for area in strips(self.shape, math.prod(self.shape[:2])):
+                avoid(values[..., *area], marker)
         for holes in self.holes:
             np.copyto(values, holes.value, where=holes.mask)
         return values
 
+    @property
+    def markers(self) -> list[Scalar]:
+        """The values, other than NaN, that mean "no sample"."""
+        values = (holes.value for holes in self.holes if holes.role == Role.NO_SAMPLE)
+        return [value for value in values if value == value]
 
-def _avoid(values: Values, marker: Scalar) -> None:
+
+def avoid(values: Values, marker: Scalar) -> None:
     """Move samples that a loss has made equal to the marker of holes to the next value."""
     is_marker = has_bits(values, marker)
     if not is_marker.any():

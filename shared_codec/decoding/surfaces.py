@@ -1,4 +1,7 @@
-"""From points to pixels: meshes, scattered samples and filled holes."""
+"""From points to pixels, in strips: meshes and scattered samples."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,61 +11,96 @@ from shared_codec.coders.masks import Mask
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.limits import MAX_CODE, MAX_SIDE
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import Report, portion, stages
+from shared_codec.pictures.strips import STRIP_SAMPLES, strips
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
 Coordinates = NDArray[np.int32]
+Area = tuple[slice, slice]
+Counts = NDArray[Any]  # Of int32 or int64.
 
 #: The renderer is exact on integers up to this.
 _WIDE_BITS = 40
 #: A lattice is refined by at most this, to place pixels between its points.
 _MAX_REFINEMENT = 1 << 10
+#: Each strip goes through all triangles, so it has at least so many pixels for each point.
+_PIXELS_PER_POINT = 8
 
 
-def draw_codes(points: Points, shape: Shape, is_hole: Mask | None, report: Report) -> Planes:
-    """Return the planes that a mesh makes at every pixel that is no hole."""
+def _rendered(
+    points: Points, rows: Coordinates, columns: Coordinates, report: Report, unit: int = 1
+) -> Iterator[tuple[Area, Counts]]:
+    """Yield each strip, and its pixels (h, w, channels)."""
+    renderer = geometry.render.Renderer(*points, portion(report, 0, 0.4))
+    samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
+    areas = list(strips((len(rows), len(columns)), points.codes.shape[1], unit, samples))
+    for area, share in zip(areas, stages(len(areas), portion(report, 0.4, 1)), strict=True):
+        yield area, renderer.draw(columns[area[1]], rows[area[0]], share)
+
+
+def draw_codes(
+    points: Points, shape: Shape, is_hole: Mask | None, report: Report
+) -> Iterator[tuple[Area, Planes]]:
+    """Yield the strips of the planes that a mesh makes at every pixel that is no hole."""
     height, width = shape[2:]
-    planes = np.zeros(shape, np.int32)
-    covered = np.zeros((height, width), bool)
+    empty = np.broadcast_to(False, (height, width))
     if is_hole is not None:
-        covered |= is_hole.all(axis=(0, 1))
-    covered[points.y, points.x] = True
-    if covered.all():  # Every pixel is a point, so there is nothing between them.
-        planes[0, :, points.y, points.x] = points.codes
-    else:
-        columns, rows = np.arange(width, dtype=np.int32), np.arange(height, dtype=np.int32)
-        planes[0] = np.moveaxis(geometry.render.render(*points, columns, rows, report), -1, 0)
-    return planes
+        empty = is_hole[0, 0] if is_hole.shape[1] == 1 else np.asarray(is_hole.all(axis=(0, 1)))
+    covered = np.count_nonzero(empty) + np.count_nonzero(~empty[points.y, points.x])
+    if covered < height * width:
+        rows, columns = np.arange(height, dtype=np.int32), np.arange(width, dtype=np.int32)
+        for area, pixels in _rendered(points, rows, columns, report):
+            yield area, np.moveaxis(pixels, -1, 0)[np.newaxis]
+        return
+    # Every pixel is a point, so there is nothing between them.
+    samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
+    for area in strips(shape, shape[1], samples=samples):
+        pixels = np.zeros((*(span.stop - span.start for span in area), shape[1]), np.int32)
+        _put_points(pixels, area, points.x, points.y, points.codes)
+        yield area, np.moveaxis(pixels, -1, 0)[np.newaxis]
+
+
+def _put_points(pixels: Values, area: Area, x: Counts, y: Counts, values: Values) -> None:
+    rows, columns = area
+    inside = (rows.start <= y) & (y < rows.stop) & (columns.start <= x) & (x < columns.stop)
+    pixels[y[inside] - rows.start, x[inside] - columns.start] = values[inside]
 
 
 def draw_samples(
-    x: NDArray[np.integer],
-    y: NDArray[np.integer],
+    x: Counts,
+    y: Counts,
     values: Values,
     canvas: tuple[int, int],
     report: Report,
     *,
     reduce: int = 1,
     size: tuple[int, int] | None = None,
-) -> Values:
-    """Return (h, w, channels): samples interpolated over their canvas, reduced or at any size."""
-    if size in (None, canvas) and reduce == 1:
-        refinement, (rows, columns) = 1, (np.arange(side, dtype=np.int32) for side in canvas)
-    else:
-        refinement = min(MAX_SIDE // max(canvas), _MAX_REFINEMENT)
-        rows, columns = (
-            _pixel_centres(side, refinement, reduce, size[axis] if size else None)
-            for axis, side in enumerate(canvas)
-        )
+    window: Area = (slice(None), slice(None)),
+    unit: int = 1,
+) -> Iterator[tuple[Area, Values]]:
+    """Yield the strips (h, w, channels) of samples that are interpolated over their canvas.
+
+    The pixels lie at the centres of blocks of `reduce`, or make up a picture of any `size`. Only
+    a `window` of them is drawn, in strips of whole squares of `unit`.
+    """
+    is_plain = size in (None, canvas) and reduce == 1
+    refinement = 1 if is_plain else min(MAX_SIDE // max(canvas), _MAX_REFINEMENT)
+    rows, columns = (
+        _pixel_centres(side, refinement, reduce, size[axis] if size else None)[window[axis]]
+        for axis, side in enumerate(canvas)
+    )
     usable = np.isfinite(values).all(axis=1)
     if usable.any():
-        scaled = (np.asarray(axis[usable] * refinement, np.int32) for axis in (x, y))
-        picture = _interpolate(*scaled, values[usable], columns, rows, report=report)
+        counts, restore = _as_counts(values[usable])
+        scaled_x, scaled_y = (np.asarray(axis[usable] * refinement, np.int32) for axis in (x, y))
     else:
-        picture = np.zeros((len(rows), len(columns), values.shape[1]), values.dtype)
-    if refinement == 1 and picture.shape[:2] == canvas:
-        picture[y, x] = values
-    return picture
+        scaled_x = scaled_y = np.zeros(1, np.int32)
+        counts, restore = _as_counts(np.zeros((1, values.shape[1]), values.dtype))
+    for area, drawn in _rendered(Points(scaled_x, scaled_y, counts), rows, columns, report, unit):
+        pixels = restore(drawn)
+        if is_plain:
+            _put_points(pixels, area, x - columns[0], y - rows[0], values)
+        yield area, pixels
 
 
 def _pixel_centres(side: int, refinement: int, reduce: int, count: int | None) -> Coordinates:
@@ -77,54 +115,42 @@ def _pixel_centres(side: int, refinement: int, reduce: int, count: int | None) -
     return np.minimum(centres, last).astype(np.int32)
 
 
-def _interpolate(*arrays: Values, report: Report) -> Values:
-    """Call `render` with values of any dtype, through integers that it is exact on."""
-    x, y, values, columns, rows = arrays
+def _as_counts(values: Values) -> tuple[Counts, Callable[[Counts], Values]]:
+    """Return values (n, channels) as integers that the renderer is exact on, and the way back."""
     if values.dtype.kind == "f":
-        # Halves, so that the span of any two doubles is finite.
-        halves = values.astype(np.float64) / 2
-        lowest, highest = halves.min(axis=0), halves.max(axis=0)
-        unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
-        counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
-        drawn = geometry.render.render(x, y, counts, columns, rows, report)
-        # Which of two zeros is the minimum depends on the processor; adding 0.0 settles it.
-        picture = (2 * np.minimum(drawn * unit + lowest, highest) + 0.0).astype(values.dtype)
-        if values.itemsize * 8 > _WIDE_BITS:
-            _restore_digits(picture, drawn, values, counts)
-        return picture
+        return _real_counts(values)
     ordinals = to_ordinals(values)
     if ordinals.max() <= MAX_CODE:
-        drawn = geometry.render.render(
-            x, y, ordinals.astype(np.int32, order="C"), columns, rows, report
+        return ordinals.astype(np.int32, order="C"), lambda drawn: from_ordinals(
+            drawn, values.dtype
         )
-        return from_ordinals(drawn, values.dtype)
     origin = ordinals.min()
     shift = max(0, int(ordinals.max() - origin).bit_length() - _WIDE_BITS)
-    counts = (ordinals - origin >> shift).astype(np.int64, order="C")
-    drawn = geometry.render.render(x, y, counts, columns, rows, report).astype(ordinals.dtype)
-    return from_ordinals((drawn << shift) + origin, values.dtype)
+
+    def restore(drawn: Counts) -> Values:
+        return from_ordinals((drawn.astype(origin.dtype) << shift) + origin, values.dtype)
+
+    return (ordinals - origin >> shift).astype(np.int64, order="C"), restore
 
 
-def _restore_digits(picture: Values, drawn: Values, values: Values, counts: Values) -> None:
-    """Give pixels that have a sample's count that sample's very value, as in flat areas."""
-    for channel in range(values.shape[1]):
-        levels, firsts = np.unique(counts[:, channel], return_index=True)
-        nearest = np.searchsorted(levels[:-1], drawn[..., channel])
-        is_level = levels[nearest] == drawn[..., channel]
-        np.copyto(picture[..., channel], values[firsts, channel][nearest], where=is_level)
+def _real_counts(values: Values) -> tuple[Counts, Callable[[Counts], Values]]:
+    # Halves, so that the span of any two doubles is finite.
+    halves = values.astype(np.float64) / 2
+    lowest, highest = halves.min(axis=0), halves.max(axis=0)
+    unit = np.ldexp(1.0, np.maximum(np.frexp(highest - lowest)[1] - _WIDE_BITS, -1074))
+    counts = np.rint((halves - lowest) / unit).astype(np.int64, order="C")
+    has_more_digits = values.itemsize * 8 > _WIDE_BITS
+    known = [np.unique(channel, return_index=True) for channel in counts.T if has_more_digits]
 
+    @np.errstate(over="ignore")  # The minimum takes that back.
+    def restore(drawn: Counts) -> Values:
+        # Which of two zeros is the minimum depends on the processor; adding 0.0 settles it.
+        pixels = (2 * np.minimum(drawn * unit + lowest, highest) + 0.0).astype(values.dtype)
+        # A pixel that has a sample's count gets that sample's very value, as in flat areas.
+        for channel, (levels, firsts) in enumerate(known):
+            nearest = np.searchsorted(levels[:-1], drawn[..., channel])
+            is_level = levels[nearest] == drawn[..., channel]
+            np.copyto(pixels[..., channel], values[firsts[nearest], channel], where=is_level)
+        return pixels
 
-def fill_holes(plane: Values, is_hole: NDArray[np.bool_], report: Report) -> None:
-    """Interpolate the holes of a plane (h, w), in place, from the samples that border on them."""
-    if not is_hole.any():
-        return
-    near = is_hole.copy()
-    near[1:] |= is_hole[:-1]
-    near[:-1] |= is_hole[1:]
-    beside = near.copy()
-    beside[:, 1:] |= near[:, :-1]
-    beside[:, :-1] |= near[:, 1:]
-    y, x = np.nonzero(beside & ~is_hole & np.isfinite(plane))
-    if len(x):
-        surface = draw_samples(x, y, plane[y, x, np.newaxis], plane.shape, report)
-        np.copyto(plane, surface[..., 0], where=is_hole)
+    return counts, restore

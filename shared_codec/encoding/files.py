@@ -1,14 +1,25 @@
 """Arrays to files: the way that each set of options takes."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
 
 from shared_codec.container import metadata
 from shared_codec.container.assembly import Layer, Singly, framed_size
+from shared_codec.container.header import TILE_UNIT
+from shared_codec.decoding.memory import fits_memory
 from shared_codec.encoding.coder_choice import meshes, rasters
-from shared_codec.encoding.preparation.job import Job, Parts, as_stack, frames_of, plan, whole_block
+from shared_codec.encoding.preparation.job import (
+    Job,
+    Parts,
+    as_stack,
+    frames_of,
+    plan,
+    suited_to_metadata,
+    whole_block,
+)
 from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
@@ -30,10 +41,20 @@ _CLEAR_GAIN = 0.95
 
 def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
     """Return the file for an image or a stack."""
-    array, options, folding = as_stack(array, options)
+    blob = _encode_array(array, options, report)
+    # A vast tile of nearly nothing would take more memory than a reader grants so small a file.
+    while (options.tile_size or 0) > TILE_UNIT and not fits_memory(blob):
+        halved = (options.tile_size or 0) // (2 * TILE_UNIT) * TILE_UNIT
+        options = replace(options, tile_size=halved)
+        blob = _encode_array(array, options, at_end(report))
+    return blob
+
+
+def _encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
+    array, options, folding = as_stack(array, suited_to_metadata(options))
     header = plan(array, options)
     axes = len(folding.shape(header) if folding else header.shape)
-    metadata.check_fit(options.metadata or {}, axes, header.channels)
+    metadata.check_fit(options.metadata or {}, axes, header.channels, header.dtype)
     whole, length = whole_block(array, header, options.roi), header.group_length
 
     def load_group(group: int) -> Block:

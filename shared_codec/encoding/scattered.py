@@ -8,7 +8,7 @@ from shared_codec import coders
 from shared_codec.container import metadata
 from shared_codec.container.arrays import native
 from shared_codec.container.assembly import Layer, assemble, plain, promising
-from shared_codec.container.contents import truncate
+from shared_codec.container.contents import cut_contents, rewritten
 from shared_codec.container.header import Header, Source
 from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.meshes import point_layers
@@ -51,9 +51,9 @@ def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:
         source=Source.SAMPLES,
         method="tree" if options.method == "tree" else "mesh",
     )
-    metadata.check_fit(options.metadata or {}, len(header.shape), header.channels)
+    metadata.check_fit(options.metadata or {}, len(header.shape), header.channels, header.dtype)
     blob = assemble(header, metadata.pack(options.metadata or {}), [layers])
-    return blob if options.max_bytes is None else truncate(blob, options.max_bytes)
+    return blob if options.max_bytes is None else rewritten(cut_contents(blob, options.max_bytes))
 
 
 def _check(options: Options) -> None:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,26 +17,43 @@ from shared_codec.container.limits import MAX_FRAMES
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import Request
 from shared_codec.encoding import files
-from shared_codec.encoding.preparation.job import Job, plan, region_planes, whole_block
+from shared_codec.encoding.preparation.job import (
+    Job,
+    plan,
+    region_planes,
+    suited_to_metadata,
+    whole_block,
+)
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.encoding.rate_control import by_size
 from shared_codec.kernels.progress import silent, to_user
 from shared_codec.options import Options
+from shared_codec.pictures.axes import stack_frames
+from shared_codec.pictures.loss import needs_exact_values
+
+
+class _Encoded(NamedTuple):
+    """A finished group: its parts; or, until `max_bytes` is shared out, an exact file of it."""
+
+    parts: list[list[Layer] | Singly]
+    exact_file: bytes
 
 
 class GrowingStack:
     """The finished groups of a stack, and the frames that wait for the next to be full."""
 
     def __init__(self, options: Options) -> None:
-        self._options = options
+        metadata_chunks.pack(options.metadata)  # A fault must show before a frame is taken.
+        self._options = suited_to_metadata(options)
         self._first: NDArray[Any] | None = None
-        self._header: Header | None = None
-        self._waiting: list[NDArray[Any]] = []
-        self._parts: list[list[Layer] | Singly] = []
-        self._kept: list[bytes] = []  # Exact files of the groups, until `max_bytes` is shared out.
+        self._header: Header | None = None  # Of its first frame.
+        # A group is its frames until it is encoded. As one step replaces them, Ctrl-C loses none.
+        self._groups: list[list[NDArray[Any]] | _Encoded] = [[]]
 
     def __len__(self) -> int:
-        return 0 if self._header is None else self._header.frames
+        last = self._groups[-1]
+        length = self._header.group_length if self._header else 0
+        return length * (len(self._groups) - 1) + (len(last) if isinstance(last, list) else length)
 
     def append(self, frame: ArrayLike) -> None:
         """Add a frame."""
@@ -51,24 +68,32 @@ class GrowingStack:
             )
         if len(self) == MAX_FRAMES:
             raise ValueError(f"a stack holds at most {MAX_FRAMES} frames; start another file")
-        if len(self._waiting) == self._header.group_length:
-            self._store_group()
-        self._waiting.append(frame)
-        self._header = self._header._replace(frames=len(self) + 1)
+        last = self._groups[-1]
+        if isinstance(last, list) and len(last) < self._header.group_length:
+            last.append(frame)
+            return
+        if isinstance(last, list):
+            self._groups[-1] = self._encoded(last)
+        self._groups.append([frame])
 
     def finish(self, metadata: Mapping[str, Any] | None) -> bytes:
         """Return the file."""
-        if self._header is None:
+        if self._header is None or not len(self):
             raise ValueError("the stack has no frames; append at least one")
         metadata = {**(self._options.metadata or {}), **(metadata or {})}
-        metadata_chunks.check_fit(metadata, len(self._header.shape), self._header.channels)
         chunks = metadata_chunks.pack(metadata)
+        _check_fit(metadata, self._header)
+        if needs_exact_values(metadata, self._options.nodata) and not self._options.is_lossless:
+            raise ValueError(
+                "loss has spoilt the palette or the transparency; give them at the start"
+            )
         job, report = self._job(chunks), to_user(self._options.progress)
         if self._options.max_bytes is not None:
             blob = by_size.encode_within(job, self._options.max_bytes, report)
         else:
-            last = range(self._header.group_count)[-1:]
-            blob = job.assemble(self._parts + files.encode_groups(job, last, report))
+            done = [group for group in self._groups if isinstance(group, _Encoded)]
+            rest = files.encode_groups(job, range(len(done), len(self._groups)), report)
+            blob = job.assemble([*(part for group in done for part in group.parts), *rest])
         report(1)
         return blob
 
@@ -79,32 +104,34 @@ class GrowingStack:
             raise ValueError(f"a frame is (h, w) or (h, w, channels), not {frame.shape}")
         region_planes(self._options.roi, header)
         axis = None if header.channel_axis is None else header.channel_axis + 1
-        return plan(frame[np.newaxis], replace(self._options, channel_axis=axis))._replace(frames=0)
+        header = plan(frame[np.newaxis], replace(self._options, channel_axis=axis))
+        _check_fit(self._options.metadata or {}, header)
+        return header
 
-    def _store_group(self) -> None:
+    def _encoded(self, frames: list[NDArray[Any]]) -> _Encoded:
+        """Return the last group, which has these frames."""
         job = self._job(b"")
-        if self._options.max_bytes is not None:
-            exact = Options(channel_axis=job.header.channel_axis)
-            self._kept.append(files.encode_array(self._stacked(), exact, silent))
-        else:
-            self._parts += files.encode_groups(job, range(job.header.group_count)[-1:], silent)
-        self._waiting = []
-
-    def _stacked(self) -> NDArray[Any]:
-        is_masked = isinstance(self._first, np.ma.MaskedArray)
-        return (np.ma.stack if is_masked else np.stack)(self._waiting)
+        if self._options.max_bytes is None:
+            return _Encoded(files.encode_groups(job, range(len(self._groups))[-1:], silent), b"")
+        exact = Options(channel_axis=job.header.channel_axis)
+        return _Encoded([], files.encode_array(stack_frames(frames), exact, silent))
 
     def _job(self, metadata: bytes) -> Job:
-        header, waiting = self._header, self._stacked()
-        assert header is not None
+        assert self._header is not None
+        header = self._header._replace(frames=len(self))
         region = region_planes(self._options.roi, header.of_one_frame())
 
         @functools.lru_cache(maxsize=2)
-        def load_group(group: int) -> Block:
-            frames = _decoded(self._kept[group]) if group < len(self._kept) else waiting
+        def load_group(number: int) -> Block:
+            group = self._groups[number]
+            frames = stack_frames(group) if isinstance(group, list) else _decoded(group.exact_file)
             return whole_block(frames, header, None)._replace(region=region)
 
         return Job(header, self._options, metadata, load_group)
+
+
+def _check_fit(metadata: Mapping[str, Any], header: Header) -> None:
+    metadata_chunks.check_fit(metadata, len(header.shape), header.channels, header.dtype)
 
 
 def _decoded(blob: bytes) -> NDArray[Any]:

@@ -77,32 +77,50 @@ def render(
     ndarray, shape (len(rows), len(columns), channels)
         Of the dtype of `values`.
     """
-    if not len(x):
-        raise ValueError("there is no sample to interpolate")
-    pixels = np.empty((len(rows), len(columns), values.shape[1]), values.dtype)
-    if len(x) == 1 or not pixels.size:
-        pixels[:] = values[0]
-        return pixels
-    order = insertion_order(x, y)
-    mesh = delaunay.new_triangulation(x[order], y[order])
-    values = values.take(order, axis=0).astype(np.int64, copy=False)
-    delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.4))
-    canvas = _new_canvas(pixels, columns, rows)
+    return Renderer(x, y, values, portion(report, 0, 0.4)).draw(
+        columns, rows, portion(report, 0.4, 1)
+    )
 
-    triangles = delaunay.triangles_of(mesh)
-    done = row = 0
-    while done < len(triangles):
-        report(0.4 + 0.5 * done / len(triangles))
-        done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
-    if canvas.hull_start.any() or canvas.hull_stop.min() < len(columns):
-        nearest_above = np.zeros(len(columns), np.int32)
-        row = 0
-        while row < len(rows):
-            report(0.9 + 0.1 * row / len(rows))
-            row = _draw_outside(canvas, mesh, values, nearest_above, row)
-    if not len(triangles):
-        _draw_line(canvas, mesh.x, mesh.y, values)
-    return pixels
+
+class Renderer:
+    """Samples that are triangulated once, to be drawn in several pieces; see `render`."""
+
+    def __init__(
+        self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray[Any], report: Report
+    ) -> None:
+        if not len(x):
+            raise ValueError("there is no sample to interpolate")
+        order = insertion_order(x, y)
+        self._dtype = values.dtype
+        self._values = values.take(order, axis=0).astype(np.int64, copy=False)
+        if len(x) > 1:
+            self._mesh = delaunay.new_triangulation(x[order], y[order])
+            delaunay.insert_all(self._mesh, np.arange(len(x)), report)
+            self._triangles = delaunay.triangles_of(self._mesh)
+
+    def draw(
+        self, columns: NDArray[np.int32], rows: NDArray[np.int32], report: Report
+    ) -> NDArray[Any]:
+        """Return the pixels at these coordinates."""
+        values = self._values
+        pixels = np.empty((len(rows), len(columns), values.shape[1]), self._dtype)
+        if len(values) == 1 or not pixels.size:
+            pixels[:] = values[0]
+            return pixels
+        mesh, triangles, canvas = self._mesh, self._triangles, _new_canvas(pixels, columns, rows)
+        done = row = 0
+        while done < len(triangles):
+            report(0.8 * done / len(triangles))
+            done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
+        if canvas.hull_start.any() or canvas.hull_stop.min() < len(columns):
+            nearest_above = np.zeros(len(columns), np.int32)
+            row = 0
+            while row < len(rows):
+                report(0.8 + 0.2 * row / len(rows))
+                row = _draw_outside(canvas, mesh, values, nearest_above, row)
+        if not len(triangles):
+            _draw_line(canvas, mesh.x, mesh.y, values)
+        return pixels
 
 
 def _new_canvas(

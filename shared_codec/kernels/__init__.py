@@ -7,7 +7,7 @@ In reading order: `decorators` declares kernels, `library` loads the precompiled
 compiles the others, with a cache that `sources` keys. `arithmetic` and `intrinsics` hold what
 kernels share, and `llvm` generates the code of the intrinsics. Only `jit` and `llvm` import numba.
 `structs` names the records of kernels. `lanes` are their vectors.
-`parallel`, `progress`, `scratch` and `imports` serve their callers.
+`parallel`, `locks`, `progress`, `scratch` and `imports` serve their callers.
 """
 
 import time

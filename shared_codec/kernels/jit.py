@@ -13,12 +13,15 @@ import numba
 from llvmlite import binding
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from shared_codec.kernels import library, sources
+from shared_codec.kernels import library, locks, sources
 
 _KEY_DIGITS = 12
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+locks.delay_forks_while_held(global_compiler_lock)
 
 
 def define(function: Callable[..., Any], **options: Any) -> Any:

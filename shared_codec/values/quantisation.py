@@ -81,6 +81,11 @@ class Quantised(NamedTuple):
 def on_lattice(values: Values, lattice: OrdinalLattice | RealLattice) -> Quantised:
     """Return the nearest codes on a lattice that spans the values."""
     codes = np.ascontiguousarray(places_on(lattice, values), np.int32)
+    if isinstance(lattice, OrdinalLattice) and values.dtype.kind == "f":
+        # Past the last value, the ordinals of floats are infinity and NaN.
+        np.minimum(
+            codes, (int(to_ordinals(values).max()) - lattice.origin) // lattice.step, out=codes
+        )
     value_map = ValueMap(values.dtype, int(codes.max()), lattice)
     if isinstance(lattice, OrdinalLattice) and lattice.step == 1:
         return Quantised(value_map, codes)

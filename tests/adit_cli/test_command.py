@@ -40,7 +40,7 @@ def test_there_and_back(run, suffix):
 def test_every_option_of_the_codec_is_offered():
     for name, options in (("encode", adit.ENCODE_OPTIONS), ("decode", adit.DECODE_OPTIONS)):
         offered = {parameter.name for parameter in adit_command.commands[name].params}
-        assert set(options) - offered <= {"progress", "metadata"}
+        assert set(options) - offered <= {"progress", "metadata", "storage_options"}
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,8 @@ def test_16_bit_colour_png(run, channels):
     run("decode a.adit")
     np.testing.assert_array_equal(imagecodecs.png_decode(Path("a.png").read_bytes()), deep)
     run("encode a.png b.adit")
-    assert adit.inspect(Path("b.adit").read_bytes()).metadata == {"icc_profile": b"profile"}
+    roles = {"channel_roles": ("colour", "alpha")} if channels == 2 else {}
+    assert adit.describe("b.adit").metadata == {"icc_profile": b"profile", **roles}
 
 
 @pytest.mark.parametrize("array", [DEEP, np.moveaxis(DEEP, -1, 0)], ids=["contiguous", "planar"])

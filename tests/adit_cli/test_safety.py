@@ -4,6 +4,7 @@ import io
 import json
 import os
 import shutil
+import signal
 import sys
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def test_verify_catches_a_faulty_encoder(run, monkeypatch, flags, cause):
 
 
 def test_verify_catches_a_faulty_disk(run, monkeypatch):
-    monkeypatch.setattr(adit, "write_file", lambda path, blob: path.write_bytes(blob[:-1]))
+    monkeypatch.setattr(adit, "write_file", lambda path, blob, **_: path.write_bytes(blob[:-1]))
     assert "does not hold" in run("encode photo.png --verify", 1).err
 
 
@@ -116,3 +117,47 @@ def test_a_name_that_the_console_lacks_ends_nothing(run, monkeypatch):
     run("verify .")
     run("info .")
     assert sys.stdout.buffer.getvalue().count(b".adit") == 4
+
+
+def test_a_pattern_that_matches_two_files_overwrites_neither(run):
+    adit.save("a.adit", PHOTO)
+    adit.save("b.adit", PHOTO[::-1])
+    assert "with -o" in run("encode a.adit b.adit --force", 2).err
+    assert "another input" in run("encode photo.png photo.adit -o . --force", 1).err
+    np.testing.assert_array_equal(adit.load("b.adit"), PHOTO[::-1])
+
+
+def test_two_spellings_of_one_output_are_noticed(run):
+    Image.fromarray(PHOTO[::-1]).save("photo.tif")
+    assert (
+        "also the output" in run(["encode", "photo.png", os.path.abspath("photo.tif"), "-f"], 1).err
+    )
+
+
+def test_an_output_that_appears_meanwhile_is_kept(run, monkeypatch):
+    encode = adit.encode
+    monkeypatch.setattr(
+        adit,
+        "encode",
+        lambda *given, **options: (
+            Path("photo.adit").write_text("theirs") and encode(*given, **options)
+        ),
+    )
+    assert "--force" in run("encode photo.png", 1).err
+    assert Path("photo.adit").read_text() == "theirs"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals are POSIX's")
+def test_termination_leaves_no_draft(run, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit, match="143"):
+        run("encode photo.png")
+    assert os.listdir() == ["photo.png"]
+
+
+def test_the_command_keeps_a_position(run):
+    exif = Image.Exif()
+    exif.get_ifd(0x8825)[2] = (10.0, 20.0, 30.0)
+    Image.fromarray(PHOTO).save("upload.png", exif=exif.tobytes())
+    run("encode upload.png")
+    assert Image.open("upload.adit").getexif().get_ifd(0x8825)[2] == (10, 20, 30)

@@ -12,6 +12,7 @@ from skimage import data
 
 import imageio_adit
 import shared_codec as adit
+from tests.pictures import block_means
 
 PHOTO = data.astronaut()[60:124, 170:250]
 DEEP = PHOTO.astype(np.uint16) * 257  # Pillow has no mode for it, so only our plugin can read it.
@@ -225,38 +226,27 @@ def test_get_writer_to_bytes():
     assert_identical(adit.decode(writer.request.get_result()), STACK)
 
 
-@pytest.mark.filterwarnings("ignore:.*was not written")
 def test_a_failed_write_leaves_the_old_file(path):
-    def odd_frame_in_a_writer():
-        with iio2.get_writer(path) as writer:
-            for frame in (STACK[0], STACK[1], PHOTO):
-                writer.append_data(frame)
-
     path.write_bytes(b"old")
     for fail, message in [
         (lambda: iio.imwrite(path, PHOTO, quality=101), "quality"),
         (lambda: iio.imwrite(path, PHOTO, qualty=10), "qualty"),
         (lambda: iio.imwrite(path, STACK, duration=[1, 2]), "2 values for 6 frames"),
         (lambda: iio2.mimwrite(path, [STACK[0], PHOTO]), "frame 1"),
-        (odd_frame_in_a_writer, "frame 2"),
     ]:
         with pytest.raises(ValueError, match=message):
             fail()
         assert [each.read_bytes() for each in path.parent.iterdir()] == [b"old"]
 
 
-def test_an_error_of_the_caller_writes_nothing_but_ctrl_c_ends_a_recording(path):
-    def record(error):
-        with iio2.get_writer(path) as writer:
-            writer.append_data(STACK[0])
-            writer.append_data(STACK[1])
-            raise error
-
-    with pytest.warns(RuntimeWarning, match="not written"), pytest.raises(KeyError):
-        record(KeyError())
-    assert not path.exists()
-    with pytest.raises(KeyboardInterrupt):
-        record(KeyboardInterrupt())
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt, ValueError])
+def test_frames_that_were_accepted_are_written_whatever_ends_a_recording(path, error):
+    with pytest.raises(error), iio2.get_writer(path) as writer:
+        writer.append_data(STACK[0])
+        writer.append_data(STACK[1])
+        if error is ValueError:
+            writer.append_data(PHOTO)
+        raise error
     assert_identical(iio.imread(path), STACK[:2])
 
 
@@ -275,7 +265,9 @@ def test_a_palette_image_gives_its_colours_as_png_does(path, tmp_path, transpare
     image.save(tmp_path / "a.png", **({"transparency": 3} if transparency else {}))
     expected = iio.imread(tmp_path / "a.png", mode="RGBA" if transparency else "RGB")
     assert_identical(iio.imread(path), expected)
-    assert_identical(iio.imread(path, reduce=2), expected[::2, ::2])
+    assert_identical(iio.imread(path, reduce=2, resample="nearest"), expected[::2, ::2])
+    means = block_means(expected, 2, alpha=3 if transparency else None)
+    assert np.abs(iio.imread(path, reduce=2) - means).max() <= 0.501
     assert_identical(iio.imread(path, mode="P"), np.asarray(image))
     assert iio.improps(path).shape == expected.shape
     assert "palette" not in iio.immeta(path)

@@ -148,7 +148,7 @@ def test_options_reach_the_codec(options):
 
 @pytest.mark.parametrize(
     ("options", "named"),
-    [({"quality": 101}, "quality"), ({"channel_axis": 0}, "channel")],
+    [({"max_error": -1}, "max_error"), ({"channel_axis": 0}, "channel")],
 )
 def test_a_bad_option_is_named_and_leaves_no_file(tmp_path, options, named):
     with pytest.raises(ValueError, match=named):
@@ -191,7 +191,7 @@ def test_loss_keeps_grey_grey_in_lab():
 )
 def test_an_array_without_a_mode_points_to_imageio(array):
     with pytest.raises(adit.AditError, match="imageio"):
-        opened(adit.encode(array))
+        opened(adit.encode(array)).load()
 
 
 def test_arrays_that_fit_a_mode_are_opened():
@@ -221,9 +221,14 @@ def test_samples_open_as_their_picture(dtype, mode):
         {"per_frame": {"mode": ["RGB"]}},
     ],
 )
-def test_metadata_that_does_not_fit_the_pixels_is_refused(metadata):
+def test_metadata_that_does_not_fit_the_pixels_is_refused(metadata, monkeypatch):
+    pixels = np.zeros((5, 6), np.uint8)
+    if metadata != {"mode": "new"}:
+        with pytest.raises(ValueError, match=r"mode|transparency"):
+            adit.encode(pixels, metadata=metadata)
+    monkeypatch.setattr("shared_codec.container.metadata.check_fit", lambda *_: None)
     with pytest.raises(adit.AditError):
-        opened(adit.encode(np.zeros((5, 6), np.uint8), metadata=metadata))
+        opened(adit.encode(pixels, metadata=metadata)).load()
 
 
 def test_paths_and_streams(tmp_path):
@@ -467,7 +472,7 @@ class TestFrames:
     def test_bad_frames_are_named(self):
         with pytest.raises(ValueError, match="frame 2 is 120x96 but frame 0 is 40x30"):
             saved(self.FRAMES[0], append_images=[self.FRAMES[1], PHOTO])
-        with pytest.raises(ValueError, match="3 values for 5 frames"):
+        with pytest.warns(UserWarning, match="3 values for 5 frames"):
             saved(self.FRAMES[0], append_images=self.FRAMES[1:], duration=[1, 2, 3])
         with pytest.raises(ValueError, match=r"\(3, 3\)"):
             saved(PHOTO, quality=50, roi=np.ones((3, 3), bool))

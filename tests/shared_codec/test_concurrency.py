@@ -1,12 +1,16 @@
+import io
 import itertools
 import multiprocessing
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import shared_codec as adit
+from shared_codec import lazy
+from shared_codec.kernels.locks import ProcessLock
 from shared_codec.kernels.parallel import run_all
 from tests.pictures import COLOUR, GREY, clip, disc, smooth
 from tests.processes import PATIENCE_SECONDS, run_python
@@ -95,3 +99,44 @@ def test_an_interrupt_from_progress_stops_the_decoders_threads():
     with pytest.raises(KeyboardInterrupt):
         adit.decode(load_files()["parts-tiles"], threads=3, progress=interrupt)
     assert set(threading.enumerate()) <= threads
+
+
+def test_threads_that_share_a_lazy_array_decode_a_tile_once(monkeypatch):
+    decode, calls, together = lazy.decode_picture, [], threading.Barrier(4)
+    monkeypatch.setattr(lazy, "decode_picture", lambda *given: calls.append(0) or decode(*given))
+    array = adit.open(adit.encode(np.tile(GREY, (4, 4))))
+    with ThreadPoolExecutor(4) as pool:
+        rows = list(pool.map(lambda row: (together.wait(), array[row])[1], range(4)))
+    assert np.array_equal(rows, np.tile(GREY[:4], 4))
+    assert len(calls) == 1
+
+
+def test_a_file_that_stalls_holds_up_no_other():
+    blob, is_stalled, goes_on = adit.encode(GREY), threading.Event(), threading.Event()
+
+    class Stalling(io.BytesIO):
+        def read(self, size=-1):
+            is_stalled.set()
+            goes_on.wait()
+            return super().read(size)
+
+    with ThreadPoolExecutor(2) as pool:
+        pool.submit(adit.describe, Stalling(blob))
+        is_stalled.wait()
+        try:
+            assert pool.submit(adit.describe, blob).result(60).shape == GREY.shape
+        finally:
+            goes_on.set()
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_finds_a_lock_free_that_another_thread_holds():
+    lock = ProcessLock()
+    holder = threading.Thread(target=lock.__enter__)
+    holder.start()
+    holder.join()
+    child = multiprocessing.get_context("fork").Process(target=lock.__enter__, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0

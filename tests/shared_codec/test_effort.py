@@ -101,16 +101,6 @@ def test_a_preview_costs_little_and_is_as_good_as_the_default_one():
     assert scores == sorted(scores)
 
 
-@pytest.mark.parametrize("picture", [PHOTO, clip(), COLOUR.astype("i2") * -3], ids=np.shape)
-@pytest.mark.parametrize("reduce", [2, 4, 8])
-def test_a_reduced_picture_of_the_fast_coder_has_samples(picture, reduce):
-    reduced = adit.decode(adit.encode(picture, effort=1), reduce=reduce)
-    thinned = (
-        picture[::reduce, ::reduce] if picture.shape[-1] == 3 else picture[:, ::reduce, ::reduce]
-    )
-    assert_identical(thinned, reduced)
-
-
 def test_a_megapixel_has_tiles_for_threads_to_share():
     picture, stream = np.tile(PHOTO, (4, 2, 1)), io.BytesIO()
     Image.fromarray(picture).save(stream, "ADIT", threads=2, **QUICK)

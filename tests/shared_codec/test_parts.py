@@ -49,7 +49,7 @@ def test_a_prefix_is_equally_good_in_all_tiles(tiled, size):
 
 
 def test_ssim_counts_the_windows_across_the_seams_of_tiles(monkeypatch):
-    monkeypatch.setattr(job, "_MAX_TILE_SIDE", 64)
+    monkeypatch.setattr(job, "MAX_TILE_SIDE", 64)
     for target in (0.7, 0.85, 0.95):
         decoded = adit.decode(adit.encode(GREY, ssim=target, method="raster"))
         assert target <= structural_similarity(GREY, decoded) <= target + 0.002

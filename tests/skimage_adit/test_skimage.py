@@ -157,3 +157,21 @@ def test_plots(scattered):
     curve = skimage_adit.rate_distortion(GREY, sizes=[200, 400])
     assert list(skimage_adit.plot_rate_distortion(curve).lines[0].get_xdata()) == [200, 400]
     matplotlib.pyplot.close("all")
+
+
+def test_compare_takes_the_scale_of_either_dtype():
+    worse = COLOUR & 0xFC
+    expected = skimage_adit.compare(COLOUR, worse).psnr
+    for other in (worse / 255, worse.astype(float), worse * np.uint16(257)):
+        assert skimage_adit.compare(COLOUR, other).psnr == pytest.approx(expected)
+    assert skimage_adit.compare(COLOUR / 255, worse, data_range=1).psnr == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["linear", "nearest", "biharmonic"])
+def test_a_hole_in_one_channel_leaves_the_others(method):
+    holed = COLOUR / 255
+    holed[20:40, 20:40, 0] = np.nan
+    for source in (holed, adit.encode(holed)):
+        found = skimage_adit.reconstruct(source, method=method)
+        assert np.isfinite(found).all()
+        assert np.nanmax(np.abs(found - holed)) < 1e-9

@@ -80,3 +80,21 @@ def test_a_zarr_2_store_opens_without_an_import(tmp_path, order):
 def test_numcodecs_takes_what_is_no_picture(data):
     codec = numcodecs.get_codec(Adit(max_error=3).get_config())
     assert bytes(codec.decode(codec.encode(data))) == bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "filters"),
+    [(">u2", []), (">f4", []), ("u2", [numcodecs.Delta("u2")]), ("u2", [numcodecs.Shuffle(2)])],
+    ids=str,
+)
+def test_a_bound_holds_in_any_byte_order_and_behind_a_filter(dtype, filters):
+    values = (FIELD * 9).astype(dtype)
+    array = zarr.create_array(
+        {}, data=values, zarr_format=2, filters=filters, compressors=Adit(max_error=2)
+    )
+    assert np.abs(array[...].astype(float) - values).max() <= 2
+
+
+def test_a_chunk_of_many_tiny_planes_can_be_read():
+    chunk, codec = np.zeros((1000, 1, 1, 300), np.uint8), Adit(channel_axis=-1, effort=1)
+    assert codec.decode(codec.encode(chunk)).tobytes() == chunk.tobytes()

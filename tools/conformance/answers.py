@@ -35,8 +35,9 @@ def read_manifest() -> dict[str, dict[str, str]]:
 def answer(blob: bytes, question: str) -> str:
     """Return what the decoder makes of a file; tests/conformance/README.md has the notation."""
     topic, _, extent = question.partition(":")
-    options: dict[str, Any] = {"partial": True} if extent == "partial" else {}
-    options |= {"max_bytes": int(extent)} if extent.isdigit() else {}
+    # The format gives every prefix a picture, even one that `max_bytes` refuses as unfair.
+    options: dict[str, Any] = {"partial": True} if extent else {}
+    blob = blob[: int(extent)] if extent.isdigit() else blob
     try:
         return _READERS[topic](blob, **options)
     except adit.AditError as error:

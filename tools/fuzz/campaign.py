@@ -1,5 +1,7 @@
 """Read mutated conformance files, with bounds checks and under caps on time and memory.
 
+The cap on memory is the manual's rule, for the result of each case.
+
 Any exception but an AditError is a finding, and so is a warning, a crash or a cap. Each finding is
 saved as a file and a note, which --replay takes. The caps need Linux. With ADIT_KERNELS=library or
 baseline, it tries the precompiled library instead, where a bad index shows only if it crashes.
@@ -27,10 +29,13 @@ from tools.fuzz import probes
 from tools.fuzz.mutations import Donors, Mutator
 from tools.fuzz.probes import Probe
 
-MAX_PROCESSOR_SECONDS = 10
+MAX_PROCESSOR_SECONDS = 60
 #: For a worker that waits for ever, and so uses no processor time.
 MAX_SECONDS = 120
-MAX_EXTRA_BYTES = 512 << 20
+#: The manual's rule: twice the result, so many bytes, and so many for each byte of the file.
+MAX_EXTRA_BYTES, MAX_BYTES_PER_BYTE = 500_000_000, 4096
+#: So many of the files claim a vast picture, and are read with the default ``max_pixels``.
+_INFLATED_SHARE = 0.01
 #: ``max_pixels`` is the second for files that need it, and now and then for the others.
 _FEW_PIXELS, _MANY_PIXELS = 1 << 14, 1 << 17
 _NOT_STARTED = -1
@@ -48,6 +53,9 @@ class Campaign(NamedTuple):
         """Return a mutated file and the way to read it."""
         chance = random.Random(f"{self.seed} {number}")
         (original,) = chance.choices(self.donors.files, self.donors.weights)
+        if chance.random() < _INFLATED_SHARE:
+            blob = Mutator(original, self.donors, chance).inflated()
+            return blob, probes.choose(blob, adit.DEFAULT_MAX_PIXELS, chance)
         blob = Mutator(original, self.donors, chance).mutated()
         pixels = original.header.frames * original.header.height * original.header.width
         is_large = _FEW_PIXELS < pixels < _MANY_PIXELS or chance.random() < 0.05
@@ -104,23 +112,28 @@ def _compile_decoders() -> None:
             Probe("decode", options | {"threads": 1}).run(blob)
 
 
-def _cap_memory() -> None:
-    in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-    resource.setrlimit(resource.RLIMIT_AS, (in_use + MAX_EXTRA_BYTES,) * 2)
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+def _memory_in_use() -> int:
+    return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+
+
+def _cap_memory(blob: bytes, probe: Probe) -> None:
+    allowed = 2 * probe.result_bytes(blob) + MAX_EXTRA_BYTES + MAX_BYTES_PER_BYTE * len(blob)
+    _, hard = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (_memory_in_use() + allowed, hard))
 
 
 def _work(campaign: Campaign, numbers: range, tally: Tally) -> None:
     if not _is_for_library():
         require_bounds_checks()
     _compile_decoders()
-    _cap_memory()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     for number in numbers:
         tally.current.value = number
         # Unhandled, these signals end the process even inside a kernel.
         signal.setitimer(signal.ITIMER_PROF, MAX_PROCESSOR_SECONDS)
         signal.alarm(MAX_SECONDS)
         blob, probe = campaign.case(number)
+        _cap_memory(blob, probe)
         try:
             outcome = tally.read if probe.run(blob) else tally.refused
         except Exception:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import random
 import zlib
 from collections import defaultdict
@@ -27,6 +28,7 @@ _EDGES = [max((1 << bits) + step, 0) for bits in range(66) for step in (-2, -1, 
 _BOUNDS = (None, 0, 1, 0.5, 1e300)
 _ATTRIBUTES_TAG = b"\x0c"
 _SHORT_BYTES = 4000
+_INFLATED_BITS, _SIDE_BITS = (21, 27), 20
 _OPENING_BYTES = 12  # The fields of a coder are about this long.
 
 
@@ -93,6 +95,24 @@ class Mutator:
         for change in self.chance.choices(list(weights), list(weights.values()), k=count):
             change()
         return self._sometimes_changed(self._written(), 0.02)
+
+    def inflated(self) -> bytes:
+        """Return the file with a header that claims one part of millions of samples."""
+        header, chance = self.file.header, self.chance
+        bits = chance.uniform(*_INFLATED_BITS) - math.log2(header.frames * header.channels)
+        width_bits = min(self._pick(bits / 2, chance.uniform(0, bits), bits), _SIDE_BITS)
+        width, height = (
+            int(2 ** min(each, _SIDE_BITS)) or 1 for each in (width_bits, bits - width_bits)
+        )
+        self.file.header = header._replace(
+            height=height, width=width, tile_height=adit.MAX_SIDE, tile_width=adit.MAX_SIDE
+        )
+        for records in self.file.parts.values():
+            place = chance.randrange(len(records))
+            self._open(records, place)
+            records[place:] = [records[place], *records[place + 1 :][: self._pick(0, 9)]]
+        self.file.is_complete = False
+        return self._written()
 
     def _pick(self, *choices: Any) -> Any:
         return self.chance.choice(choices)

@@ -36,9 +36,18 @@ class Probe(NamedTuple):
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             try:
                 READERS[self.reader](blob, **self.options)
-            except (adit.AditError, Image.DecompressionBombError):
+            except (adit.AditError, adit.NoPreviewError, Image.DecompressionBombError):
                 return False
         return True
+
+    def result_bytes(self, blob: bytes) -> int:
+        """Return the size of the picture that this decodes, before it is reduced or cropped."""
+        header = _header_of(blob)
+        if header is None or math.prod(header.shape) > 4 * self.options.get("max_pixels", 0):
+            return 0
+        # Samples have two coordinates, and a masked array has its mask.
+        extra = 16 if self.reader == "decode_samples" else header.source == Source.MASKED_ARRAY
+        return math.prod(header.shape) * (header.dtype.itemsize + extra)
 
 
 def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:

@@ -29,7 +29,7 @@ from shared_codec.entropy import rans
 from shared_codec.kernels.lanes import LANES
 from shared_codec.kernels.scratch import borrowed
 
-__all__ = ["MIN_SIDE", "decode", "encode", "holds_level", "level_count", "likelihood_of_matching"]
+__all__ = ["MIN_SIDE", "decode", "encode", "likelihood_of_matching"]
 
 Skip = NDArray[np.bool_] | None
 
@@ -80,7 +80,7 @@ def encoded(
         ) as stream,
     ):
         sheets.load_codes(work, np.ascontiguousarray(codes))
-        code_levels(_coder(stream, settings, new_regression(effort)), work, 0)
+        code_levels(_coder(stream, settings, new_regression(effort)), work)
         yield stream, work
 
 
@@ -90,7 +90,6 @@ def decode(
     shape: Shape,
     skip: Skip = None,
     preview: Estimate | None = None,
-    halvings: int = 0,
 ) -> Estimate | None:
     """Return the codes of a payload, or an estimate from a prefix of one.
 
@@ -104,9 +103,6 @@ def decode(
         As it was for `encode`.
     preview : Estimate, optional
         An earlier picture, for what a prefix does not reach.
-    halvings : int
-        Of a complete payload, decode only every ``2**halvings``-th row and column. It must be less
-        than `level_count`.
 
     Returns
     -------
@@ -121,34 +117,19 @@ def decode(
             raise
         return preview
     stream = rans.new_reader(defaults.table_set(settings), memoryview(payload)[reader.position :])
-    with _workspace(settings, shape, skip, halvings) as work:
+    with _workspace(settings, shape, skip) as work:
         has_ended = stream is not None and code_levels(
-            _coder(stream, settings, new_regression(NO_FITS)), work, halvings
+            _coder(stream, settings, new_regression(NO_FITS)), work
         )
         rans.check_end(has_ended, complete, "a fast layer")
         if not has_ended and work.position["band"] == COARSE:
             return preview
-        reached = _codes(work, halvings if has_ended else int(work.position["level"]))
+        reached = _codes(work, 0 if has_ended else int(work.position["level"]))
     if has_ended:
         return Estimate(reached)
     codes = np.zeros(shape, np.int32)
     conceal(reached, work.position, preview.rounded() if preview else None, codes)
     return Estimate(codes.clip(settings.lowest, settings.lowest + settings.top, out=codes))
-
-
-def holds_level(prefix: bytes | memoryview, shape: Shape, skip: Skip, halvings: int) -> bool:
-    """Tell whether a prefix of a payload has every ``2**halvings``-th row and column."""
-    reader = FieldReader(prefix)
-    try:
-        settings = read_settings(reader, shape)
-    except OutOfBytesError:
-        return False
-    stream = rans.new_reader(defaults.table_set(settings), memoryview(prefix)[reader.position :])
-    halvings = min(halvings, level_count(*shape[2:]) - 1)
-    with _workspace(settings, shape, skip, halvings) as work:
-        return stream is not None and code_levels(
-            _coder(stream, settings, new_regression(NO_FITS)), work, halvings
-        )
 
 
 def likelihood_of_matching(codes: Planes, skip: Skip) -> float:
@@ -158,18 +139,15 @@ def likelihood_of_matching(codes: Planes, skip: Skip) -> float:
 
 
 @contextlib.contextmanager
-def _workspace(
-    settings: Settings, shape: Shape, skip: Skip, finest: int = 0
-) -> Iterator[Workspace]:
+def _workspace(settings: Settings, shape: Shape, skip: Skip) -> Iterator[Workspace]:
     """Lend the memory for a part, with its holes marked."""
-    levels, size = plan_levels(shape, skip is not None, finest)
+    levels, size = plan_levels(shape, skip is not None)
     with borrowed(size) as memory:
         work = new_workspace(
             settings, shape, (0, 0) if skip is None else skip.shape[:2], levels, memory
         )
         if skip is not None:
-            thinned = skip[..., :: 1 << finest, :: 1 << finest]
-            sheets.load_holes(work, np.require(thinned, bool, ["C", "W"]), finest)
+            sheets.load_holes(work, np.require(skip, bool, ["C", "W"]))
         yield work
 
 

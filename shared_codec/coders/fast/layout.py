@@ -74,11 +74,11 @@ def level_count(height: int, width: int) -> int:
     return (min(height, width) - 1).bit_length()
 
 
-def plan_levels(shape: Shape, has_holes: bool, finest: int = 0) -> tuple[Structs[Level], int]:
-    """Return the levels, and the size of their sheets; those before `finest` get none."""
+def plan_levels(shape: Shape, has_holes: bool) -> tuple[Structs[Level], int]:
+    """Return the levels, and the size of their sheets."""
     frames, channels, height, width = shape
     levels, sheets = Level.zeros(level_count(height, width)), HOLES + BANDS * has_holes
-    return levels, _lay_out(levels, (height, width), frames * channels, sheets, finest)
+    return levels, _lay_out(levels, (height, width), frames * channels, sheets)
 
 
 def new_workspace(
@@ -100,9 +100,7 @@ def new_workspace(
 
 
 @kernel
-def _lay_out(
-    levels: Structs[Level], sides: tuple[int, int], planes: int, sheets: int, finest: int
-) -> int:
+def _lay_out(levels: Structs[Level], sides: tuple[int, int], planes: int, sheets: int) -> int:
     """Fill in the levels, and return the number of elements that they take."""
     (height, width), size = sides, LANES
     for number in range(len(levels)):
@@ -112,7 +110,7 @@ def _lay_out(
         level.stride = (width + LANES - 1 & -LANES) + LANES
         level.sheet = (ROWS_ABOVE + height + ROWS_BELOW) * level.stride
         level.plane, level.origin = sheets * level.sheet, size + ROWS_ABOVE * level.stride
-        size += planes * level.plane if number >= finest else 0
+        size += planes * level.plane
     return size + 2 * WIDE_LANES
 
 

@@ -55,13 +55,13 @@ class Coder(NamedTuple):
 
 
 @kernel
-def code_levels(coder: Coder, work: Workspace, finest: int) -> bool:
-    """Code the levels down to `finest`; return False, with the position, if the stream runs out."""
+def code_levels(coder: Coder, work: Workspace) -> bool:
+    """Code all levels; return False, with the position, if the stream runs out."""
     position = work.position
     position.level = len(work.levels) - 1
     if not _code_coarsest(coder.stream, work, work.levels[position.level]):
         return False
-    for number in range(len(work.levels) - 1, finest - 1, -1):
+    for number in range(len(work.levels) - 1, -1, -1):
         start_level(work, number)
         for band in range(COARSE + 1, BANDS):
             load_defaults(work, coder.defaults, number, band)

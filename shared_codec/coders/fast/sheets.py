@@ -54,8 +54,8 @@ def _join_row(work: Workspace, level: Level, plane: int, kind: int, row: int, ta
 
 
 @inline
-def _split_coarser_levels(work: Workspace, plane: int, kind: int, finest: int) -> None:
-    for number in range(finest + 1, len(work.levels)):
+def _split_coarser_levels(work: Workspace, plane: int, kind: int) -> None:
+    for number in range(1, len(work.levels)):
         finer, level = work.levels[number - 1], work.levels[number]
         for row in range(level.height):
             source = work.sheets[row_at(finer, plane, kind + COARSE, row) :]
@@ -78,13 +78,13 @@ def load_codes(work: Workspace, codes: Planes) -> None:
                 for column in range(len(source)):
                     values[column] = source[column] - np.int32(settings.lowest)
             _split_row(work, level, plane, VALUES, row, values)
-        _split_coarser_levels(work, plane, VALUES, 0)
+        _split_coarser_levels(work, plane, VALUES)
 
 
 @kernel
-def load_holes(work: Workspace, skip: NDArray[np.bool_], finest: int) -> None:
-    """Mark with -1 the holes of the levels from `finest` on, whose size `skip` has."""
-    level, marks = work.levels[finest], work.rows.numbers
+def load_holes(work: Workspace, skip: NDArray[np.bool_]) -> None:
+    """Mark the holes of all levels with -1."""
+    level, marks = work.levels[0], work.rows.numbers
     for frame, channel in np.ndindex(work.hole_planes):
         plane = frame * work.channels + channel
         holes = skip[frame, _source_channel(work, channel) % skip.shape[1]]
@@ -93,7 +93,7 @@ def load_holes(work: Workspace, skip: NDArray[np.bool_], finest: int) -> None:
             for column in range(len(source)):
                 marks[column] = -np.int32(source[column])
             _split_row(work, level, plane, HOLES, row, marks)
-        _split_coarser_levels(work, plane, HOLES, finest)
+        _split_coarser_levels(work, plane, HOLES)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """One interval layer: the planes in turn, each guided by those before it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from shared_codec.coders.interval.model import (
     MARGIN,
     SCALE_FEATURES,
     START_ERROR,
+    Flat,
     Guide,
     GuideRules,
     Intervals,
@@ -52,15 +54,29 @@ class Settings(NamedTuple):
     wide: bool  # More taps, and weights for each phase.
 
 
-class _Finished(NamedTuple):
-    """What a coded plane offers to the next channels. Its arrays have margins."""
+@dataclass
+class _Earlier:
+    """What the last two channels offer to the next. Its arrays have margins.
 
-    change: NDArray[np.int32]
-    estimate: NDArray[np.int32]
-    codes: NDArray[np.int32]
-    errors: NDArray[np.int32]
-    outcomes: NDArray[np.uint8]
-    is_green: bool
+    With those, a thin picture has seven times its size, so nothing is kept longer than needed.
+    """
+
+    changes: list[tuple[Flat, bool]] = field(default_factory=list)  # And whether each is green's.
+    codes: list[Flat] = field(default_factory=list)
+    green: tuple[Flat, Flat] | None = None  # Its estimates and codes, while red or blue is to come.
+    errors: Flat | None = None
+    outcomes: NDArray[np.uint8] | None = None
+
+    def add(self, work: Workspace, shape: tuple[int, ...], is_green: bool) -> None:
+        """Take a finished channel."""
+
+        def with_new_margins(flat: Flat) -> Flat:
+            return _padded(flat.reshape(shape)[MARGIN:-MARGIN, MARGIN:-MARGIN])
+
+        self.errors, self.outcomes = with_new_margins(work.errors).ravel(), work.outcomes
+        self.changes = [*self.changes[-1:], (with_new_margins(work.guides[0]), is_green)]
+        self.codes = [*self.codes[-1:], work.codes]
+        self.green = (work.estimates, work.codes) if is_green else self.green
 
 
 def results(known: Intervals) -> Planes:
@@ -92,6 +108,7 @@ def code_layer(
         for rows in slices(len(samples.truth), _SAMPLES_PER_CALL // width, next(shares)):
             if not code_rows(coder, rules, learner, work, plane, samples, rows):
                 return False
+        del work  # Or two would be in memory at once.
     return True
 
 
@@ -101,27 +118,30 @@ def _planes(
     """Yield the frame and channel of each plane, with its model. Code it before the next."""
     frames, channels, height, width = known.estimate.shape
     order = [_GREEN, 0, *range(2, channels)] if settings.has_colour else range(channels)
+    shape = height + 2 * MARGIN, width + 2 * MARGIN
     learners: dict[tuple[int, int], Learner] = {}
     for frame in range(frames):
         priors = None if settings.bare else known.estimate[frame].copy()
         likeness = predictor(known.estimate, frame) if predictor and frame else None
-        finished: list[_Finished] = []
+        earlier = _Earlier()
         for turn, channel in enumerate(order):
-            guides, prior = _choose_guides(
-                settings, channel, priors, likeness, finished, (height, width)
-            )
+            guides, prior = _choose_guides(settings, channel, priors, likeness, earlier, shape)
             old_errors = known.error[frame, channel] if settings.nested else None
             if likeness is not None:
                 old_errors = known.error[frame - 1, channel]
-            is_difference = settings.has_colour and turn in (1, 2)
-            work = _new_workspace(guides, prior, finished, is_difference, old_errors)
-            name = (min(turn, _LAST_OWN_LEARNER), len(work.features))
+            name = (min(turn, _LAST_OWN_LEARNER), sum(len(guide.taps) for guide in guides))
             if name not in learners:
                 learners[name] = new_learner(guides, settings.hashed)
+            is_last = turn + 1 == channels
+            earlier.changes = [] if is_last else earlier.changes[-1:]
+            earlier.green = earlier.green if turn < len("RGB") else None
+            work = _new_workspace(guides, prior, earlier, old_errors)
+            earlier.codes = [] if is_last else earlier.codes[-1:]
+            del prior
             yield (frame, channel), learners[name], work
-            if turn + 1 < channels:
-                is_green = settings.has_colour and channel == _GREEN
-                finished = [*finished[-1:], _finish(work, prior.shape, is_green)]
+            if not is_last:
+                earlier.add(work, shape, settings.has_colour and channel == _GREEN)
+            del work
 
 
 def _padded(plane: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -139,24 +159,25 @@ def _choose_guides(
     channel: int,
     priors: Planes | None,
     likeness: Planes | None,
-    finished: Sequence[_Finished],
-    size: tuple[int, int],
-) -> tuple[list[Guide], NDArray[np.int32]]:
-    """Return the guides of a plane, and its prior."""
-    height, width = size
-    change = np.zeros((height + 2 * MARGIN, width + 2 * MARGIN), np.int32)
+    earlier: _Earlier,
+    shape: tuple[int, int],
+) -> tuple[list[Guide], int | NDArray[np.int32]]:
+    """Return the guides of a plane; and its prior, which is a number or one of their planes."""
+    change = np.broadcast_to(np.int32(0), shape)
     reference = FROM_CAUSAL if settings.bare else FROM_ZERO
     start = (0.3, 0.3, -0.3, 0.1) if settings.bare else (0.2, 0.2) * settings.nested
     around = AROUND[: 9 if settings.wide else 5]
     guides = [Guide(change, CAUSAL[: 22 if settings.wide else 12], reference, start=start)]
-    guides += [Guide(last.change, around, reference, shift=last.is_green) for last in finished]
+    guides += [
+        Guide(plane, around, reference, shift=is_green) for plane, is_green in earlier.changes
+    ]
     if likeness is not None:
         taps = AROUND[: 13 if settings.wide else 9]
         guides.append(Guide(_own_domain(settings, likeness, channel), taps, FROM_CAUSAL))
     if priors is None:
         middle = settings.lowest + settings.highest << FRACTION_BITS - 1
         is_difference = settings.has_colour and channel in (0, 2)
-        return guides, change if is_difference else change + middle
+        return guides, 0 if is_difference else middle
     prior = _own_domain(settings, priors, channel)
     guides.append(Guide(prior, AROUND[1:9], FROM_CENTRE, 1, 1, (0.4,) * 4 * settings.nested))
     for other in range(3 if settings.has_colour and channel < 3 else 0):
@@ -173,42 +194,45 @@ def _curvature(plane: NDArray[np.int32]) -> NDArray[np.int32]:
 
 
 def _new_workspace(
-    guides: Sequence[Guide],
-    prior: NDArray[np.int32],
-    finished: Sequence[_Finished],
-    is_difference: bool,
+    guides: list[Guide],
+    prior: int | NDArray[np.int32],
+    earlier: _Earlier,
     old_errors: NDArray[np.int32] | None,
 ) -> Workspace:
-    stride, zeros = prior.shape[1], np.zeros(prior.size, np.int32)
+    """Return the working planes of a channel. This empties `guides`."""
+    (_, stride), size = guides[0].plane.shape, guides[0].plane.size
     ends = np.cumsum([len(guide.taps) for guide in guides])
     groups = [(end, *guide[2:5]) for end, guide in zip(ends, guides, strict=True)]
-    digest = zeros
-    for last in finished:
-        digest = digest * _DIGEST_MULTIPLIER + last.codes.ravel()
+    taps = np.array([row * stride + column for guide in guides for row, column in guide.taps])
+    is_prior = [guide.plane is prior for guide in guides]
+    planes = np.ascontiguousarray(np.stack([guide.plane for guide in guides])).reshape(-1, size)
+    guides.clear()
+    zeros = np.zeros(size, np.int32)
+    if isinstance(prior, int):
+        prior = zeros + prior if prior else zeros
+    else:
+        prior = planes[is_prior.index(True)]
+    digest = earlier.codes[-1] if earlier.codes else zeros
+    if len(earlier.codes) > 1:
+        digest = earlier.codes[0] * _DIGEST_MULTIPLIER
+        digest += earlier.codes[1]
+    green, green_codes = earlier.green or (zeros, zeros)
     return Workspace(
-        guides=np.stack([guide.plane.ravel() for guide in guides]),
+        guides=planes,
         groups=GuideRules.table(groups),
-        taps=np.array([row * stride + column for guide in guides for row, column in guide.taps]),
-        prior=prior.ravel(),
-        green=finished[0].estimate.ravel() if is_difference else zeros,
-        green_codes=finished[0].codes.ravel() if is_difference else zeros,
-        estimates=np.zeros(prior.size, np.int32),
-        codes=np.zeros(prior.size, np.int32),
+        taps=taps,
+        prior=prior,
+        green=green,
+        green_codes=green_codes,
+        estimates=np.zeros(size, np.int32),
+        codes=np.zeros(size, np.int32),
         earlier_codes=digest,
-        errors=np.full(prior.size, START_ERROR, np.int32),
-        earlier_errors=finished[-1].errors.ravel() if finished else zeros,
+        errors=np.full(size, START_ERROR, np.int32),
+        earlier_errors=zeros if earlier.errors is None else earlier.errors,
         old_errors=zeros if old_errors is None else _padded(old_errors).ravel(),
-        outcomes=finished[-1].outcomes if finished else np.zeros(prior.size, np.uint8),
+        outcomes=np.zeros(size, np.uint8) if earlier.outcomes is None else earlier.outcomes,
         column_errors=np.full(stride + 2, START_ERROR, np.int32),
         hashes=np.zeros(HASH_ORDERS, np.uint32),
         features=np.zeros(ends[-1], np.int32),
         scale_features=np.zeros(SCALE_FEATURES, np.int32),
     )
-
-
-def _finish(work: Workspace, shape: tuple[int, ...], is_green: bool) -> _Finished:
-    def with_new_margins(flat: NDArray[np.int32]) -> NDArray[np.int32]:
-        return _padded(flat.reshape(shape)[MARGIN:-MARGIN, MARGIN:-MARGIN])
-
-    change, errors = with_new_margins(work.guides[0]), with_new_margins(work.errors)
-    return _Finished(change, work.estimates, work.codes, errors, work.outcomes, is_green)

@@ -14,6 +14,7 @@ file the `quantiser` finds better coefficients; it makes its `decisions` by the 
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,20 +28,29 @@ from shared_codec.coders.pyramid.frame import (
     synthesise,
 )
 from shared_codec.coders.pyramid.payload import FrameHeader, Transformed
-from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, Geometry, most_levels
+from shared_codec.coders.pyramid.subbands import (
+    KEYS_PER_OCTAVE,
+    STREAMS,
+    Geometry,
+    lay_out,
+    most_levels,
+)
 from shared_codec.container.chunks import Embedded
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.progress import Report, silent, stages
 
 __all__ = [
+    "decode_level",
     "decode_picture",
     "encode",
     "encode_frames",
     "geometry_of",
+    "has_streams",
     "key_of",
     "most_levels",
     "roughness",
     "transform",
+    "uncertainty",
 ]
 
 
@@ -119,22 +129,65 @@ def roughness(picture: Planes) -> float:
 
 
 def decode_picture(
-    data: bytes, complete: bool, shape: Shape, report: Report = silent, halvings: int = 0
+    data: bytes, complete: bool, shape: Shape, report: Report = silent
 ) -> Estimate | None:
-    """Return the best estimate from a payload or any prefix of one; None before the headers end.
-
-    With `halvings`, which is at most `most_levels`, the estimate has that many times half the
-    size, and lies on every ``2**halvings``-th sample.
-    """
+    """Return the best estimate from a payload or any prefix of one; None before the headers end."""
     frames = payload.read(data, complete, shape)
     estimates = []
     for (header, streams), share in zip(frames, stages(len(frames), report), strict=True):
-        estimates.append(_decode_frame(header, streams, complete, halvings, share))
+        planes, bits = _decode_frame(header, streams, complete, 0, share)
+        np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
+        estimates.append(Estimate(planes, bits))
     if len(estimates) <= 1:
         return estimates[0] if estimates else None
     if any(estimate.fraction_bits for estimate in estimates):
         estimates = [Estimate(estimate.fractional(), FRACTION_BITS) for estimate in estimates]
     return estimates[0]._replace(planes=np.concatenate([each.planes for each in estimates]))
+
+
+class Level(NamedTuple):
+    """A picture at a coarse level of its pyramid, which lies on every so many samples."""
+
+    planes: Planes  # In Q4. They overshoot the codes' range, and clipping would bias their mean.
+    lowest: int
+    highest: int
+
+
+def decode_level(
+    data: bytes, complete: bool, shape: Shape, halvings: int, report: Report = silent
+) -> Level | None:
+    """Do as `decode_picture` without the finest `halvings` levels, of fewer than `most_levels`."""
+    frames = payload.read(data, complete, shape)
+    if not frames:
+        return None
+    planes = [
+        _decode_frame(header, streams, complete, halvings, share).fractional()
+        for (header, streams), share in zip(frames, stages(len(frames), report), strict=True)
+    ]
+    lowest, highest = (
+        min(each.lowest for each, _ in frames),
+        max(each.highest for each, _ in frames),
+    )
+    return Level(np.concatenate(planes), lowest, highest)
+
+
+def uncertainty(data: bytes, shape: Shape) -> float:
+    """Return the threshold that a prefix has reached in all frames, as a share of their range.
+
+    No detail that is still unknown weighs more on the picture. It decodes the coarsest stream.
+    """
+    frames, shares = payload.read(data, False, shape), []
+    for header, streams in frames:
+        bands = decode_frame(header.geometry, header.planes, streams, STREAMS, silent).bands
+        keys = (bands["gain"] + KEYS_PER_OCTAVE * bands["plane"])[bands["finished"] == 0]
+        threshold = 2 ** (keys.max() / KEYS_PER_OCTAVE) if len(keys) else 0
+        shares.append(threshold / max(header.highest - header.lowest, 1))
+    return max(shares, default=math.inf)
+
+
+def has_streams(height: int, width: int) -> bool:
+    """Tell whether the finest levels of such a frame can be skipped."""
+    return Geometry(1, height, width, most_levels(height, width), False).streams > 1
 
 
 def _decode_frame(
@@ -151,9 +204,9 @@ def _decode_frame(
         visual_weighting.remove(frame, header.visual_weights)
     if header.chroma_factors is not None:
         chroma_from_luma.apply(frame, header.chroma_factors, 1)
+    frame = frame._replace(states=frame.states[:0].copy())  # They take as much as the picture.
     planes = synthesise(frame, header.geometry, first_integer_level, halvings)
     coarsest = max(header.geometry.levels - 1, 0)
     bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
     planes += header.centre << bits
-    np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
     return Estimate(planes[np.newaxis], bits)

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from shared_codec import coders
 from shared_codec.coders.planes import Planes
-from shared_codec.encoding.preparation.holes import is_scattered
 from shared_codec.encoding.preparation.source import SourcePart
+from shared_codec.pictures.holes import is_scattered
 
 #: The pyramid needs this many pixels a side to pay for its header.
 MIN_PYRAMID_SIDE = 24

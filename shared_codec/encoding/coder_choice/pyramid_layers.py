@@ -83,7 +83,7 @@ def _where_bound_is_cheap(
     motion = [
         layer.record for layer in embedded.side_information if layer.record.kind == Kind.MOTION
     ]
-    while high - low > end / 24:
+    while high - low > max(end / 24, 1):
         middle = (low + high) // 2
         state = read_records(
             source.new_state(), [*motion, embedded.piece(0, middle).record], at_start(report)

@@ -1,6 +1,7 @@
 """One encoding: how its array is cut into parts, and where their blocks come from."""
 
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,23 +9,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.container.arrays import as_planes, find_channel_axis, header_for, native
+from shared_codec.container.arrays import as_planes, header_for, native
 from shared_codec.container.assembly import Layer, Singly, assemble
 from shared_codec.container.folding import Folding, folding_for
 from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
-from shared_codec.container.limits import MAX_AXES, MAX_SIDE
-from shared_codec.container.metadata import check_fit
+from shared_codec.container.limits import MAX_AXES, MAX_PART_SAMPLES, MAX_SIDE, MAX_TILE_SIDE
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
+from shared_codec.pictures.axes import find_channel_axis
+from shared_codec.pictures.loss import needs_exact_values
+from shared_codec.pictures.modes import has_palette
 
-#: A part's working memory is about 16 bytes a sample, or 60 with interval layers.
-_MAX_PART_SAMPLES = 7_100_000
-_MAX_TILE_SIDE = 2048
 #: Tiles are smaller than a picture that stays whole: several are in memory at once, and a window
 #: decodes all of one. This side costs about 0.3% in size.
-_USUAL_TILE_SIDE, _MAX_TILE_SAMPLES = 1024, _MAX_TILE_SIDE**2
+_USUAL_TILE_SIDE, _MAX_TILE_SAMPLES = 1024, MAX_TILE_SIDE**2
 #: The fast coder loses little by tiles, and gains from threads and caches.
 _MAX_QUICK_PIXELS, _QUICK_TILE_SIDE = 900_000, 768
+#: The coders' planes have so many more rows and columns, which count in a thin picture.
+_MARGINS, _LONGEST_TILE = 6, 1 << 16
 _PROBE_ROWS, _FLAT_SHARE = 16, 0.6
 _GROUP_LENGTH = 17  # Halves evenly, again and again.
 _MIN_GROUP_LENGTH = 5
@@ -58,12 +60,34 @@ class Job:
         return assemble(self.header, self.metadata, parts, self.options.tile_size is not None)
 
 
+def suited_to_metadata(options: Options) -> Options:
+    """Return the options as they must be if only exact values show the picture's colours."""
+    metadata = options.metadata or {}
+    if not needs_exact_values(metadata, options.nodata):
+        return options
+    if options.is_lossless:
+        return replace(options, progressive=False)
+    key = metadata.get("transparency")
+    if (
+        isinstance(key, numbers.Integral)
+        and options.nodata is None
+        and not needs_exact_values(metadata, int(key))
+    ):
+        return replace(options, nodata=int(key))  # Holes stay exact.
+    cause = "the indices of a palette" if has_palette(metadata) else "a transparent colour"
+    raise ValueError(
+        f"loss would turn {cause} into false colours; encode without loss, "
+        "or as RGB or RGBA, as Pillow's save does"
+    )
+
+
 def as_stack(array: NDArray[Any], options: Options) -> tuple[NDArray[Any], Options, Folding | None]:
     """Return an array with at most one axis of frames, the options for that, and the way back."""
     axes = (options.metadata or {}).get("axes")
     if axes is None and array.ndim <= 3:
         return array, options, None
-    check_fit({"axes": axes}, array.ndim, 0)
+    if axes is not None and len(axes) != array.ndim:
+        raise ValueError(f"axes is {axes!r}, but the array has {array.ndim} axes")
     axis = find_channel_axis(array.shape, options.channel_axis, axes or "")
     axis = None if array.ndim == 2 else axis
     folding = folding_for(array.shape, axis) if array.size and array.ndim <= MAX_AXES else None
@@ -131,18 +155,23 @@ def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None =
     if header.method in ("tree", "mesh"):
         return header._replace(tile_height=MAX_SIDE, tile_width=MAX_SIDE, group_length=1)
     depth = header.channels * (_MIN_GROUP_LENGTH if header.is_stack else 1)
-    side = min(_MAX_TILE_SIDE, math.isqrt(_MAX_PART_SAMPLES // depth))
+    side = min(MAX_TILE_SIDE, math.isqrt(MAX_PART_SAMPLES // depth))
     if has_small_tiles:
         side = min(side, _QUICK_TILE_SIDE)
     if tile_size:
         height = width = tile_size
-    elif header.height * header.width <= side**2:
+    elif (header.height + _MARGINS) * (header.width + _MARGINS) <= (side + _MARGINS) ** 2:
         height = width = MAX_SIDE
     else:
         side = min(side, _USUAL_TILE_SIDE, math.isqrt(_MAX_TILE_SAMPLES // header.channels))
-        height, width = (_even_tile(length, side) for length in (header.height, header.width))
+        # A thin picture gets long tiles.
+        thickness = min(header.height, header.width) + _MARGINS
+        longest = (
+            max(side, min(side**2 // thickness, _LONGEST_TILE)) if thickness < TILE_UNIT else side
+        )
+        height, width = (_even_tile(length, longest) for length in (header.height, header.width))
     area = min(height, header.height) * min(width, header.width)
-    length = max(1, min(_GROUP_LENGTH, _MAX_PART_SAMPLES // (area * header.channels)))
+    length = max(1, min(_GROUP_LENGTH, MAX_PART_SAMPLES // (area * header.channels)))
     return header._replace(tile_height=height, tile_width=width, group_length=length)
 
 

@@ -1,6 +1,5 @@
 """One part, made ready for the coders: its holes set aside and its values turned into codes."""
 
-import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from shared_codec.container.records import Kind
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.encoding.preparation.holes import find_holes, smoothly_filled
+from shared_codec.kernels.locks import cached_property
 from shared_codec.kernels.progress import Report
 from shared_codec.options import Options
 from shared_codec.values import quantisation
@@ -56,7 +56,7 @@ class SourcePart:
         share = 0 if self.skip is None else np.count_nonzero(self.skip) / self.skip.size
         return round(self.codes.size * (1 - share))
 
-    @functools.cached_property
+    @cached_property
     def filled_codes(self) -> Planes:
         """The codes, with holes that are cheap for a coder that cannot skip them."""
         return self.codes if self.skip is None else smoothly_filled(self.codes, self.skip)

@@ -48,19 +48,6 @@ def mean_of(tallies: list[Tally]) -> float:
     return sum(each.total for each in tallies) / max(sum(each.samples for each in tallies), 1)
 
 
-def peak_of(lowest: float, highest: float, dtype: np.dtype) -> float:
-    """Return the range against which errors count, for data between these values.
-
-    That is the dtype's for 8 bits, that of the bits in use for wider integers, and the data's own
-    for floats.
-    """
-    if dtype.kind == "f":
-        return highest - lowest or 1.0
-    if dtype.itemsize == 1:
-        return 1 if dtype.kind == "b" else 255
-    return (1 << max(int(highest) - min(int(lowest), 0), 1).bit_length()) - 1
-
-
 def squared_error(original: Values, decoded: Values, skip: Mask | None, peak: float) -> Tally:
     """Return the squared errors of the samples, in units of the peak."""
     if skip is not None:

@@ -11,10 +11,11 @@ from shared_codec.coders import masks
 from shared_codec.encoding.preparation.holes import find_holes
 from shared_codec.encoding.preparation.job import Job, tiled
 from shared_codec.encoding.preparation.source import SourcePart, for_loss
-from shared_codec.encoding.rate_control import measures
+from shared_codec.kernels.locks import cached_property
 from shared_codec.kernels.parallel import run_all
 from shared_codec.kernels.progress import Report, silent
 from shared_codec.options import Options
+from shared_codec.pictures.loss import peak_of
 
 Result = TypeVar("Result")
 
@@ -47,7 +48,7 @@ class LossyParts:
         """Return the source of the part at this place."""
         return self.source(self.numbers[place])
 
-    @functools.cached_property
+    @cached_property
     def peak(self) -> float:
         """The range against which errors count."""
         dtype = self.job.header.dtype
@@ -56,7 +57,7 @@ class LossyParts:
         ends = [0.0]
         if dtype.itemsize > 1:
             ends = [end for pair in self.each(self._ends) for end in pair] or ends
-        return measures.peak_of(min(ends), max(ends), dtype)
+        return peak_of(min(ends), max(ends), dtype)
 
     def _ends(self, place: int, _: Report) -> list[float]:
         values, masked, _region, fill_value = self.job.block(self.numbers[place])

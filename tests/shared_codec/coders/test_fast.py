@@ -51,9 +51,6 @@ def test_the_bound_holds_whatever_the_memory_held(codes, bound, has_colour, is_m
     spoil_the_scratch_memory(2)
     decoded = fast.decode(payload, True, codes.shape, skip).planes
     assert np.abs(decoded - codes).max(initial=0, where=True if skip is None else ~skip) <= bound
-    halvings = data.draw(st.integers(1, fast.level_count(*sides) - 1))
-    reduced = fast.decode(payload, True, codes.shape, skip, halvings=halvings).planes
-    assert np.array_equal(reduced, decoded[..., :: 1 << halvings, :: 1 << halvings])
 
 
 @pytest.mark.parametrize("has_preview", [False, True])

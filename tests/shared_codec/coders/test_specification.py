@@ -5,8 +5,9 @@ import pytest
 
 from shared_codec.container.contents import read_contents
 from shared_codec.container.records import Kind
-from shared_codec.decoding.canvas import new_state
+from shared_codec.decoding.canvas import prepared
 from shared_codec.decoding.part import read_records
+from shared_codec.decoding.request import Request
 from tests.shared_codec.coders import specification
 from tools.conformance.answers import load_files
 
@@ -19,7 +20,8 @@ def test_the_last_layer_decodes_as_specified(name):
     contents = read_contents(load_files()[name])
     *earlier, last = contents.body
     before, after = (
-        read_records(new_state(contents.header, 0), each) for each in (earlier, contents.body)
+        read_records(prepared(contents.header, 0, [], Request()), each)
+        for each in (earlier, contents.body)
     )
     payload, shape = bytes(last.coded), before.shape
     if last.kind == Kind.LOW_BITS:

@@ -1,4 +1,5 @@
 import contextlib
+import io
 import os
 import stat
 
@@ -71,3 +72,36 @@ def test_a_full_disk_leaves_the_old_file(old, monkeypatch, has_link):
 def test_standard_output_is_written_through():
     code = "import shared_codec; shared_codec.write_file('/dev/stdout', b'piped')"
     assert run_python("-c", code) == "piped"
+
+
+def test_ctrl_c_amid_a_write_in_place_puts_the_old_bytes_back(old, monkeypatch):
+    os.link(old, "link.adit")
+    calls = []
+
+    def interrupt_the_second(descriptor):
+        if calls.append(descriptor) or len(calls) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "fsync", interrupt_the_second)
+    with pytest.raises(KeyboardInterrupt):
+        adit.write_file(old, b"new and much longer")
+    assert (old.read_bytes(), len(os.listdir())) == (b"old bytes", 2)
+
+
+def test_a_file_that_appears_meanwhile_is_kept(old, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: old.rename("new.adit"))
+    with pytest.raises(FileExistsError):
+        adit.write_file("new.adit", b"new", overwrite=False)
+    assert [each.read_bytes() for each in old.parent.iterdir()] == [b"old bytes"]
+
+
+def test_a_stream_that_takes_a_few_bytes_at_a_time_gets_them_all():
+    class Slow(io.RawIOBase):
+        taken = b""
+
+        def write(self, data):
+            self.taken += bytes(data[:3])
+            return len(data[:3])
+
+    adit.write_file(stream := Slow(), b"all of these bytes")
+    assert stream.taken == b"all of these bytes"

@@ -1,0 +1,36 @@
+"""What asks for loss, what it may touch, and against what it is measured."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from shared_codec.pictures.frames import values_of
+from shared_codec.pictures.modes import has_palette
+
+#: Each of these options sets the size of the file, so only one can be given.
+TARGETS = ("quality", "max_bytes", "psnr", "ssim", "density")
+#: Without these options nothing is lost.
+LOSSY_OPTIONS = (*TARGETS, "max_error", "perceptual")
+
+
+def needs_exact_values(metadata: Mapping[str, Any], nodata: Any = None) -> bool:
+    """Tell whether a value that is a little off would show a false colour.
+
+    That is so for the indices of a palette, and for a transparent colour unless it is `nodata`.
+    """
+    keys = values_of(metadata, "transparency")
+    return has_palette(metadata) or any(np.ndim(key) or key != nodata for key in keys)
+
+
+def peak_of(lowest: float, highest: float, dtype: np.dtype[Any]) -> float:
+    """Return the range against which errors count, for data between these values.
+
+    That is the dtype's for 8 bits, that of the bits in use for wider integers, and the data's own
+    for floats.
+    """
+    if dtype.kind == "f":
+        return highest - lowest or 1.0
+    if dtype.itemsize == 1:
+        return 1 if dtype.kind == "b" else 255
+    return (1 << max(int(highest) - min(int(lowest), 0), 1).bit_length()) - 1

@@ -1,0 +1,130 @@
+"""Writing a file so that a failure leaves the old one whole, and success leaves its attributes."""
+
+import contextlib
+import errno
+import io
+import os
+import stat
+from collections.abc import Iterator
+from typing import IO
+
+from shared_codec.storage.base import Blob
+
+#: These name a process's open files, which must be written through and not replaced.
+_DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
+#: The folder or the file is not ours, or the file is mounted by itself, as into a container.
+_CANNOT_RENAME = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
+
+
+def write_file(
+    path: str | os.PathLike[str] | IO[bytes], blob: Blob, *, overwrite: bool = True
+) -> None:
+    """Write bytes to a temporary file beside `path`, and then rename that.
+
+    As with ``open(path, "wb")``, a read-only file is refused, and a file keeps its owner, its
+    permissions and its links. Where renaming cannot keep them, the file is overwritten in place,
+    and put back if that fails.
+
+    Parameters
+    ----------
+    path : str, path or binary file
+        An open file gets every byte, or there is an error.
+    blob : bytes
+    overwrite : bool, optional
+        False raises `FileExistsError` for a file that is there, even one that has just appeared.
+    """
+    if not isinstance(path, str | bytes | os.PathLike):
+        return _write_fully(path, blob)
+    try:
+        _write(os.fsdecode(path), blob, overwrite)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def _write_fully(stream: IO[bytes], blob: Blob) -> None:
+    if not isinstance(stream, io.RawIOBase):
+        stream.write(blob)
+        getattr(stream, "flush", lambda: None)()
+        return
+    rest = memoryview(blob).cast("B")
+    while rest:  # Without a buffer, a write may take only some of the bytes.
+        if not (count := stream.write(rest)):
+            raise BlockingIOError(errno.EAGAIN, "the stream takes no more bytes")
+        rest = rest[count:]
+
+
+def _write(path: str, blob: Blob, overwrite: bool) -> None:
+    try:
+        old = os.stat(path)
+    except FileNotFoundError:
+        return _create(os.path.realpath(path), blob, overwrite)
+    if not stat.S_ISREG(old.st_mode) or os.path.abspath(path).startswith(_DESCRIPTORS):
+        with open(path, "wb") as stream:
+            return _write_fully(stream, blob)
+    if not overwrite:
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
+    os.close(os.open(path, os.O_WRONLY))  # Renaming asks only for the folder's permission.
+    _replace(os.path.realpath(path), blob, old)
+
+
+def _create(path: str, blob: Blob, overwrite: bool) -> None:
+    with _draft(path, blob, None) as draft:
+        if not overwrite:  # Of several writers, only one gets the name.
+            open(path, "xb").close()
+        os.replace(draft, path)
+
+
+def _replace(path: str, blob: Blob, old: os.stat_result) -> None:
+    with contextlib.ExitStack() as stack:
+        try:
+            # Even for a write in place, the draft proves that there is room, and outlives a crash.
+            draft = stack.enter_context(_draft(path, blob, old))
+            if old.st_nlink == 1:
+                return os.replace(draft, path)
+        except OSError as error:
+            if error.errno not in _CANNOT_RENAME:
+                raise
+        _overwrite(path, blob)
+
+
+@contextlib.contextmanager
+def _draft(path: str, blob: Blob, old: os.stat_result | None) -> Iterator[str]:
+    """Yield the name of a whole new file beside `path`. It is removed unless it is renamed."""
+    draft = os.path.join(os.path.dirname(path), f".adit-{os.urandom(8).hex()}.part")
+    try:
+        with open(draft, "xb") as stream:
+            if old is not None:  # First, so that a private file is never readable by others.
+                _copy_attributes(path, old, draft)
+            _write_fully(stream, blob)
+            os.fsync(stream.fileno())
+        yield draft
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(draft)
+
+
+def _copy_attributes(path: str, old: os.stat_result, target: str) -> None:
+    new = os.stat(target)
+    if (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
+        os.chown(target, old.st_uid, old.st_gid)
+    os.chmod(target, stat.S_IMODE(old.st_mode))
+    with contextlib.suppress(AttributeError, OSError):  # Access control lists are among these.
+        for name in os.listxattr(path):
+            os.setxattr(target, name, os.getxattr(path, name))
+
+
+def _overwrite(path: str, blob: Blob) -> None:
+    """Write in place. After any failure, Ctrl-C included, the old bytes are put back."""
+    with open(path, "r+b", buffering=0) as stream:
+        old = stream.readall()
+        stream.seek(0)
+        try:
+            _write_fully(stream, blob)
+            os.fsync(stream.fileno())
+        except BaseException:
+            changed = stream.tell()
+            stream.seek(0)
+            _write_fully(stream, old[:changed])
+            stream.truncate(len(old))
+            raise
+        stream.truncate()
