@@ -151,7 +151,7 @@ def verify(paths: Sequence[str]) -> int:
     """Test every checksum. The exit code is 1 if any file is cut or damaged."""
 
     def check(path: Input) -> str:
-        adit.verify(batch.read_input(path))
+        adit.verify(planning.read_input(path))
         return printable(f"{path}: ok")
 
     return _print_for_each(paths, check)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_cli import verification
-from adit_cli.batch import Result, read_input
-from adit_cli.planning import Input, Job, name_of
+from adit_cli.outputs import Result
+from adit_cli.planning import Input, Job, name_of, read_input
 from adit_formats import privacy, readers, table, writers
 from adit_formats.content import Content, Request, warn_of_lost
 

@@ -6,7 +6,6 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import click
 
@@ -16,16 +15,6 @@ _STEPS = 1000
 _CLEAR_LINE = "\r\033[K"
 #: Control characters, those that reorder text, and the halves that stand for undecodable bytes.
 _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_OPTIONS = "|".join((*adit.ENCODE_OPTIONS, *adit.DECODE_OPTIONS))
-#: The library's errors speak Python; these patterns turn them into the command's words.
-_TRANSLATIONS: tuple[tuple[str, Any], ...] = (
-    (r" \(\w+= in Python\)| or set [\w.]*LOAD_TRUNCATED_IMAGES", ""),
-    (r"shape=\(h, w\), use decode_samples", "--width or --shape, write a .csv"),
-    (rf"\b({_OPTIONS})=True\b", r"--\1"),
-    (rf"\b({_OPTIONS})=", r"--\1 "),
-    (rf"(?<![\w/-])(?=[a-z]+_)({_OPTIONS})\b(?![./]\w)", r"--\1"),
-    (r"--\w+", lambda match: match[0].replace("_", "-")),
-)
 
 
 def say(message: str) -> None:
@@ -52,10 +41,18 @@ def describe_error(error: BaseException, subject: object = None) -> str:
         return error.strerror if is_named else f"{error.filename}: {error.strerror}"
     if not isinstance(error, OSError | ValueError | ImportError):
         return f"{type(error).__name__}: {error}"
-    message = str(error)
-    for pattern, replacement in _TRANSLATIONS:
-        message = re.sub(pattern, replacement, message)
-    return message
+    message = error.args[0] if len(error.args) == 1 else None
+    return _in_flags(message) if isinstance(message, adit.Message) else str(error)
+
+
+def _in_flags(piece: str | adit.Option | adit.OnlyInPython) -> str:
+    """Return a message, or a piece of one, with the command's flags for the library's options."""
+    if isinstance(piece, adit.Message):
+        return "".join(map(_in_flags, piece.pieces))
+    if isinstance(piece, adit.Option):
+        flag = "--" + piece.name.replace("_", "-")
+        return flag if piece.value is None or piece.value is True else f"{flag} {piece.value}"
+    return "" if isinstance(piece, adit.OnlyInPython) else piece
 
 
 @contextlib.contextmanager

@@ -186,3 +186,8 @@ def _job(source: Input, target: Path) -> Job:
     return Job(
         source, target, tuple(name for name in names if os.path.isfile(source.parent / name))
     )
+
+
+def read_input(source: Input) -> bytes:
+    """Return the bytes of a file, of a URL or of standard input."""
+    return adit.fetch(located(source))

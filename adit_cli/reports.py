@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
-from adit_cli.batch import read_input
 from adit_cli.conversions import read_for_comparison
 from adit_cli.messages import printable
-from adit_cli.planning import Input
+from adit_cli.planning import Input, read_input
 from adit_formats.content import HEADER, Content, Request
 from adit_formats.decoded import header_in
 from adit_formats.points import Points

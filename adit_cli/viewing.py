@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 import shared_codec as adit
-from adit_cli import batch, options, planning
+from adit_cli import options, planning
 from adit_cli.messages import printable, say, show
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -35,7 +35,7 @@ def view(source: planning.Input, output: Path | None, no_open: bool, force: bool
     """Show a file in the browser, on one page that needs no server and no network."""
     if output and output.exists() and not force:
         raise click.ClickException(f"{output} exists; --force overwrites it")
-    name, blob = planning.name_of(source).name, batch.read_input(source)
+    name, blob = planning.name_of(source).name, planning.read_input(source)
     if not adit.is_adit(blob):
         raise click.ClickException(f"{source} is not an ADIT file")
     # The browser reads the page after this process has ended, so the folder must stay.

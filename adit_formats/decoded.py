@@ -81,7 +81,7 @@ class Decoded:
     def metadata(self) -> dict[str, Any]:
         """The metadata that holds for the array."""
         if self.is_stack:
-            return self.info.metadata
+            return dict(self.info.metadata)
         properties = self.properties(self.numbers[0])
         if self.index is not None:
             for key in ("axes", "duration", "loop"):
@@ -143,7 +143,9 @@ class Decoded:
         shown = np.zeros(array.shape, np.uint8)
         shown[valid] = np.rint((values - low) * (255 / ((high - low) or 1)))
         dropped = (*_ABOUT_THE_VALUES, "attributes")
-        metadata = {key: value for key, value in self.info.metadata.items() if key not in dropped}
+        metadata: Any = {
+            key: value for key, value in self.info.metadata.items() if key not in dropped
+        }
         info = replace(self.info, dtype=shown.dtype, nodata=None, metadata=metadata)
         return replace(self, array=shown, info=info, is_exact=False)
 

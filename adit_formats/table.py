@@ -41,7 +41,7 @@ def _of_pillow(name: str, suffixes: str, signature: bytes | None = None) -> Form
     return Format(name, "pillow", tuple(suffixes.split()), signature)
 
 
-POINTS = Format("points", "points.files", points.SUFFIXES)
+POINTS = Format("points", "points.reading", points.SUFFIXES)
 #: DICOM comes first, since its preamble may hold a TIFF header. An old file has no preamble.
 FORMATS = (
     Format(

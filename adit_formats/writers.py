@@ -94,4 +94,4 @@ def _to_points(blob: bytes, suffix: str, options: Mapping[str, Any], warn: Warn)
     lost = sorted(found.metadata.keys() - _OF_SAMPLES)
     others = found.metadata.get("attributes", {}).keys() - {points.COLUMNS}
     warn_of_lost([*lost, *["attributes"] * bool(others)], warn)
-    return points.format_points(found, suffix, own_names=True)
+    return points.format_points(found, suffix)

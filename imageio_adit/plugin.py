@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from types import EllipsisType
-from typing import IO, Any
+from typing import IO, Any, Unpack
 
 import numpy as np
 from imageio.core.request import (
@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_hook import SUFFIX
-from imageio_adit.presenting import Presentation
+from imageio_adit.presenting import Presentation, ReadKeywords
 from imageio_adit.writing import Writer
 from shared_codec import pictures
 
@@ -77,7 +77,7 @@ class AditPlugin(PluginV3):
         plugin._file, plugin._keeps_masks = file, True
         return plugin
 
-    def read(self, *, index: Index = None, **keywords: Any) -> NDArray[Any]:
+    def read(self, *, index: Index = None, **keywords: Unpack[ReadKeywords]) -> NDArray[Any]:
         """Decode the file, or one frame of it.
 
         Parameters
@@ -90,7 +90,6 @@ class AditPlugin(PluginV3):
             ``apply_gamma``, and ``mode`` or ``pilmode``, a Pillow mode to convert to. Without one,
             a palette image gives its colours; "P" gives its indices.
         """
-        # skimage.io.ImageCollection has its own name for the index.
         index = keywords.pop("img_num", index)
         view = self._presentation(keywords)
         frames, description = self._frames(index), view.description
@@ -106,7 +105,7 @@ class AditPlugin(PluginV3):
             return pictures.with_frame_axes(array, description)
         return array[0]
 
-    def iter(self, **keywords: Any) -> Iterator[NDArray[Any]]:
+    def iter(self, **keywords: Unpack[ReadKeywords]) -> Iterator[NDArray[Any]]:
         """Yield the frames, or volumes, one by one. The keywords are those of `read`."""
         self._opened(keywords)
         for index in range(self._count):
@@ -134,7 +133,7 @@ class AditPlugin(PluginV3):
             raise ValueError("the file is not open for writing")
         return self._writer.add(ndimage, is_batch, options)
 
-    def properties(self, index: Index = None, **keywords: Any) -> ImageProperties:
+    def properties(self, index: Index = None, **keywords: Unpack[ReadKeywords]) -> ImageProperties:
         """Return the shape and dtype that `read` gives for these arguments, from the header."""
         view, frames = self._presentation(keywords), self._frames(index)
         description = view.description
@@ -148,12 +147,12 @@ class AditPlugin(PluginV3):
         return ImageProperties(blank.shape, blank.dtype, count if is_batch else None, is_batch)
 
     def metadata(
-        self, index: Index = None, exclude_applied: bool = True, **keywords: Any
+        self, index: Index = None, exclude_applied: bool = True, **keywords: Unpack[ReadKeywords]
     ) -> dict[str, Any]:
         """Return the metadata of the file or of one frame, from the header alone."""
         description = self._opened(keywords).description
         frames = self._frames(index)
-        found = dict(description.metadata)
+        found: dict[str, Any] = dict(description.metadata)
         if isinstance(frames, int):
             found = pictures.frame_metadata(description, frames)
         if exclude_applied and pictures.has_palette(description.metadata):
@@ -179,7 +178,7 @@ class AditPlugin(PluginV3):
         """What the file holds."""
         return self._opened({}).description
 
-    def is_as_stored(self, **keywords: Any) -> bool:
+    def is_as_stored(self, **keywords: Unpack[ReadKeywords]) -> bool:
         """Tell whether `read` gives the array that `shared_codec.decode` does."""
         return self._presentation(keywords).is_as_stored
 

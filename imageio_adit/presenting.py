@@ -23,6 +23,20 @@ _TURNS = {
 }
 
 
+class ReadKeywords(adit.FrameOptions, total=False):
+    """The keywords of a read: ours, and those of imageio's Pillow plugin."""
+
+    mode: str | None
+    pilmode: str | None
+    as_gray: bool | None
+    rotate: bool
+    exifrotate: bool
+    apply_gamma: bool
+    ignoregamma: bool
+    writeable_output: bool
+    img_num: int  # What `skimage.io.ImageCollection` calls the index.
+
+
 class Presentation(NamedTuple):
     """The keywords of imageio's Pillow plugin, and the options of `adit.decode` beside them."""
 

@@ -87,7 +87,7 @@ def _image(file: adit.LazyArray, path: str) -> Layer:
     return levels if is_large else levels[0], keywords, "image"
 
 
-def _spacing(metadata: dict[str, Any], labels: list[str]) -> list[float]:
+def _spacing(metadata: adit.Metadata, labels: list[str]) -> list[float]:
     """Return the step along each axis: from the attribute ``spacing``, or the source's header."""
     given = (metadata.get("attributes") or {}).get("spacing")
     if isinstance(given, list) and all(isinstance(step, int | float) for step in given):

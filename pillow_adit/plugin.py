@@ -4,7 +4,7 @@ import contextlib
 import io
 import math
 import os
-from typing import IO, Any, BinaryIO, Self, cast
+from typing import IO, Any, BinaryIO, Self, Unpack, cast
 
 from PIL import Image, ImageFile
 
@@ -72,7 +72,7 @@ class AditImageFile(ImageFile.ImageFile):
             return description.width, description.height
         return adit.decoded_sides(description, **self._options)[::-1]
 
-    def configure(self, **options: Any) -> Self:
+    def configure(self, **options: Unpack[adit.DecodeOptions]) -> Self:
         """Set options for decoding, which ``Image.open`` cannot pass on.
 
         Parameters
@@ -88,11 +88,11 @@ class AditImageFile(ImageFile.ImageFile):
         if self._im is not None:
             raise ValueError("configure() must come before the image is loaded")
         index = options.pop("index", None)
-        options = {**self._options, **options}
-        height, width = adit.decoded_sides(self._description, **options)
+        merged: dict[str, Any] = {**self._options, **options}
+        height, width = adit.decoded_sides(self._description, **merged)
         Image._decompression_bomb_check((width, height))
-        self._is_drafted = self._is_drafted and options.get("reduce") == self._options.get("reduce")
-        self._options, self._size = options, (width, height)
+        self._is_drafted = self._is_drafted and merged.get("reduce") == self._options.get("reduce")
+        self._options, self._size = merged, (width, height)
         if index is not None:
             self.seek(index)
         return self

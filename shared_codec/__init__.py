@@ -11,41 +11,52 @@ docs/architecture.md is the map of what lies below them.
 """
 
 from shared_codec import kernels, pictures  # noqa: F401 (kernels notes the time)
-from shared_codec.api import (
-    decode,
-    decode_samples,
-    decoded_area,
-    decoded_sides,
-    encode,
-    fetch,
-    kernel_status,
-    load,
-    save,
-    truncate,
-    warmup,
-)
+from shared_codec.compiling import kernel_status, warmup
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
 from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_SIDE
-from shared_codec.decoding.request import DECODE_OPTIONS
 from shared_codec.errors import (
     AditError,
     DamagedError,
+    Message,
     NoPreviewError,
     NotAditError,
+    OnlyInPython,
+    Option,
     TooLargeError,
     TooNewError,
     TruncatedError,
 )
-from shared_codec.lazy import OPEN_OPTIONS, LazyArray
+from shared_codec.keywords import (
+    DECODE_OPTIONS,
+    ENCODE_OPTIONS,
+    OPEN_OPTIONS,
+    DecodeOptions,
+    EncodeOptions,
+    FrameOptions,
+    Metadata,
+    OpenOptions,
+    SampleOptions,
+)
+from shared_codec.lazy import LazyArray
 from shared_codec.lazy import open as open
 from shared_codec.meshing import interpolate, select_samples, triangulate
-from shared_codec.options import ENCODE_OPTIONS, asks_for_loss, check_names, check_options
+from shared_codec.options import asks_for_loss, check_names, check_options
+from shared_codec.reading import (
+    decode,
+    decode_samples,
+    decoded_area,
+    decoded_sides,
+    fetch,
+    load,
+    truncate,
+)
 from shared_codec.samples import Samples
 from shared_codec.stacks import FrameReader, StackEncoder, iter_frames
 from shared_codec.storage.base import without_secrets
 from shared_codec.storage.sources import is_url
 from shared_codec.storage.writing import write_file
+from shared_codec.writing import encode, save
 
 __version__ = "1.1.0"
 
@@ -58,13 +69,22 @@ __all__ = [
     "OPEN_OPTIONS",
     "AditError",
     "DamagedError",
+    "DecodeOptions",
     "Description",
+    "EncodeOptions",
+    "FrameOptions",
     "FrameReader",
     "Info",
     "Layer",
     "LazyArray",
+    "Message",
+    "Metadata",
     "NoPreviewError",
     "NotAditError",
+    "OnlyInPython",
+    "OpenOptions",
+    "Option",
+    "SampleOptions",
     "Samples",
     "StackEncoder",
     "TooLargeError",

@@ -9,7 +9,7 @@ import zlib
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,19 +25,10 @@ from shared_codec.decoding.request import Request, check_request
 from shared_codec.decoding.selection import select
 from shared_codec.kernels.locks import ProcessLock
 from shared_codec.kernels.parallel import run_all
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.keywords import OPEN_OPTIONS, OpenOptions
 from shared_codec.options import check_names
 from shared_codec.storage.base import Location, StorageOptions, changed_error
 
-OPEN_OPTIONS = (
-    "max_bytes",
-    "partial",
-    "reduce",
-    "resample",
-    "max_pixels",
-    "threads",
-    "storage_options",
-)
 _CACHE_BYTES = 64 << 20
 #: Tiles are read in batches of about so many bytes at their full size.
 _BATCH_BYTES = 64 << 20
@@ -209,14 +200,14 @@ class LazyArray:
         requests[blocks[0]].check_size(header, len(blocks[0].frames))
         contents = select(self._reader, header, whole, blocks)
 
-        def decode(block: Part, report: Report) -> None:
+        def decode(block: Part) -> None:
             with (claim := claims[block]).lock:
                 if claim.tile is None:
-                    picture = decode_picture(contents, requests[block], block.frames, report)
+                    picture = decode_picture(contents, requests[block], block.frames)
                     claim.tile = as_planes(picture, header)
                     self._cache.put(self._key(block), claim.tile)
 
-        run_all(decode, blocks, threads_within(header, whole), silent)
+        run_all(decode, blocks, threads_within(header, whole))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
@@ -256,7 +247,9 @@ class LazyArray:
         return checksum, None if self._reader.index else self._reader.storage.stamp()
 
 
-def open(source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Any) -> LazyArray:
+def open(
+    source: Location, *, cache_bytes: int = _CACHE_BYTES, **options: Unpack[OpenOptions]
+) -> LazyArray:
     """Open a file as a lazy array. Only its header and metadata are read now.
 
     Parameters

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from shared_codec import encoding, geometry
 from shared_codec.container.arrays import native
 from shared_codec.decoding.surfaces import draw_samples
-from shared_codec.kernels.progress import silent, to_user
+from shared_codec.kernels.progress import reporting
 from shared_codec.options import check_options
 from shared_codec.samples import Samples, check_canvas
 
@@ -34,9 +34,7 @@ def interpolate(samples: Samples, shape: tuple[int, int] | None = None) -> NDArr
         native(dtype)
     )
     picture = np.empty((*(size or samples.shape), values.shape[1]), dtype)
-    for area, pixels in draw_samples(
-        samples.x, samples.y, values, samples.shape, silent, size=size
-    ):
+    for area, pixels in draw_samples(samples.x, samples.y, values, samples.shape, size=size):
         picture[area] = pixels
     return picture if has_channels else picture[..., 0]
 
@@ -85,4 +83,5 @@ def select_samples(
     given = {"density": density, "method": method, "effort": effort, "channel_axis": channel_axis}
     options = check_options(given | {"progress": progress})
     array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
-    return encoding.files.selected_samples(array, options, to_user(progress))
+    with reporting(progress):
+        return encoding.files.selected_samples(array, options)

@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from shared_codec.container.contents import check_byte_count
 from shared_codec.container.header import METHODS, TILE_UNIT
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.container.metadata import check_values
-from shared_codec.errors import Unchecked
+from shared_codec.errors import Message, Option, Unchecked, refusal
+from shared_codec.keywords import ENCODE_OPTIONS
 from shared_codec.pictures.loss import TARGETS
 
 LOSSLESS_QUALITY = 100
@@ -77,9 +78,6 @@ class Options:
         return self.with_ladder((0,))
 
 
-ENCODE_OPTIONS = tuple(field.name for field in fields(Options))
-
-
 def asks_for_loss(options: Mapping[str, Any]) -> bool:
     """Tell whether a file made with these options of `encode` may differ from the data."""
     return not check_options(options).is_lossless
@@ -113,30 +111,37 @@ def _check_pairs(options: Options, given: Mapping[str, Any]) -> None:
     targets = [name for name in TARGETS if name in given]
     method, has_roi = options.method, options.roi is not None
     if len(targets) > 1:
-        raise ValueError(f"{targets[0]} and {targets[1]} each set the size of the file; give one")
+        raise _conflict(targets[0], " and ", targets[1], " each set the size of the file; give one")
     if options.max_bytes is not None and options.max_error:
-        raise ValueError(
-            "max_bytes and max_error cannot both be promised; "
-            "encode with max_error, then see with `inspect` at which byte each bound holds"
-        )
+        way_out = " cannot both be promised; give the bound alone: the file says where it holds"
+        raise _conflict("max_bytes", " and ", "max_error", way_out)
     if options.density is not None and method in ("raster", "grid"):
-        raise ValueError(f'density makes a mesh, which method="{method}" cannot hold; use "mesh"')
+        raise _conflict("density", " makes a mesh, which ", "method", f' "{method}" cannot hold')
     if options.tile_size and (options.density is not None or method in ("mesh", "tree")):
-        raise ValueError("a mesh spans the whole picture, so it takes no tile_size; leave one out")
+        words = "a mesh spans the whole picture, so it takes no "
+        raise ValueError(Message(words, Option("tile_size"), "; leave one out"))
     if options.roi_max_error and not has_roi:
-        raise ValueError("roi_max_error bounds the region given as roi, but there is none")
+        raise _conflict(
+            "roi_max_error", " bounds the region given as ", "roi", ", but there is none"
+        )
     if has_roi and options.ladder and options.roi_max_error > options.ladder[-1] > 0:
-        raise ValueError("roi_max_error must not exceed max_error, which holds in the region too")
+        reason = ", which holds in the region too"
+        raise _conflict("roi_max_error", " must not exceed ", "max_error", reason)
     if options.perceptual and (not targets or targets == ["density"]):
-        raise ValueError("perceptual steers a loss: give quality, max_bytes, psnr or ssim with it")
+        others = ", quality, psnr or ssim with it"
+        raise _conflict("perceptual", " steers a loss: give ", "max_bytes", others)
     if options.perceptual and method not in ("auto", "raster"):
-        raise ValueError(f'perceptual needs method="raster" or "auto", not "{method}"')
+        raise _conflict("perceptual", " needs ", "method", f' "raster" or "auto", not "{method}"')
+
+
+def _conflict(first: str, between: str, second: str, after: str) -> ValueError:
+    return ValueError(Message(Option(first), between, Option(second), after))
 
 
 def _number(takes: str, accepts: Callable[[Any], bool]) -> Callable[[str, Unchecked], Any]:
     def check(name: str, value: Unchecked) -> Any:
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not accepts(value):
-            raise ValueError(f"{name} takes {takes}, not {value!r}")
+            raise refusal(name, takes, value)
         return value.item() if isinstance(value, np.generic) else value
 
     return check
@@ -149,7 +154,7 @@ def _is_whole(value: Unchecked) -> bool:
 def check_flag(name: str, value: Unchecked) -> bool:
     """Return an option that is true or false."""
     if not isinstance(value, numbers.Integral | np.bool_) or value not in (0, 1):
-        raise ValueError(f"{name} takes True or False, not {value!r}")
+        raise refusal(name, "True or False", value)
     return bool(value)
 
 
@@ -166,21 +171,23 @@ def _ladder(name: str, value: Unchecked) -> tuple[float, ...]:
     is_sequence = np.iterable(value) and not isinstance(value, str)
     bounds = tuple(_bound(name, bound) for bound in (value if is_sequence else [value]))
     if not 1 <= len(bounds) <= MAX_BOUNDS:
-        raise ValueError(f"{name} takes 1 to {MAX_BOUNDS} bounds, not {len(bounds)}")
+        raise refusal(name, f"1 to {MAX_BOUNDS} bounds", len(bounds))
     if any(later >= earlier for earlier, later in itertools.pairwise(bounds)):
-        raise ValueError(f"the bounds of {name} must fall, as in (8, 2, 0); {bounds} do not")
+        raise ValueError(
+            Message("the bounds of ", Option(name), f" must fall, as in (8, 2, 0); {bounds} do not")
+        )
     return bounds
 
 
 def _nodata(name: str, value: Unchecked) -> Any:
     if not isinstance(value, numbers.Real | np.bool_):
-        raise ValueError(f"{name} takes one number or NaN, not {value!r}")
+        raise refusal(name, "one number or NaN", value)
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _method(name: str, value: Unchecked) -> str:
     if not isinstance(value, str) or value not in ("auto", *METHODS):
-        raise ValueError(f"{name} takes one of auto, {', '.join(METHODS)}, not {value!r}")
+        raise refusal(name, f"one of auto, {', '.join(METHODS)}", value)
     return value
 
 
@@ -194,7 +201,7 @@ def check_channel_axis(name: str, value: Unchecked) -> int | str | None:
 def check_callback(name: str, value: Unchecked) -> Any:
     """Return a function."""
     if not callable(value):
-        raise ValueError(f"{name} takes a function of the finished fraction, not {value!r}")
+        raise refusal(name, "a function of the finished fraction", value)
     return value
 
 

@@ -1,8 +1,8 @@
 """Stacks frame by frame, in memory that does not grow with their length."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,14 +11,15 @@ from shared_codec.container.reader import Reader
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import Request, check_request
 from shared_codec.decoding.selection import opening_of, select
-from shared_codec.kernels.progress import portion, to_user
+from shared_codec.kernels.progress import Meter
+from shared_codec.keywords import EncodeOptions, FrameOptions, Metadata
 from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.options import check_options
 from shared_codec.storage.base import Location
 
 
 def iter_frames(
-    blob: Location | LazyArray, start: int = 0, **options: Any
+    blob: Location | LazyArray, start: int = 0, **options: Unpack[FrameOptions]
 ) -> Iterator[NDArray[Any]]:
     """Yield the frames of a file, decoding one group of them at a time.
 
@@ -45,23 +46,25 @@ def iter_frames(
 
 def _frames(reader: Reader, start: int, request: Request) -> Iterator[NDArray[Any]]:
     header = opening_of(reader, replace(request, index=start)).header
-    request, report = request.for_file(reader.size()), to_user(request.progress)
+    request = request.for_file(reader.size())
     first = check_request({"index": start}).frames(header).start
     request.check_size(header, 1)
     frame_axis = int(header.channel_axis == 0)
+    groups = header.group_count - first // header.group_length
+    meter = Meter(request.progress, groups * header.tile_count)
     while first < header.frames:
         end = min(first - first % header.group_length + header.group_length, header.frames)
-        share = portion(report, first / header.frames, end / header.frames)
         contents = select(reader, header, request, [request.block(header, range(first, end))])
-        group = decode_picture(contents, request, range(first, end), share)
+        with meter.active():
+            group = decode_picture(contents, request, range(first, end))
         if header.is_stack:
             # Copies, so that a frame that is kept does not keep its whole group.
             yield from (group.take(frame, frame_axis) for frame in range(end - first))
         else:
-            report(1)
+            meter.finish()
             yield group
         first = end
-    report(1)
+    meter.finish()
 
 
 class FrameReader:
@@ -74,7 +77,7 @@ class FrameReader:
         Those of `iter_frames`.
     """
 
-    def __init__(self, source: bytes | LazyArray, **options: Any) -> None:
+    def __init__(self, source: bytes | LazyArray, **options: Unpack[FrameOptions]) -> None:
         self._source, self.options = source, options
         self._frames: Iterator[NDArray[Any]] = iter(())
         self._next_index: int | None = None
@@ -107,7 +110,7 @@ class StackEncoder:
     (3, 4, 4)
     """
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Unpack[EncodeOptions]) -> None:
         self._stack = encoding.streaming.GrowingStack(check_options(options))
 
     def __len__(self) -> int:
@@ -117,6 +120,6 @@ class StackEncoder:
         """Add a frame, (h, w) or (h, w, channels), of the same shape and dtype as the first."""
         self._stack.append(frame)
 
-    def finish(self, metadata: Mapping[str, Any] | None = None) -> bytes:
+    def finish(self, metadata: Metadata | None = None) -> bytes:
         """Return the file; `metadata` adds to that of the options."""
         return self._stack.finish(metadata)

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,7 +106,7 @@ def _mean_ssim(
 
 
 def previews(
-    source: Source, sizes: int | Iterable[int] = 6, **options: Any
+    source: Source, sizes: int | Iterable[int] = 6, **options: Unpack[adit.DecodeOptions]
 ) -> Iterator[tuple[int, NDArray[Any]]]:
     """Yield the pictures that ever longer beginnings of a file give.
 
@@ -134,7 +134,8 @@ def previews(
         smallest = min(len(blob), _first_preview(blob) + _SMALLEST_PREVIEW)
         sizes = np.unique(np.rint(np.geomspace(len(blob), smallest, sizes)))
     for size in map(int, sizes):
-        yield min(size, len(blob)), imread(blob, max_bytes=size, **options)
+        options["max_bytes"] = size
+        yield min(size, len(blob)), imread(blob, **options)
 
 
 def _first_preview(blob: bytes) -> int:
@@ -155,8 +156,7 @@ def rate_distortion(
     source: Source | None = None,
     *,
     sizes: int | Iterable[int] = 10,
-    data_range: float | None = None,
-    **options: Any,
+    **options: Unpack[adit.EncodeOptions],
 ) -> list[RatePoint]:
     """Measure the previews of a file against the original.
 
@@ -168,18 +168,18 @@ def rate_distortion(
         An ADIT file of it. By default `image` is encoded with `options`.
     sizes : int or iterable of int, optional
         As for `previews`.
-    data_range : float, optional
-        As for `compare`.
     **options
-        Those of `shared_codec.encode`.
+        Those of `shared_codec.encode`. ``data_range`` is also that of `compare`.
 
     Returns
     -------
     list of RatePoint
         One for each size.
     """
+    data_range = options.pop("data_range", None)
     if source is None:
-        blob = adit.encode(image, data_range=data_range, **options)
+        options["data_range"] = data_range
+        blob = adit.encode(image, **options)
     elif options:
         raise ValueError(f"{', '.join(options)} cannot apply to a file that is already encoded")
     else:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Unpack, cast
 
 import imageio.v3 as iio
 import numpy as np
@@ -44,7 +44,9 @@ def _opened(source: Source, options: Mapping[str, Any]) -> Iterator[AditPlugin]:
         yield AditPlugin.of(file)
 
 
-def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[Any]:
+def imread(
+    fname: Source, *, as_gray: bool = False, **options: Unpack[adit.DecodeOptions]
+) -> NDArray[Any]:
     """Read an ADIT file. Unlike ``skimage.io.imread``, this never reorders axes.
 
     Parameters
@@ -66,16 +68,18 @@ def imread(fname: Source, *, as_gray: bool = False, **options: Any) -> NDArray[A
             return file.read(**options)
         description = file.description
         modes = {pictures.frame_mode(description, frame) for frame in range(description.frames)}
-        if "mode" not in options and (
+        keywords: dict[str, Any] = dict(options)
+        if "mode" not in keywords and (
             not modes.isdisjoint(_OTHER_COLOUR_SPACES) or _has_key(description)
         ):
-            options["mode"] = "RGBA" if _has_key(description) else "RGB"
-        image, is_as_stored = file.read(**options), file.is_as_stored(**options)
-        frame_shape = file.properties(index=0, **options).shape
+            keywords["mode"] = "RGBA" if _has_key(description) else "RGB"
+        image, is_as_stored = file.read(**keywords), file.is_as_stored(**keywords)
+        keywords["index"] = 0
+        frame_shape = file.properties(**keywords).shape
     if len(frame_shape) == len("hw"):
         return image
     if not is_as_stored:
-        return _to_gray(image, {"mode": options.get("mode")})
+        return _to_gray(image, {"mode": keywords.get("mode")})
     axis = (description.channel_axis or 0) - len(description.shape)
     return _to_gray(np.moveaxis(image, max(axis, -image.ndim), -1), description.metadata)
 
@@ -124,7 +128,7 @@ def _to_gray(image: NDArray[Any], metadata: Mapping[str, Any]) -> NDArray[Any]:
     )
 
 
-def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Any) -> None:
+def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Unpack[adit.EncodeOptions]) -> None:
     """Write an ADIT file, whole or not at all. Unlike ``skimage.io.imsave``, this keeps bool.
 
     Parameters
@@ -138,10 +142,12 @@ def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Any) -> None:
     """
     target: Any = Path(fname) if isinstance(fname, os.PathLike) else fname
     with iio.imopen(target, "w", plugin=AditPlugin, extension=SUFFIX) as file:
-        file.write(arr, **options)
+        file.write(arr, **cast(dict[str, Any], options))
 
 
-def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
+def imread_lazy(
+    source: FilePath | Sequence[FilePath], **options: Unpack[adit.DecodeOptions]
+) -> Any:
     """Return a Dask array that decodes its parts when they are needed.
 
     Parameters
@@ -166,10 +172,10 @@ def imread_lazy(source: FilePath | Sequence[FilePath], **options: Any) -> Any:
     if "index" in options:
         raise ValueError("imread_lazy takes no index; slice the array that it returns")
     if isinstance(source, str | os.PathLike) and (adit.is_url(source) or os.path.isfile(source)):
-        return _lazy_file(source, options, True)
+        return _lazy_file(source, dict(options), True)
 
     paths = _find_files(source)
-    arrays = [_lazy_file(path, options, False) for path in paths]
+    arrays = [_lazy_file(path, dict(options), False) for path in paths]
     for path, array in zip(paths, arrays, strict=True):
         if (array.shape, array.dtype) != (arrays[0].shape, arrays[0].dtype):
             raise ValueError(

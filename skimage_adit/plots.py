@@ -1,7 +1,7 @@
 """Pictures of a mesh and of a file's progression. They need matplotlib, the ``plot`` extra."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,7 @@ def plot_progression(
     original: NDArray[Any] | None = None,
     axes: Sequence[Any] | None = None,
     cmap: str = "gray",
-    **options: Any,
+    **options: Unpack[adit.DecodeOptions],
 ) -> Any:
     """Draw the previews of a file side by side; of a stack, those of one frame.
 

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.checkout
 
 #: A module of the core may import from its own row and those below.
 LAYERS = (
-    ("__init__", "api", "stacks", "meshing", "lazy"),
+    ("__init__", "reading", "writing", "compiling", "stacks", "meshing", "lazy"),
     ("encoding",),
     ("decoding",),
     ("options", "samples"),
@@ -24,7 +24,7 @@ LAYERS = (
     ("geometry", "entropy"),
     ("container",),
     ("pictures", "storage"),
-    ("kernels", "errors"),
+    ("kernels", "errors", "keywords"),
 )
 #: And so may a step of the encoder.
 STEPS = (
@@ -36,7 +36,6 @@ STEPS = (
 #: A package may import those before it.
 PACKAGES = ("shared_codec", "adit_hook", "pillow_adit", "adit_formats", "imageio_adit")
 PACKAGES += ("skimage_adit", "zarr_adit", "napari_adit", "adit_cli", "tools", "benchmarks")
-FORWARDERS = ("pillow_adit.cli", "pillow_adit.points")
 CORE_LIBRARIES = {
     "shared_codec",
     "numpy",
@@ -68,7 +67,7 @@ def imports_of(package):
     found = [
         (module.split("."), name)
         for module, path in PATHS.items()
-        if module.startswith(package) and module not in FORWARDERS
+        if module.startswith(package)
         for name in imported(ast.parse(path.read_text(encoding="utf-8")))
     ]
     assert found

@@ -1,14 +1,9 @@
 """Point files (``.csv``, ``.tsv``, ``.txt``, ``.xyz``) as samples, and back."""
 
-from adit_formats.points.files import (
-    COLUMNS,
-    SUFFIXES,
-    Points,
-    format_points,
-    read_points,
-    write_points,
-)
 from adit_formats.points.lattice import MERGES
+from adit_formats.points.model import COLUMNS, Points
+from adit_formats.points.reading import read_points
+from adit_formats.points.writing import SUFFIXES, format_points, write_points
 
 __all__ = [
     "COLUMNS",

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import shared_codec as adit
 from adit_formats.points.numbers import is_number
 from adit_formats.points.text import Row
 
@@ -27,7 +28,9 @@ _UNIT = re.compile(r"\([^()]*+\)|\[[^][]*+\]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _MOST_PADDING = 50  # A wide header over short rows must not take quadratic memory.
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_WAY_OUT = "say which hold x, y and the values with --columns (columns= in Python)"
+_WAY_OUT = adit.Message(
+    "say which hold x, y and the values with --columns", adit.OnlyInPython(" (columns= in Python)")
+)
 
 
 class Table(NamedTuple):
@@ -193,10 +196,14 @@ def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[li
     x, y = _candidates(table.header.cells if table.header else [])
     if len(x) > 1 or len(y) > 1:
         rivals = " and ".join(map(table.label, x if len(x) > 1 else y))
-        raise ValueError(f"line {_top_line(table)}: {rivals} may be the same axis; {_WAY_OUT}")
+        raise ValueError(
+            adit.Message(f"line {_top_line(table)}: {rivals} may be the same axis; ", _WAY_OUT)
+        )
     if x and _is_doubtful(table, x[0], [column for column in numeric if column < min(x + y)]):
         raise ValueError(
-            f"line {_top_line(table)}: {table.label(x[0])} may be no position; {_WAY_OUT}"
+            adit.Message(
+                f"line {_top_line(table)}: {table.label(x[0])} may be no position; ", _WAY_OUT
+            )
         )
     coordinates = x + y or _coordinates_by_order(table, numeric)
     values = [column for column in numeric if column not in coordinates]
@@ -228,7 +235,9 @@ def _coordinates_by_order(table: Table, numeric: list[int]) -> list[int]:
     first, second = ([_words(table.name(column)) for column in named] + [set(), set()])[:2]
     misplaced = first & (y_names | _HEIGHT_NAMES) or second & (x_names | _HEIGHT_NAMES)
     if misplaced or (len(named) > 3 and (table.header or _counts_up(table.columns[named[0]]))):
-        raise ValueError(f"line {_top_line(table)}: the columns are not clear; {_WAY_OUT}")
+        raise ValueError(
+            adit.Message(f"line {_top_line(table)}: the columns are not clear; ", _WAY_OUT)
+        )
     return named[:2]
 
 

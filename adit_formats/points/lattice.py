@@ -56,8 +56,11 @@ def fit_lattice(x: list[Decimal], y: list[Decimal], resolution: Decimal | None) 
         if last >= adit.MAX_SIDE:
             enough = Decimal(1).scaleb((last * step / (adit.MAX_SIDE - 2)).adjusted() + 1)
             raise ValueError(
-                f"in steps of {step:g} the points span {Decimal(last):.3g} steps, and the limit is "
-                f"{adit.MAX_SIDE}; round them with --resolution {enough:f} (resolution= in Python)"
+                adit.Message(
+                    f"in steps of {step:g} the points span {Decimal(last):.3g} steps, "
+                    f"and the limit is {adit.MAX_SIDE}; round them with --resolution {enough:f}",
+                    adit.OnlyInPython(" (resolution= in Python)"),
+                )
             )
         columns, rows = ([n // stride for n in axis] for axis in axes)
         return Lattice(columns, rows, (lowest[0] * unit, lowest[1] * unit), step)
@@ -117,9 +120,10 @@ def _describe_repeats(
         for (x, y), rows in repeats[:_REPEATS_TO_NAME]
     ]
     count = f"{len(repeats)} positions are" if len(repeats) > 1 else "a position is"
-    return (
+    return adit.Message(
         f"{count} repeated: {', '.join(named)}{', ...' * (len(repeats) > len(named))}; "
-        f"merge them with --merge {'|'.join(MERGES)} (merge= in Python)"
+        f"merge them with --merge {'|'.join(MERGES)}",
+        adit.OnlyInPython(" (merge= in Python)"),
     )
 
 

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
+import shared_codec as adit
+
 _MARKS = ".,"
 _OTHER_SPELLINGS = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "d": "e", "D": "e"}
@@ -71,8 +73,11 @@ def decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int], delimit
     if doubt:
         line, cell = doubt
         raise ValueError(
-            f"line {line}: the '{_mark_in(cell)}' in {cell!r} may mark decimals or thousands; "
-            "name the decimal mark with --decimal (decimal= in Python)"
+            adit.Message(
+                f"line {line}: the '{_mark_in(cell)}' in {cell!r} may mark decimals or thousands; "
+                "name the decimal mark with --decimal",
+                adit.OnlyInPython(" (decimal= in Python)"),
+            )
         )
     return found.pop() if found else "."
 

@@ -23,7 +23,6 @@ from shared_codec.kernels.arithmetic import fold_number, unfold_number
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import lowest_set_bit
 from shared_codec.kernels.lanes import LANES, load, true_lanes
-from shared_codec.kernels.progress import Report, silent
 
 #: A mode below `_PASS` is a vertical one: the folded shift of an edge.
 _MOST_SHIFT = 6
@@ -43,7 +42,7 @@ class _Block(NamedTuple):
     edges: Numbers  # (2, width + _END_EDGES): of even and of odd rows, then the width repeated.
 
 
-def encode(mask: NDArray[np.bool_], report: Report = silent) -> bytes:
+def encode(mask: NDArray[np.bool_]) -> bytes:
     """Return the payload for a mask (height, width)."""
     pixels = np.require(mask, bool, ["C", "W"]).view(np.uint8)
     edges = int(np.count_nonzero(pixels[:, 1:] != pixels[:, :-1])) + 2 * len(pixels)
@@ -53,9 +52,7 @@ def encode(mask: NDArray[np.bool_], report: Report = silent) -> bytes:
         return rans.finish(stream, _TABLES)
 
 
-def decode(
-    payload: bytes, complete: bool, shape: tuple[int, int], report: Report = silent
-) -> tuple[NDArray[np.bool_], int]:
+def decode(payload: bytes, complete: bool, shape: tuple[int, int]) -> tuple[NDArray[np.bool_], int]:
     """Return the mask in a payload or in a prefix of one, and how many of its rows are known."""
     pixels, stream = np.zeros(shape, np.uint8), rans.new_reader(_TABLES, payload)
     known = 0 if stream is None else _code_rows(stream, _new_block(shape[1]), pixels)

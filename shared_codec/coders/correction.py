@@ -19,7 +19,7 @@ from shared_codec.entropy.range_coder import (
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import bit_length
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 from shared_codec.kernels.structs import Struct
 from shared_codec.values.ordinals import Values, from_ordinals, resolution, to_ordinals
 
@@ -44,9 +44,7 @@ class _Model(NamedTuple):
     lengths: NDArray[np.int32]  # [context, node of a binary tree]
 
 
-def encode(
-    values: Values, current: Values, max_error: float, report: Report
-) -> tuple[bytes, Values]:
+def encode(values: Values, current: Values, max_error: float) -> tuple[bytes, Values]:
     """Return a payload that takes flat `current` within `max_error` of `values`; and the result."""
     wanted, present = to_ordinals(values).astype(np.uint64), to_ordinals(current).astype(np.uint64)
     differences = (wanted - present).view(np.int64)
@@ -59,11 +57,11 @@ def encode(
     # Rounding towards `current` never leaves the dtype's range.
     numbers = (differences - np.fmod(differences, step)) // step
     coder = new_encoder(_MAX_BYTES_PER_SAMPLE * (len(numbers) + 1))
-    _code(coder, current, numbers, report)
+    _code(coder, current, numbers)
     return varint(step) + finish(coder), _corrected(current, numbers, step)
 
 
-def decode(payload: bytes, complete: bool, current: Values, report: Report) -> Values:
+def decode(payload: bytes, complete: bool, current: Values) -> Values:
     """Return flat `current`, corrected as far as the payload goes."""
     reader = FieldReader(payload)
     try:
@@ -73,7 +71,7 @@ def decode(payload: bytes, complete: bool, current: Values, report: Report) -> V
             raise
         return current
     numbers = np.zeros(len(current), np.int64)
-    if not _code(new_decoder(reader.rest(), complete), current, numbers, report) and complete:
+    if not _code(new_decoder(reader.rest(), complete), current, numbers) and complete:
         raise DamagedError("the file is damaged: a correction ends before its last sample")
     return _corrected(current, numbers, step)
 
@@ -83,7 +81,7 @@ def _corrected(current: Values, numbers: NDArray[np.int64], step: int) -> Values
     return from_ordinals(ordinals, current.dtype)
 
 
-def _code(coder: RangeCoder, current: Values, numbers: NDArray[np.int64], report: Report) -> bool:
+def _code(coder: RangeCoder, current: Values, numbers: NDArray[np.int64]) -> bool:
     contexts = np.zeros(len(current), np.uint8)
     if current.dtype.kind == "f":
         # A float's exponent tells how many of its ordinals one step of the codes spans.
@@ -94,7 +92,7 @@ def _code(coder: RangeCoder, current: Values, numbers: NDArray[np.int64], report
         stretch = slice(start, start + _SAMPLES_PER_CALL)
         if not _code_numbers(coder, model, contexts[stretch], numbers[stretch]):
             return False
-        report(start / len(numbers))
+        checkpoint()
     return True
 
 

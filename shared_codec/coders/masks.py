@@ -12,7 +12,6 @@ from shared_codec import coders
 from shared_codec.coders.planes import Shape
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.header import Scalar, read_value, write_value
-from shared_codec.kernels.progress import Report
 
 #: Of shape (frames, channels, h, w), where either of the first two may be 1 for "all alike".
 Mask = NDArray[np.bool_]
@@ -56,31 +55,29 @@ def _coder(by_contours: bool) -> ModuleType:
     return coders.contours if by_contours else coders.mask
 
 
-def encode_mask(mask: Mask, report: Report, by_contours: bool = False) -> bytes:
+def encode_mask(mask: Mask, by_contours: bool = False) -> bytes:
     """Return the planes of a mask, one under the other."""
     flags = _BY_FRAME * (mask.shape[0] > 1) + _BY_CHANNEL * (mask.shape[1] > 1)
     rows = np.array(mask, order="C").reshape(-1, mask.shape[-1])
-    return varint(flags) + _coder(by_contours).encode(rows, report)
+    return varint(flags) + _coder(by_contours).encode(rows)
 
 
-def decode_mask(
-    payload: Coded, complete: bool, shape: Shape, report: Report, by_contours: bool = False
-) -> Mask:
+def decode_mask(payload: Coded, complete: bool, shape: Shape, by_contours: bool = False) -> Mask:
     """Undo `encode_mask`; what a cut payload lacks is false."""
     reader = FieldReader(payload if complete else payload or b"\0")
     flags = reader.varint("a mask's flags", _BY_FRAME | _BY_CHANNEL) if complete else reader.byte()
     frames, channels, height, width = shape
     frames, channels = frames if flags & _BY_FRAME else 1, channels if flags & _BY_CHANNEL else 1
     rows, known = _coder(by_contours).decode(
-        reader.rest(), complete, (frames * channels * height, width), report
+        reader.rest(), complete, (frames * channels * height, width)
     )
     rows[known:] = False
     return rows.reshape(frames, channels, height, width)
 
 
-def encode_holes(holes: Holes, dtype: np.dtype[Any], report: Report, by_contours: bool) -> bytes:
+def encode_holes(holes: Holes, dtype: np.dtype[Any], by_contours: bool) -> bytes:
     """Return the payload of a holes record."""
-    return announce_holes(holes, dtype) + encode_mask(~holes.mask, report, by_contours)
+    return announce_holes(holes, dtype) + encode_mask(~holes.mask, by_contours)
 
 
 def announce_holes(holes: Holes, dtype: np.dtype[Any]) -> bytes:
@@ -89,12 +86,7 @@ def announce_holes(holes: Holes, dtype: np.dtype[Any]) -> bytes:
 
 
 def decode_holes(
-    payload: Coded,
-    complete: bool,
-    shape: Shape,
-    dtype: np.dtype[Any],
-    report: Report,
-    by_contours: bool,
+    payload: Coded, complete: bool, shape: Shape, dtype: np.dtype[Any], by_contours: bool
 ) -> Holes | None:
     """Undo `encode_holes`. Where the payload is cut, all is a hole, as no sample is known yet."""
     reader = FieldReader(payload)
@@ -106,7 +98,7 @@ def decode_holes(
         return None
     if not complete:
         return Holes(role, value, np.broadcast_to(True, (1, 1, *shape[2:])))
-    present = decode_mask(reader.rest(), True, shape, report, by_contours)
+    present = decode_mask(reader.rest(), True, shape, by_contours)
     return Holes(role, value, np.logical_not(present, out=present))
 
 

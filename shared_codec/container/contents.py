@@ -20,7 +20,7 @@ from shared_codec.container.records import (
     read_unchecked,
     write_checked,
 )
-from shared_codec.errors import DamagedError, TruncatedError, Unchecked
+from shared_codec.errors import DamagedError, Message, Option, TruncatedError, Unchecked, refusal
 from shared_codec.kernels.locks import cached_property
 from shared_codec.storage.base import Blob, as_bytes
 
@@ -111,7 +111,11 @@ def contents_after(
     """Do as `read_contents`, with a reader that has just read the header."""
     header_bytes = bytes(reader.data[: reader.position])
     if max_bytes is not None and check_byte_count(max_bytes) < len(header_bytes):
-        raise ValueError(f"max_bytes must be at least {len(header_bytes)}, this file's header")
+        raise ValueError(
+            Message(
+                Option("max_bytes"), f" must be at least {len(header_bytes)}, this file's header"
+            )
+        )
     records = RecordReader(reader, math.inf if max_bytes is None else max_bytes)
     body = list(records)
     is_readable = records.checked_bytes or isinstance(records.fault, TruncatedError)
@@ -128,7 +132,7 @@ def contents_after(
 def check_byte_count(max_bytes: Unchecked) -> int:
     """Return `max_bytes` if it is a count."""
     if isinstance(max_bytes, bool) or not hasattr(max_bytes, "__index__") or max_bytes < 0:
-        raise ValueError(f"max_bytes takes a whole number of bytes, not {max_bytes!r}")
+        raise refusal("max_bytes", "a whole number of bytes", max_bytes)
     return operator.index(max_bytes)
 
 
@@ -140,8 +144,11 @@ def cut_contents(blob: Blob, max_bytes: int) -> Contents:
     smallest = reader.position + peek_framing_size(reader)
     if check_byte_count(max_bytes) < smallest:
         raise ValueError(
-            f"max_bytes={max_bytes} is too small for this file's header and metadata; "
-            f"the smallest that works is {smallest}"
+            Message(
+                Option("max_bytes", max_bytes),
+                " is too small for this file's header and metadata; "
+                f"the smallest that works is {smallest}",
+            )
         )
     return read_contents(blob, max_bytes=max_bytes)
 

@@ -12,7 +12,9 @@ import numpy as np
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
 from shared_codec.errors import (
+    PARTIAL,
     DamagedError,
+    Message,
     NotAditError,
     TooLargeError,
     TooNewError,
@@ -234,7 +236,9 @@ def read_header(reader: FieldReader) -> Header:
         return _read_fields(reader)
     except OutOfBytesError:
         raise TruncatedError(
-            "the file is truncated inside its header, so not even partial=True can read it"
+            Message(
+                "the file is truncated inside its header, so not even ", PARTIAL, " can read it"
+            )
         ) from None
 
 

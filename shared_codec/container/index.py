@@ -23,7 +23,7 @@ from shared_codec.container.records import (
     read_record_header,
     write_record_header,
 )
-from shared_codec.errors import DamagedError
+from shared_codec.errors import PARTIAL, DamagedError, Message
 
 Column = NDArray[np.unsignedinteger[Any]]
 
@@ -43,7 +43,9 @@ class Round(NamedTuple):
 
 def false_index() -> DamagedError:
     """Return the error for an index that does not describe its file."""
-    return DamagedError("the file is damaged: its index is false; partial=True reads without it")
+    return DamagedError(
+        Message("the file is damaged: its index is false; ", PARTIAL, " reads without it")
+    )
 
 
 def write_index(

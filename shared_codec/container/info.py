@@ -12,6 +12,7 @@ from shared_codec.container.header import VERSION, Source
 from shared_codec.container.limits import MAX_SIDE
 from shared_codec.container.reader import Reader
 from shared_codec.container.records import Kind
+from shared_codec.keywords import Metadata
 from shared_codec.storage.base import Blob, Location, StorageOptions, as_bytes
 
 
@@ -74,7 +75,7 @@ class Description:
     is_samples: bool
     nodata: int | float | None
     version: int
-    metadata: dict[str, Any]
+    metadata: Metadata
     tile_shape: tuple[int, int] = field(default=(MAX_SIDE, MAX_SIDE), kw_only=True)
 
 

@@ -1,35 +1,7 @@
 """What a file says about its pixels: profiles, palette, timing, coordinates.
 
 The bytes are a sequence of tagged chunks, which docs/format/metadata.md specifies. In Python they
-are a dict with any of these keys:
-
-``icc_profile``, ``exif``, ``xmp``
-    Bytes, kept as they are.
-``dpi``
-    Pixels per inch, ``(x, y)``.
-``mode``
-    Pillow's mode, where shape and dtype do not imply it.
-``palette``
-    ``(mode, bytes)``, the mode being "RGB", "RGBA" or "CMYK".
-``transparency``
-    A palette index or grey value, an ``(r, g, b)`` key, or bytes of alpha for each index.
-``duration``
-    Milliseconds: one number, or a tuple with one for each frame.
-``loop``
-    How often an animation plays; 0 is for ever.
-``origin``, ``scale``
-    Pairs of `decimal.Decimal`: a sample at ``(x, y)`` lies at ``origin + scale * (x, y)``.
-``channel_names``
-    A tuple of strings.
-``channel_roles``
-    For each channel one of "colour", "alpha", "premultiplied_alpha" and "band".
-``axes``
-    A letter for each axis of the array, such as "TZCYX".
-``attributes``
-    A dict of any JSON, in which bytes, NaN and infinities may stand too.
-``per_frame``
-    For properties that differ between frames, a dict from any of the first seven keys to a
-    tuple with a value, or None, for each frame.
+are a `Metadata` dict.
 """
 
 import numbers
@@ -73,7 +45,7 @@ def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> 
     Parameters
     ----------
     metadata : mapping or None
-        The keys that this module lists. A value of None is left out.
+        The keys of `Metadata`. A value of None is left out.
     folding : Folding, optional
         The axes of frames, if there are several.
 

@@ -22,7 +22,7 @@ from shared_codec.container.records import (
     peek_metadata_size,
     read_unchecked,
 )
-from shared_codec.errors import DamagedError, TruncatedError
+from shared_codec.errors import PARTIAL, DamagedError, Message, TruncatedError
 from shared_codec.kernels.locks import ProcessLock, cached_property
 from shared_codec.storage.base import Blob, Location, Span, StorageOptions, changed_error
 from shared_codec.storage.sources import storage_of
@@ -135,8 +135,12 @@ class Reader:
                 return None
             if stream is None:
                 raise DamagedError(
-                    f"the checksum of part {number} fails: the file is damaged, or has changed "
-                    "since it was opened; partial=True reads what precedes any damage"
+                    Message(
+                        f"the checksum of part {number} fails: the file is damaged, or has changed "
+                        "since it was opened; ",
+                        PARTIAL,
+                        " reads what precedes any damage",
+                    )
                 )
             records[number] = read_unchecked(stream, is_exact)
         return records

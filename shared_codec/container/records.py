@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, float64, varint
 from shared_codec.container.limits import MAX_METADATA_BYTES
-from shared_codec.errors import AditError, DamagedError, TooLargeError, TooNewError, TruncatedError
+from shared_codec.errors import (
+    PARTIAL,
+    AditError,
+    DamagedError,
+    Message,
+    OnlyInPython,
+    TooLargeError,
+    TooNewError,
+    TruncatedError,
+)
 
 #: A record's blocks double from the first size to the last, so damage costs small files little.
 FIRST_BLOCK_BYTES = 1 << 10
@@ -256,16 +265,20 @@ class RecordReader:
     def _ran_out(self) -> None:
         if len(self.reader.data) < self.limit:
             self.fault = TruncatedError(
-                f"image file is truncated after {len(self.reader.data)} bytes; to read what is "
-                "there, pass partial=True or set PIL.ImageFile.LOAD_TRUNCATED_IMAGES"
+                Message(
+                    f"image file is truncated after {len(self.reader.data)} bytes; to read what is "
+                    "there, pass ",
+                    PARTIAL,
+                    OnlyInPython(" or set PIL.ImageFile.LOAD_TRUNCATED_IMAGES"),
+                )
             )
         self.limit = min(self.limit, self.reader.position)
 
     def _damaged(self, cause: str) -> None:
-        remedy = "partial=True reads what precedes the damage"
+        remedy: str = Message(PARTIAL, " reads what precedes the damage")
         if not self.checked_bytes:
             remedy = "nothing intact precedes that, so fetch the file again"
-        self.fault = DamagedError(f"the file is damaged: {cause}; {remedy}")
+        self.fault = DamagedError(Message(f"the file is damaged: {cause}; ", remedy))
 
 
 def _peek_header(reader: FieldReader) -> tuple[RecordHeader, int]:

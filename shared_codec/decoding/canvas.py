@@ -18,8 +18,7 @@ from shared_codec.decoding import memory, shortcuts
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.state import PartState
-from shared_codec.kernels.parallel import run_all
-from shared_codec.kernels.progress import Report, at_end
+from shared_codec.kernels.parallel import run_parts
 from shared_codec.pictures.colours import Look, look_of
 from shared_codec.pictures.reduction import Absent, Weights, reduced
 from shared_codec.values.ordinals import Values
@@ -36,25 +35,23 @@ class Pixels(NamedTuple):
     missing: Mask | None = None  # Where there is no sample.
 
 
-def paint(
-    canvas: Pixels, block: Part, contents: AnyParts, request: Request, report: Report
-) -> None:
+def paint(canvas: Pixels, block: Part, contents: AnyParts, request: Request) -> None:
     """Decode the parts that hold a block, which is in pixels of the full size, into a canvas."""
     header, reduce = contents.header, request.part_reduction
 
-    def paint_part(number: int, share: Report) -> None:
+    def paint_part(number: int) -> None:
         spans = zip(header.part(number), block, (1, reduce, reduce), strict=True)
         wanted, place = (
             (frames, slice(None), *area)
             for frames, *area in zip(*(_overlap(*each) for each in spans), strict=True)
         )
-        decoded = decode_part(contents, number, request, share, canvas.missing is not None)
+        decoded = decode_part(contents, number, request, canvas.missing is not None)
         for target, source in zip(canvas, decoded, strict=True):
             if target is not None and source is not None:
                 copy_planes(target[place], np.broadcast_to(source, decoded.values.shape)[wanted])
 
     numbers = header.parts_in(block, contents.part_numbers)
-    run_all(paint_part, numbers, memory.threads_within(header, request), report)
+    run_parts(paint_part, numbers, memory.threads_within(header, request))
 
 
 def _overlap(first: range, second: range, reduce: int) -> tuple[slice, slice]:
@@ -87,15 +84,15 @@ def prepared(header: Header, number: int, records: Sequence[Record], request: Re
 
 
 def read_part(
-    header: Header, number: int, records: Sequence[Record], request: Request, report: Report
+    header: Header, number: int, records: Sequence[Record], request: Request
 ) -> PartState:
     """Return the state of a part after these records."""
     state = prepared(header, number, records, request)
-    return read_records(state, records, report, guess=request.fill)
+    return read_records(state, records, guess=request.fill)
 
 
 def decode_part(
-    contents: AnyParts, number: int, request: Request, report: Report, finds_missing: bool = False
+    contents: AnyParts, number: int, request: Request, finds_missing: bool = False
 ) -> Pixels:
     """Return a part, reduced as far as parts are; if asked, with where there is no sample."""
     header, records, reduce = contents.header, contents.records_of(number), request.part_reduction
@@ -103,13 +100,11 @@ def decode_part(
     looks = looks_of(contents, header.part(number).frames) if is_averaged else []
     if is_averaged and set(looks) == {Look()}:
         state = prepared(header, number, records, request)
-        coarse = shortcuts.from_coarse_levels(
-            state, records, request.reduce, request.resample, report
-        )
+        coarse = shortcuts.from_coarse_levels(state, records, request.reduce, request.resample)
         if coarse is not None:
             return Pixels(*coarse)
-    state = read_part(header, number, records, request, report)
-    values = state.values(at_end(report), is_last=True)
+    state = read_part(header, number, records, request)
+    values = state.values(is_last=True)
     masked = masks.union([holes for holes in state.holes if holes.role == Role.MASKED])
     if is_averaged:
         absent = Absent(_declared_markers(header, state), masked)

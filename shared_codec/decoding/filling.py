@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from shared_codec.coders.masks import Mask
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.surfaces import draw_samples
-from shared_codec.kernels.progress import Report
 from shared_codec.pictures.strips import strips
 from shared_codec.values.ordinals import Values
 
@@ -14,7 +13,7 @@ from shared_codec.values.ordinals import Values
 _BYTES_PER_SAMPLE = 400
 
 
-def fill_holes(plane: Values, is_hole: Mask, request: Request, report: Report) -> None:
+def fill_holes(plane: Values, is_hole: Mask, request: Request) -> None:
     """Interpolate the holes of a plane (h, w), in place."""
     found: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []
     for rows, columns in strips(plane.shape, 1):
@@ -24,7 +23,7 @@ def fill_holes(plane: Values, is_hole: Mask, request: Request, report: Report) -
     y, x = map(np.concatenate, zip(*found, strict=True))
     if len(x):
         values = plane[y, x, np.newaxis].astype(plane.dtype.newbyteorder("="))
-        for area, pixels in draw_samples(x, y, values, plane.shape, report):
+        for area, pixels in draw_samples(x, y, values, plane.shape):
             np.copyto(plane[area], pixels[..., 0], where=is_hole[area])
 
 

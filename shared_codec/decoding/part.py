@@ -1,6 +1,5 @@
 """One part: its records in turn, each improving the picture."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 
@@ -15,101 +14,95 @@ from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined, misplaced
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, portion, silent
+from shared_codec.kernels.progress import checkpoint
 from shared_codec.values.mapping import read_map
 
 
-def read_records(
-    state: PartState, records: Sequence[Record], report: Report = silent, *, guess: bool = False
-) -> PartState:
+def read_records(state: PartState, records: Sequence[Record], *, guess: bool = False) -> PartState:
     """Decode records into a state, and return it.
 
     Samples that have not come yet are holes; with `guess`, a preview stands in for them.
     """
-    records = joined(records)
-    ends = [0, *itertools.accumulate(len(record.payload) + 1 for record in records)]
-    for record, start, end in zip(records, ends, ends[1:], strict=False):
+    for record in joined(records):
         coder = CODERS[record.kind]
         if coder.is_indivisible and not record.complete:
             break
         read = _READERS[record.kind if coder.output == Output.OWN else coder.output]
-        read(state, record, portion(report, start / ends[-1], end / ends[-1]))
+        read(state, record)
     if state.awaited and not (guess and state.estimate):
         state.add_holes(state.awaited)
     return state
 
 
-def decode_points(record: Record, shape: Shape, max_samples: int, report: Report) -> Points:
+def decode_points(record: Record, shape: Shape, max_samples: int) -> Points:
     """Return the points of a tree or mesh record."""
     _, channels, height, width = shape
     decode = getattr(coders, CODERS[record.kind].package).decode
-    return decode(record.payload, record.complete, (height, width), channels, max_samples, report)
+    return decode(record.payload, record.complete, (height, width), channels, max_samples)
 
 
-def _read_points(state: PartState, record: Record, report: Report) -> None:
+def _read_points(state: PartState, record: Record) -> None:
     if state.shape[0] > 1:
         raise misplaced(record.kind)
     state.show(None)
-    state.points = decode_points(record, state.code_shape, math.prod(state.shape[2:]), report)
+    state.points = decode_points(record, state.code_shape, math.prod(state.shape[2:]))
 
 
-def _read_picture(state: PartState, record: Record, report: Report) -> None:
+def _read_picture(state: PartState, record: Record) -> None:
     decode = getattr(coders, CODERS[record.kind].package).decode_picture
-    picture = decode(record.payload, record.complete, state.code_shape, report)
+    picture = decode(record.payload, record.complete, state.code_shape)
     if picture and record.kind == Kind.PYRAMID:  # A frame with a link is only a residual.
         for link in state.motion:
             picture.planes[link.frame] += coders.motion.predict(picture.planes, link)
-            report(1)
+            checkpoint()
     state.show(picture)
 
 
-def _read_final_picture(state: PartState, record: Record, report: Report) -> None:
+def _read_final_picture(state: PartState, record: Record) -> None:
     decode = getattr(coders, CODERS[record.kind].package).decode
     state.show(decode(record.coded, record.complete, state.code_shape, state.skip, state.estimate))
-    report(1)
+    checkpoint()
 
 
-def _read_bilevel(state: PartState, record: Record, report: Report) -> None:
+def _read_bilevel(state: PartState, record: Record) -> None:
     shape, by_contours = state.code_shape, record.kind == Kind.CONTOUR_BILEVEL
-    mask = masks.decode_mask(record.coded, record.complete, shape, report, by_contours)
+    mask = masks.decode_mask(record.coded, record.complete, shape, by_contours)
     state.show(Estimate(np.broadcast_to(mask, shape).astype(np.int32, order="C")))
 
 
-def _read_value_map(state: PartState, record: Record, _: Report) -> None:
+def _read_value_map(state: PartState, record: Record) -> None:
     if not state.is_blank:
         raise misplaced(record.kind)
     state.value_map = read_map(record.payload, state.dtype, state.shape[1])
 
 
-def _read_holes(state: PartState, record: Record, report: Report) -> None:
+def _read_holes(state: PartState, record: Record) -> None:
     if state.value_map.palette is not None:
         raise misplaced(record.kind)
     by_contours = record.kind == Kind.CONTOUR_HOLES
-    holes = masks.decode_holes(
-        record.coded, record.complete, state.shape, state.dtype, report, by_contours
-    )
+    holes = masks.decode_holes(record.coded, record.complete, state.shape, state.dtype, by_contours)
     if holes is not None and record.complete:
         state.add_holes(holes)
     else:
         state.awaited = state.awaited or holes
 
 
-def _read_region(state: PartState, record: Record, report: Report) -> None:
+def _read_region(state: PartState, record: Record) -> None:
     if state.value_map.palette is not None:
         raise misplaced(record.kind)
-    state.restrict(masks.decode_mask(record.payload, True, state.shape, report))
+    state.restrict(masks.decode_mask(record.payload, True, state.shape))
 
 
-def _read_motion(state: PartState, record: Record, _: Report) -> None:
+def _read_motion(state: PartState, record: Record) -> None:
     state.motion = coders.motion.decode(record.payload, state.shape)
 
 
-def _read_sparse(state: PartState, record: Record, report: Report) -> None:
+def _read_sparse(state: PartState, record: Record) -> None:
     frames, channels, height, width = state.code_shape
     if state.skip is None or state.skip.shape[1] > 1 or not state.holes:
         raise DamagedError("the file is damaged: sparse values have no mask of their own")
     valid = ~np.broadcast_to(state.skip[:, 0], (frames, height, width)).reshape(-1, width)
-    codes = coders.sparse.decode(record.payload, record.complete, valid, channels, report)
+    codes = coders.sparse.decode(record.payload, record.complete, valid, channels)
     places = np.flatnonzero(valid)
     pixels = np.zeros((valid.size, channels), np.int32)
     pixels[places[: len(codes)]] = codes
@@ -127,31 +120,29 @@ def _read_sparse(state: PartState, record: Record, report: Report) -> None:
     state.show(Estimate(np.ascontiguousarray(planes)))
 
 
-def _read_intervals(state: PartState, record: Record, report: Report) -> None:
-    known, skip, predictor = state.intervals(report), state.skip, state.predictor
-    coders.interval.decode(
-        record.payload, record.complete, known, skip=skip, predictor=predictor, report=report
-    )
+def _read_intervals(state: PartState, record: Record) -> None:
+    known, skip, predictor = state.intervals(), state.skip, state.predictor
+    coders.interval.decode(record.payload, record.complete, known, skip=skip, predictor=predictor)
 
 
-def _read_correction(state: PartState, record: Record, report: Report) -> None:
-    values, chosen = state.samples_to_correct(report)
+def _read_correction(state: PartState, record: Record) -> None:
+    values, chosen = state.samples_to_correct()
     current = values[chosen]
-    corrected = coders.correction.decode(record.payload, record.complete, current.ravel(), report)
+    corrected = coders.correction.decode(record.payload, record.complete, current.ravel())
     values[chosen] = corrected.reshape(current.shape)
 
 
-def _read_low_bits(state: PartState, record: Record, report: Report) -> None:
-    values, _ = state.samples_to_correct(report)
+def _read_low_bits(state: PartState, record: Record) -> None:
+    values, _ = state.samples_to_correct()
     coders.low_bits.decode(record.coded, record.complete, values, state.skipped_samples)
 
 
-def _read_stored(state: PartState, record: Record, _: Report) -> None:
+def _read_stored(state: PartState, record: Record) -> None:
     state.points = None
     state.corrected = stored.decode(record.payload, record.complete, state.shape, state.dtype)
 
 
-_READERS: dict[Output | Kind, Callable[[PartState, Record, Report], None]] = {
+_READERS: dict[Output | Kind, Callable[[PartState, Record], None]] = {
     Output.PICTURE: _read_picture,
     Output.FINAL_PICTURE: _read_final_picture,
     Output.POINTS: _read_points,

@@ -22,7 +22,6 @@ from shared_codec.decoding.filling import fill_holes
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.scattered import Scattered, decode_scattered
 from shared_codec.decoding.surfaces import draw_samples
-from shared_codec.kernels.progress import Report, portion, stages
 from shared_codec.pictures import reduction
 from shared_codec.pictures.colours import Look
 from shared_codec.pictures.modes import has_palette
@@ -34,23 +33,23 @@ from shared_codec.values.ordinals import Values
 _FINE_PIXELS, _FINE_PIXELS_PER_SAMPLE = 1 << 22, 16
 
 
-def decode_picture(contents: AnyParts, request: Request, frames: range, report: Report) -> Values:
+def decode_picture(contents: AnyParts, request: Request, frames: range) -> Values:
     """Return these frames as the user's array; as one frame if the request has an index."""
     header = contents.header if request.index is None else contents.header.of_one_frame()
     header = header if header.frames == len(frames) else header._replace(frames=len(frames))
     if request.reduce > 1 and has_palette(picture_properties(contents.metadata)):
         request = replace(request, resample="nearest")  # Indices have no mean.
     if header.source == Source.SAMPLES or request.shape:
-        return _drawn(contents, request, frames, header, report)
+        return _drawn(contents, request, frames, header)
     if request.fill:
-        return _as_array(_filled(contents, request, frames, header, report), header)
+        return _as_array(_filled(contents, request, frames, header), header)
     is_whole = not (header.has_parts or request.window) and len(frames) == contents.header.frames
     if is_whole:
-        pixels = decode_part(contents, 0, request, report)
+        pixels = decode_part(contents, 0, request)
     else:
         block = request.block(header, frames)
         pixels = _canvas(header, block, request)
-        paint(pixels, block, contents, request, report)
+        paint(pixels, block, contents, request)
     if request.reduce > MAX_FIRST_FACTOR:
         pixels = _reduced_further(pixels, header, request)
     values = _as_array(pixels.values, header)
@@ -88,9 +87,7 @@ def _reduced_further(pixels: Pixels, header: Header, request: Request) -> Pixels
     return Pixels(*reduction.reduced_further(first, request.reduce, native(header.dtype), markers))
 
 
-def _filled(
-    contents: AnyParts, request: Request, frames: range, header: Header, report: Report
-) -> Values:
+def _filled(contents: AnyParts, request: Request, frames: range, header: Header) -> Values:
     """Return planes whose holes are filled. That takes the whole picture, at its full size."""
     result_bytes = (
         len(frames) * header.channels * math.prod(request.size(header)) * header.dtype.itemsize
@@ -100,12 +97,12 @@ def _filled(
     )
     block = request.block(header, frames)
     canvas = _canvas(header, block, request)
-    paint(canvas, block, contents, request, portion(report, 0, 0.5))
+    paint(canvas, block, contents, request)
     planes, missing = canvas.values, canvas.missing
     assert missing is not None
     places = np.argwhere(missing.any(axis=(2, 3)))
-    for place, share in zip(places, stages(len(places), portion(report, 0.5, 1)), strict=True):
-        fill_holes(planes[*place], missing[*place], request, share)
+    for place in places:
+        fill_holes(planes[*place], missing[*place], request)
     rows, columns = request.area(header)
     planes = planes[..., rows.start : rows.stop, columns.start : columns.stop]
     if request.reduce == 1 or request.resample == "nearest":
@@ -134,26 +131,19 @@ def masked_array(values: Values, mask: NDArray[np.bool_], fill_value: Scalar | N
     return result if is_default else np.ma.MaskedArray(values, mask, fill_value=fill_value)
 
 
-def _drawn(
-    contents: AnyParts, request: Request, frames: range, header: Header, report: Report
-) -> Values:
+def _drawn(contents: AnyParts, request: Request, frames: range, header: Header) -> Values:
     """Return the picture of a file of samples, or that of meshes at another size."""
     height, width = request.size(header)
     picture = np.zeros(header._replace(height=height, width=width).shape, header.dtype)
     for frame, planes in zip(frames, as_planes(picture, header), strict=True):
-        samples = decode_scattered(contents, request, frame, portion(report, 0, 0.5))
+        samples = decode_scattered(contents, request, frame)
         looks = looks_of(contents, [frame]) if request.reduce > 1 else [Look()]
-        _draw(planes[np.newaxis], samples, looks, header, request, portion(report, 0.5, 1))
+        _draw(planes[np.newaxis], samples, looks, header, request)
     return picture
 
 
 def _draw(
-    planes: Values,
-    samples: Scattered,
-    looks: list[Look],
-    header: Header,
-    request: Request,
-    report: Report,
+    planes: Values, samples: Scattered, looks: list[Look], header: Header, request: Request
 ) -> None:
     """Draw samples as finely as they need, and reduce each strip of that to its place."""
     area, spacing = request.area(header), 1
@@ -164,7 +154,7 @@ def _draw(
     rows, columns = (slice(span.start // spacing, -(-span.stop // spacing)) for span in area)
     sides = header.height, header.width
     options = {"reduce": spacing, "size": request.shape, "window": (rows, columns), "unit": factor}
-    for strip, pixels in draw_samples(*samples, sides, report, **options):  # type: ignore[arg-type]
+    for strip, pixels in draw_samples(*samples, sides, **options):  # type: ignore[arg-type]
         if request.resample == "nearest":
             pixels = pixels[::factor, ::factor]
         elif factor > 1:

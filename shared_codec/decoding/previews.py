@@ -10,15 +10,16 @@ from shared_codec.container.contents import Contents
 from shared_codec.container.header import Source
 from shared_codec.container.metadata import picture_properties
 from shared_codec.container.records import Kind, Record
-from shared_codec.errors import NoPreviewError
-from shared_codec.kernels.progress import silent
+from shared_codec.errors import Message, NoPreviewError, Option
 from shared_codec.pictures.loss import needs_exact_values
 
 
 def check_preview(contents: Contents, fill: bool = False) -> None:
     """Raise `NoPreviewError` if `max_bytes` has cut a file where it has no fair picture."""
     if contents.cut_at is not None and (fault := _fault(contents, fill)):
-        raise NoPreviewError(f"max_bytes={contents.cut_at} is too small: {fault}")
+        raise NoPreviewError(
+            Message(Option("max_bytes", contents.cut_at), f" is too small: {fault}")
+        )
 
 
 def _fault(contents: Contents, fill: bool) -> str | None:
@@ -50,7 +51,7 @@ def _invents_nan(records: Sequence[Record], dtype: np.dtype[Any], fill: bool) ->
     if Kind.SPARSE in kinds or (fill and Kind.PYRAMID in kinds):
         return False
     awaited = (
-        masks.decode_holes(record.coded, False, (1, 1, 1, 1), dtype, silent, False)
+        masks.decode_holes(record.coded, False, (1, 1, 1, 1), dtype, False)
         for record in records
         if record.kind.is_holes and not record.complete
     )

@@ -17,7 +17,16 @@ from shared_codec.container.limits import (
     WORKING_BYTES,
     WORKING_BYTES_PER_BYTE,
 )
-from shared_codec.errors import TooLargeError, Unchecked
+from shared_codec.errors import (
+    TRUST,
+    Message,
+    OnlyInPython,
+    Option,
+    TooLargeError,
+    Unchecked,
+    refusal,
+)
+from shared_codec.keywords import DECODE_OPTIONS
 from shared_codec.options import check_callback, check_count, check_flag, check_names
 from shared_codec.pictures.reduction import MAX_FIRST_FACTOR
 from shared_codec.samples import check_canvas
@@ -54,8 +63,11 @@ class Request:
         """Return the request with so many bytes less to spare, or refuse."""
         if count > self.spare_bytes:
             raise TooLargeError(
-                "decoding this would take far more memory than the file and its picture together; "
-                "pass a larger max_pixels if you trust the file"
+                Message(
+                    "decoding this would take far more memory than the file and its picture "
+                    "together; ",
+                    TRUST,
+                )
             )
         return replace(self, spare_bytes=self.spare_bytes - count) if count > 0 else self
 
@@ -115,19 +127,21 @@ class Request:
             frames = max(frames, min(header.frames, header.group_length))
         pixels = frames * area * -(-header.channels // CHANNELS_PER_PIXEL)
         if pixels > self.max_pixels:
-            remedy = "pass a larger max_pixels if you trust the file"
+            remedy = TRUST
             if header.source == Source.SAMPLES:
-                remedy = "pass shape=(h, w), use decode_samples, or " + remedy
-            raise TooLargeError(
-                f"decoding shape {header.shape} makes {pixels} pixels, "
-                f"over the limit of {self.max_pixels}; {remedy}"
-            )
+                samples = OnlyInPython("=(h, w), use decode_samples")
+                remedy = Message("pass ", Option("shape"), samples, ", or ", TRUST)
+            cause = f"decoding shape {header.shape} makes {pixels} pixels, over the limit of "
+            raise TooLargeError(Message(cause, f"{self.max_pixels}; ", remedy))
         planes = frames * header.channels * tiles
         if planes > max(self.max_pixels / PIXELS_PER_PLANE, MAX_CHANNELS):
             raise TooLargeError(
-                f"decoding shape {header.shape} takes {planes} small planes, as much work as "
-                f"{planes * PIXELS_PER_PLANE} pixels, over the limit of {self.max_pixels}; "
-                "use iter_frames, or pass a larger max_pixels if you trust the file"
+                Message(
+                    f"decoding shape {header.shape} takes {planes} small planes, as much work as "
+                    f"{planes * PIXELS_PER_PLANE} pixels, over the limit of {self.max_pixels}; ",
+                    OnlyInPython("use iter_frames, or "),
+                    TRUST,
+                )
             )
 
 
@@ -147,14 +161,14 @@ def check_request(given: Mapping[str, Any]) -> Request:
 
 def _index(name: str, value: Unchecked) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise ValueError(f"{name} takes the number of a frame, not {value!r}")
+        raise refusal(name, "the number of a frame", value)
     return int(value)
 
 
 def _reduction(name: str, value: Unchecked) -> int:
     factor = int(value) if isinstance(value, numbers.Integral) else 0
     if not 1 <= factor <= MAX_SIDE or factor.bit_count() > 1:
-        raise ValueError(f"{name} takes a power of two: 1, 2, 4, 8 and so on, not {value!r}")
+        raise refusal(name, "a power of two: 1, 2, 4, 8 and so on", value)
     return factor
 
 
@@ -165,10 +179,8 @@ def _window(name: str, value: Any) -> tuple[slice, slice]:
             return rows, columns
     except (TypeError, ValueError):
         pass
-    raise ValueError(
-        f"{name} takes rows and columns, as ((top, bottom), (left, right)) or two slices "
-        f"without a step, not {value!r}"
-    )
+    takes = "rows and columns, as ((top, bottom), (left, right)) or two slices without a step"
+    raise refusal(name, takes, value)
 
 
 def _pair(span: Any) -> tuple[Any, Any]:
@@ -178,13 +190,13 @@ def _pair(span: Any) -> tuple[Any, Any]:
 
 def _resampling(name: str, value: Unchecked) -> str:
     if not isinstance(value, str) or value not in _RESAMPLINGS:
-        raise ValueError(f'{name} takes "mean", "nearest" or "smooth", not {value!r}')
+        raise refusal(name, '"mean", "nearest" or "smooth"', value)
     return value
 
 
 def _pixel_limit(name: str, value: Unchecked) -> float:
     if not isinstance(value, numbers.Real) or not float(value) >= 1:
-        raise ValueError(f"{name} takes a number from 1, or math.inf, not {value!r}")
+        raise refusal(name, "a number from 1, or math.inf", value)
     return value  # type: ignore[return-value]
 
 
@@ -202,4 +214,3 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "resample": _resampling,
     "storage_options": lambda _, value: value,  # And each storage its own.
 }
-DECODE_OPTIONS = tuple(_CHECKS)

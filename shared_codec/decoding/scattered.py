@@ -19,7 +19,6 @@ from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, at_end
 from shared_codec.pictures.strips import strips
 from shared_codec.values.mapping import default_map, read_map
 from shared_codec.values.ordinals import Values
@@ -33,28 +32,28 @@ class Scattered(NamedTuple):
     values: Values
 
 
-def decode_scattered(contents: AnyParts, request: Request, frame: int, report: Report) -> Scattered:
+def decode_scattered(contents: AnyParts, request: Request, frame: int) -> Scattered:
     """Return the samples that a file was made from, its mesh, or its pixels without the holes."""
     header = contents.header
     if header.source == Source.SAMPLES:
         assert isinstance(contents, Contents)  # Such a file has no parts.
-        return _of_sample_set(contents, request.max_pixels, report)
+        return _of_sample_set(contents, request.max_pixels)
     block = Part(range(frame, frame + 1), range(header.height), range(header.width))
     found: list[tuple[NDArray[np.int64], Values]] = []
     for number in header.parts_in(block, contents.part_numbers):
-        state = read_part(header, number, contents.records_of(number), request, report)
+        state = read_part(header, number, contents.records_of(number), request)
         if header.has_meshes and state.points is not None and state.corrected is None:
             points = state.points.in_raster_order()
             return Scattered(points.x, points.y, state.value_map.values(points.codes))
-        found += _pixels_of(state, header.part(number), frame, header.width, at_end(report))
+        found += _pixels_of(state, header.part(number), frame, header.width)
     return _in_raster_order(found, header)
 
 
 def _pixels_of(
-    state: PartState, part: Part, frame: int, width: int, report: Report
+    state: PartState, part: Part, frame: int, width: int
 ) -> Iterator[tuple[NDArray[np.int64], Values]]:
     """Yield the pixels of a part's frame that are no holes: their numbers, and their values."""
-    planes = state.values(report, is_last=True)
+    planes = state.values(is_last=True)
     missing = missing_samples(state, planes)
     missing = np.broadcast_to(False if missing is None else missing, planes.shape)
     place = frame - part.frames.start
@@ -77,7 +76,7 @@ def _in_raster_order(found: list[tuple[NDArray[np.int64], Values]], header: Head
     return Scattered(x, y, values)
 
 
-def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Scattered:
+def _of_sample_set(contents: Contents, max_pixels: float) -> Scattered:
     header, records = contents.header, joined(contents.body)
     dtype, shape = native(header.dtype), (1, header.channels, header.height, header.width)
     value_map = default_map(dtype)
@@ -100,9 +99,9 @@ def _of_sample_set(contents: Contents, max_pixels: float, report: Report) -> Sca
         most = min(
             max_pixels / -(-header.channels // CHANNELS_PER_PIXEL), header.height * header.width
         )
-        points = decode_points(records[0], shape, int(most), report).in_raster_order()
+        points = decode_points(records[0], shape, int(most)).in_raster_order()
     values = value_map.values(points.codes)
     for record in records[1:]:
-        flat = coders.correction.decode(record.payload, record.complete, values.ravel(), report)
+        flat = coders.correction.decode(record.payload, record.complete, values.ravel())
         values = flat.reshape(values.shape)
     return Scattered(points.x, points.y, values)

@@ -10,7 +10,6 @@ from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState, avoid
 from shared_codec.decoding.streams import joined
-from shared_codec.kernels.progress import Report
 from shared_codec.pictures.colours import Look
 from shared_codec.pictures.reduction import Absent, Reduced, reduced
 from shared_codec.values.lookup import picture_of
@@ -49,7 +48,7 @@ def sufficient_start(
 
 
 def from_coarse_levels(
-    state: PartState, records: Sequence[Record], reduce: int, resample: str, report: Report
+    state: PartState, records: Sequence[Record], reduce: int, resample: str
 ) -> Reduced | None:
     """Reduce a part without transparency by skipping levels; None if that would not do."""
     sides = state.shape[2:]
@@ -66,9 +65,7 @@ def from_coarse_levels(
     read_records(state, side_information)
     if state.skip is not None or not _is_linear(state.value_map):
         return None
-    level = coders.pyramid.decode_level(
-        layer.payload, layer.complete, state.code_shape, halvings, report
-    )
+    level = coders.pyramid.decode_level(layer.payload, layer.complete, state.code_shape, halvings)
     if level is None or (resample == "mean" and _is_rough(level, reduce >> halvings)):
         return None
     looks, centred = [Look()] * len(level.planes), _recentred(level.planes, 1 << halvings)

@@ -14,7 +14,6 @@ from shared_codec.coders.planes import Estimate, Planes, Shape
 from shared_codec.container.header import Scalar
 from shared_codec.decoding.surfaces import Area, draw_codes
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, silent
 from shared_codec.pictures.strips import strips
 from shared_codec.values.lookup import picture_of
 from shared_codec.values.mapping import default_map
@@ -79,10 +78,10 @@ class PartState:
         elif estimate is not None:
             self._known = coders.interval.start(self.code_shape, estimate, self._known)
 
-    def _picture(self, report: Report) -> Estimate | None:
+    def _picture(self) -> Estimate | None:
         if self._is_undrawn:
             planes = np.empty(self.code_shape, np.int32)
-            for area, codes in self._drawn(report):
+            for area, codes in self._drawn():
                 planes[..., *area] = codes
             self.estimate = Estimate(planes)
         return self.estimate
@@ -91,27 +90,27 @@ class PartState:
     def _is_undrawn(self) -> bool:
         return self.estimate is self._known is None and bool(self.points and len(self.points.x))
 
-    def _drawn(self, report: Report) -> Iterator[tuple[Area, Planes]]:
+    def _drawn(self) -> Iterator[tuple[Area, Planes]]:
         assert self.points is not None
-        return draw_codes(self.points, self.code_shape, masks.union(self.holes), report)
+        return draw_codes(self.points, self.code_shape, masks.union(self.holes))
 
-    def _coded_values(self, report: Report) -> Values:
+    def _coded_values(self) -> Values:
         """Return the values of the codes. Those of a mesh or of nothing may be too many to hold."""
         frames, channels, height, width = self.shape
         if self.estimate is not None or self._known is not None:
-            return picture_of(self.value_map, self.codes(report))
+            return picture_of(self.value_map, self.codes())
         values = np.moveaxis(np.empty((frames, height, width, channels), self.dtype), -1, 1)
         if not self._is_undrawn:
             values[...] = self.value_map.values(np.zeros((1, 1, 1, 1), np.int32))
             return values
-        for area, codes in self._drawn(report):
+        for area, codes in self._drawn():
             values[..., *area] = picture_of(self.value_map, codes)
         return values
 
-    def intervals(self, report: Report = silent) -> "Intervals":
+    def intervals(self) -> "Intervals":
         """Return what the next interval layer starts from, and updates."""
         if self._known is None:
-            self._known = coders.interval.start(self.code_shape, self._picture(report))
+            self._known = coders.interval.start(self.code_shape, self._picture())
         self.estimate = self.points = self.corrected = None
         return self._known
 
@@ -125,11 +124,11 @@ class PartState:
             coders.motion.predict(planes, links[frame]) if frame in links else None
         )
 
-    def codes(self, report: Report = silent) -> Planes:
+    def codes(self) -> Planes:
         """Return the picture so far as codes."""
         if self._known is not None:
             return coders.interval.results(self._known)
-        picture = self._picture(report)
+        picture = self._picture()
         return picture.rounded() if picture else np.zeros(self.code_shape, np.int32)
 
     @property
@@ -137,17 +136,17 @@ class PartState:
         """`skip`, with the part's full shape."""
         return None if self.skip is None else np.broadcast_to(self.skip, self.shape)
 
-    def samples_to_correct(self, report: Report = silent) -> tuple[Values, Mask | EllipsisType]:
+    def samples_to_correct(self) -> tuple[Values, Mask | EllipsisType]:
         """Return the values, to be changed in place, and the index of those not left out."""
         if self.corrected is None:
-            self.corrected = self.value_map.values(self.codes(report))
+            self.corrected = self.value_map.values(self.codes())
         self.corrected = np.ascontiguousarray(self.corrected)
         return self.corrected, ... if self.skip is None else ~np.broadcast_to(self.skip, self.shape)
 
-    def values(self, report: Report = silent, is_last: bool = False) -> Values:
+    def values(self, is_last: bool = False) -> Values:
         """Return the picture so far in the file's dtype, with its holes; the last needs no copy."""
         if self.corrected is None:
-            values = self._coded_values(report)
+            values = self._coded_values()
         else:
             values = self.corrected if is_last else self.corrected.copy()
         for marker in self.markers:

@@ -11,7 +11,6 @@ from shared_codec.coders.masks import Mask
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.limits import MAX_CODE, MAX_SIDE
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, portion, stages
 from shared_codec.pictures.strips import STRIP_SAMPLES, strips
 from shared_codec.values.ordinals import Values, from_ordinals, to_ordinals
 
@@ -28,19 +27,17 @@ _PIXELS_PER_POINT = 8
 
 
 def _rendered(
-    points: Points, rows: Coordinates, columns: Coordinates, report: Report, unit: int = 1
+    points: Points, rows: Coordinates, columns: Coordinates, unit: int = 1
 ) -> Iterator[tuple[Area, Counts]]:
     """Yield each strip, and its pixels (h, w, channels)."""
-    renderer = geometry.render.Renderer(*points, portion(report, 0, 0.4))
+    renderer = geometry.render.Renderer(*points)
     samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
     areas = list(strips((len(rows), len(columns)), points.codes.shape[1], unit, samples))
-    for area, share in zip(areas, stages(len(areas), portion(report, 0.4, 1)), strict=True):
-        yield area, renderer.draw(columns[area[1]], rows[area[0]], share)
+    for area in areas:
+        yield area, renderer.draw(columns[area[1]], rows[area[0]])
 
 
-def draw_codes(
-    points: Points, shape: Shape, is_hole: Mask | None, report: Report
-) -> Iterator[tuple[Area, Planes]]:
+def draw_codes(points: Points, shape: Shape, is_hole: Mask | None) -> Iterator[tuple[Area, Planes]]:
     """Yield the strips of the planes that a mesh makes at every pixel that is no hole."""
     height, width = shape[2:]
     empty = np.broadcast_to(False, (height, width))
@@ -49,7 +46,7 @@ def draw_codes(
     covered = np.count_nonzero(empty) + np.count_nonzero(~empty[points.y, points.x])
     if covered < height * width:
         rows, columns = np.arange(height, dtype=np.int32), np.arange(width, dtype=np.int32)
-        for area, pixels in _rendered(points, rows, columns, report):
+        for area, pixels in _rendered(points, rows, columns):
             yield area, np.moveaxis(pixels, -1, 0)[np.newaxis]
         return
     # Every pixel is a point, so there is nothing between them.
@@ -71,7 +68,6 @@ def draw_samples(
     y: Counts,
     values: Values,
     canvas: tuple[int, int],
-    report: Report,
     *,
     reduce: int = 1,
     size: tuple[int, int] | None = None,
@@ -96,7 +92,7 @@ def draw_samples(
     else:
         scaled_x = scaled_y = np.zeros(1, np.int32)
         counts, restore = _as_counts(np.zeros((1, values.shape[1]), values.dtype))
-    for area, drawn in _rendered(Points(scaled_x, scaled_y, counts), rows, columns, report, unit):
+    for area, drawn in _rendered(Points(scaled_x, scaled_y, counts), rows, columns, unit):
         pixels = restore(drawn)
         if is_plain:
             _put_points(pixels, area, x - columns[0], y - rows[0], values)

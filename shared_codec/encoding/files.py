@@ -23,8 +23,7 @@ from shared_codec.encoding.preparation.job import (
 from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.parallel import run_all
-from shared_codec.kernels.progress import Report, at_end, portion
+from shared_codec.kernels.parallel import run_parts
 from shared_codec.options import MIN_EFFORT, Options
 from shared_codec.samples import Samples
 
@@ -39,18 +38,18 @@ _QUALITY_TARGETS = ("quality", "psnr", "ssim")
 _CLEAR_GAIN = 0.95
 
 
-def encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
+def encode_array(array: NDArray[Any], options: Options) -> bytes:
     """Return the file for an image or a stack."""
-    blob = _encode_array(array, options, report)
+    blob = _encode_array(array, options)
     # A vast tile of nearly nothing would take more memory than a reader grants so small a file.
     while (options.tile_size or 0) > TILE_UNIT and not fits_memory(blob):
         halved = (options.tile_size or 0) // (2 * TILE_UNIT) * TILE_UNIT
         options = replace(options, tile_size=halved)
-        blob = _encode_array(array, options, at_end(report))
+        blob = _encode_array(array, options)
     return blob
 
 
-def _encode_array(array: NDArray[Any], options: Options, report: Report) -> bytes:
+def _encode_array(array: NDArray[Any], options: Options) -> bytes:
     array, options, folding = as_stack(array, suited_to_metadata(options))
     header = plan(array, options)
     axes = len(folding.shape(header) if folding else header.shape)
@@ -62,39 +61,38 @@ def _encode_array(array: NDArray[Any], options: Options, report: Report) -> byte
 
     job = Job(header, options, metadata.pack(options.metadata, folding), load_group)
     if options.max_bytes is not None:
-        return by_size.encode_within(job, options.max_bytes, report)
-    share = 1 if options.psnr is None else 0.7
-    blob = job.assemble(encode_groups(job, range(header.group_count), portion(report, 0, share)))
+        return by_size.encode_within(job, options.max_bytes)
+    blob = job.assemble(encode_groups(job, range(header.group_count)))
     parts = LossyParts(job, range(header.part_count), options.threads)
-    return by_quality.smaller_mesh(parts, len(blob), portion(report, share, 1)) or blob
+    return by_quality.smaller_mesh(parts, len(blob)) or blob
 
 
-def encode_groups(job: Job, groups: range, report: Report) -> list[list[Layer] | Singly]:
+def encode_groups(job: Job, groups: range) -> list[list[Layer] | Singly]:
     """Return the parts of some groups of frames, for any options but `max_bytes`."""
     header, options = job.header, job.options
     if options.target not in _QUALITY_TARGETS:
         numbers = range(groups.start * header.tile_count, groups.stop * header.tile_count)
-        return run_all(functools.partial(_encode_part, job), numbers, options.threads, report)
+        return run_parts(functools.partial(_encode_part, job), numbers, options.threads)
 
     # Threads go to the tiles of a group if it has several, and else to the groups.
     outer, inner = (1, options.threads) if header.tile_count > 1 else (options.threads, 1)
 
-    def encode_group(group: int, share: Report) -> Parts:
-        return by_quality.encode_to_quality(LossyParts(job, header.parts_of(group), inner), share)
+    def encode_group(group: int) -> Parts:
+        return by_quality.encode_to_quality(LossyParts(job, header.parts_of(group), inner))
 
-    return [part for parts in run_all(encode_group, groups, outer, report) for part in parts]
+    return [part for parts in run_parts(encode_group, groups, outer) for part in parts]
 
 
-def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
+def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
     """Return a part, or its frames singly if they are smaller so."""
     encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
-    together, count = encoder(block, job.options, report), len(block.values)
+    together, count = encoder(block, job.options), len(block.values)
     if count == 1 or job.header.method != "raster" or job.options.effort == MIN_EFFORT:
         return together
 
     @functools.cache
     def alone(frame: int) -> list[Layer]:
-        return encoder(frames_of(block, slice(frame, frame + 1)), job.options, at_end(report))
+        return encoder(frames_of(block, slice(frame, frame + 1)), job.options)
 
     smaller_probe = min(framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4))
     if framed_size(together) < _CLEAR_GAIN * count * smaller_probe:
@@ -103,14 +101,14 @@ def _encode_part(job: Job, number: int, report: Report) -> list[Layer] | Singly:
     return singly if sum(map(framed_size, singly.frames)) < framed_size(together) else together
 
 
-def selected_samples(array: NDArray[Any], options: Options, report: Report) -> Samples:
+def selected_samples(array: NDArray[Any], options: Options) -> Samples:
     """Return the samples that a file of the options' density would hold."""
     header = plan(array, options)
     if header.is_stack or options.density is None:
         raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
     job = Job(header, options, b"", lambda _: whole_block(array, header, None))
     source = for_loss(job.block(0), options)
-    points = meshes.select_points(source, options.density, options, report).in_raster_order()
+    points = meshes.select_points(source, options.density, options).in_raster_order()
     values = source.quantised.value_map.values(points.codes)
     if options.method == "tree":
         values = source.block.values[0, :, points.y, points.x]

@@ -12,8 +12,8 @@ from shared_codec.container.contents import cut_contents, rewritten
 from shared_codec.container.header import Header, Source
 from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.meshes import point_layers
+from shared_codec.errors import Message, OnlyInPython, Option
 from shared_codec.geometry.points import Points, raster_order
-from shared_codec.kernels.progress import Report, portion
 from shared_codec.options import Options
 from shared_codec.samples import Samples
 from shared_codec.values import lattices, quantisation
@@ -24,7 +24,7 @@ from shared_codec.values.quantisation import Quantised
 _PICTURE_OPTIONS = ("quality", "psnr", "ssim", "density", "nodata", "roi", "tile_size")
 
 
-def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:
+def encode_samples(samples: Samples, options: Options) -> bytes:
     """Return the file for a set of samples."""
     _check(options)
     # The arrays are the user's, and may have changed since they were checked.
@@ -41,10 +41,8 @@ def encode_samples(samples: Samples, options: Options, report: Report) -> bytes:
         if quantised.value_map.is_default
         else [plain(Kind.VALUES, write_map(quantised.value_map))]
     )
-    layers += point_layers(
-        Points(x, y, quantised.codes), samples.shape, options, portion(report, 0, 0.95)
-    )
-    layers = _corrected(layers, values, quantised, ladder, portion(report, 0.95, 1))
+    layers += point_layers(Points(x, y, quantised.codes), samples.shape, options)
+    layers = _corrected(layers, values, quantised, ladder)
     header = Header(
         *(*samples.shape, values.shape[1], 1, samples.values.dtype),
         channel_axis=2 if samples.values.ndim == 2 else None,
@@ -60,8 +58,14 @@ def _check(options: Options) -> None:
     for name in _PICTURE_OPTIONS:
         if getattr(options, name) is not None and (name != "quality" or options.target):
             raise ValueError(
-                f"{name} applies to a picture, not to Samples, which take max_bytes or max_error; "
-                "or encode the array that `interpolate` makes of them"
+                Message(
+                    Option(name),
+                    " applies to a picture, not to Samples, which take ",
+                    Option("max_bytes"),
+                    " or ",
+                    Option("max_error"),
+                    OnlyInPython("; or encode the array that `interpolate` makes of them"),
+                )
             )
     if options.perceptual or options.method in ("raster", "grid"):
         name = "perceptual" if options.perceptual else f'method="{options.method}"'
@@ -89,11 +93,7 @@ def _quantise(values: Values, max_error: float) -> Quantised:
 
 
 def _corrected(
-    layers: list[Layer],
-    values: Values,
-    quantised: Quantised,
-    ladder: tuple[float, ...],
-    report: Report,
+    layers: list[Layer], values: Values, quantised: Quantised, ladder: tuple[float, ...]
 ) -> list[Layer]:
     """Return the layers with a correction for each bound that the values so far miss."""
     current, wanted = quantised.value_map.values(quantised.codes).ravel(), values.ravel()
@@ -101,7 +101,7 @@ def _corrected(
     is_exact = quantised.is_exact and error == 0
     for bound in ladder:
         if not is_exact and (error > bound or bound == 0):
-            payload, current = coders.correction.encode(wanted, current, bound, report)
+            payload, current = coders.correction.encode(wanted, current, bound)
             layers, error = [*layers, plain(Kind.CORRECTION, payload)], bound
         layers = promising(layers, 0 if is_exact else bound)
     return layers

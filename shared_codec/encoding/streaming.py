@@ -26,7 +26,7 @@ from shared_codec.encoding.preparation.job import (
 )
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.encoding.rate_control import by_size
-from shared_codec.kernels.progress import silent, to_user
+from shared_codec.kernels.progress import reporting
 from shared_codec.options import Options
 from shared_codec.pictures.axes import stack_frames
 from shared_codec.pictures.loss import needs_exact_values
@@ -87,15 +87,13 @@ class GrowingStack:
             raise ValueError(
                 "loss has spoilt the palette or the transparency; give them at the start"
             )
-        job, report = self._job(chunks), to_user(self._options.progress)
-        if self._options.max_bytes is not None:
-            blob = by_size.encode_within(job, self._options.max_bytes, report)
-        else:
+        job = self._job(chunks)
+        with reporting(self._options.progress):
+            if self._options.max_bytes is not None:
+                return by_size.encode_within(job, self._options.max_bytes)
             done = [group for group in self._groups if isinstance(group, _Encoded)]
-            rest = files.encode_groups(job, range(len(done), len(self._groups)), report)
-            blob = job.assemble([*(part for group in done for part in group.parts), *rest])
-        report(1)
-        return blob
+            rest = files.encode_groups(job, range(len(done), len(self._groups)))
+            return job.assemble([*(part for group in done for part in group.parts), *rest])
 
     def _plan(self, frame: NDArray[Any]) -> Header:
         axis = self._options.channel_axis
@@ -112,9 +110,9 @@ class GrowingStack:
         """Return the last group, which has these frames."""
         job = self._job(b"")
         if self._options.max_bytes is None:
-            return _Encoded(files.encode_groups(job, range(len(self._groups))[-1:], silent), b"")
+            return _Encoded(files.encode_groups(job, range(len(self._groups))[-1:]), b"")
         exact = Options(channel_axis=job.header.channel_axis)
-        return _Encoded([], files.encode_array(stack_frames(frames), exact, silent))
+        return _Encoded([], files.encode_array(stack_frames(frames), exact))
 
     def _job(self, metadata: bytes) -> Job:
         assert self._header is not None
@@ -136,7 +134,7 @@ def _check_fit(metadata: Mapping[str, Any], header: Header) -> None:
 
 def _decoded(blob: bytes) -> NDArray[Any]:
     contents = read_contents(blob)
-    return decode_picture(contents, Request(), range(contents.header.frames), silent)
+    return decode_picture(contents, Request(), range(contents.header.frames))
 
 
 def _describe(frame: NDArray[Any]) -> str:

@@ -28,7 +28,7 @@ from shared_codec.geometry.removal import (
 )
 from shared_codec.geometry.scanline import outline_of, span
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report, at_end, portion, slices, stages
+from shared_codec.kernels.progress import slices
 
 _GROWTH_SHARE = 1 / 4
 _PRUNING_SHARE = 1 / 8
@@ -46,30 +46,30 @@ class _Terrain(NamedTuple):
     max_error: int
 
 
-def bounded_mesh(region: Region, max_error: int, prunings: int, report: Report) -> Points:
+def bounded_mesh(region: Region, max_error: int, prunings: int) -> Points:
     """Insert the worst pixels until the bound holds, then prune the vertices that it can spare.
 
     Between prunings, values shift at random within what the bound allows, which frees others.
     """
-    terrain = _grow(region, max_error, portion(report, 0, 0.3))
+    terrain = _grow(region, max_error)
     lowest, highest = code_range(region.picture, region.valid)
     random = np.random.default_rng(0)
-    for pruning, step in enumerate(stages(prunings, portion(report, 0.3, 1))):
+    for pruning in range(prunings):
         if pruning:
             shares = random.random(len(terrain.codes))
-            for start, stop in slices(len(shares), _slice_size(terrain), portion(step, 0, 0.3)):
+            for start, stop in slices(len(shares), _slice_size(terrain)):
                 _shift_values(terrain, shares, lowest, highest, start, stop)
-        points = _prune(terrain, portion(step, 0.3, 0.9))
+        points = _prune(terrain)
         if not max_error:
             break
-        terrain = _new_terrain(region, points, max_error, portion(step, 0.9, 1))
+        terrain = _new_terrain(region, points, max_error)
     return points
 
 
-def _new_terrain(region: Region, points: Points, max_error: int, report: Report) -> _Terrain:
+def _new_terrain(region: Region, points: Points, max_error: int) -> _Terrain:
     x, y, codes = points.take(insertion_order(points.x, points.y))
     mesh = delaunay.new_triangulation(x, y)
-    delaunay.insert_all(mesh, np.arange(len(x)), report)
+    delaunay.insert_all(mesh, np.arange(len(x)))
     return _Terrain(mesh, codes, region.picture, region.valid, max_error)
 
 
@@ -81,14 +81,13 @@ def _slice_size(terrain: _Terrain) -> int:
     )
 
 
-def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
+def _grow(region: Region, max_error: int) -> _Terrain:
     points, dense = region.corners, _DENSE_SHARE * region.valid.sum()
     while len(points.x) < dense:
-        hold = portion(report, len(points.x) / dense, len(points.x) / dense)
-        terrain = _new_terrain(region, points, max_error, hold)
+        terrain = _new_terrain(region, points, max_error)
         triangles = delaunay.triangles_of(terrain.mesh).astype(np.int64)
         errors, pixels = np.empty(len(triangles)), np.empty(len(triangles), np.int64)
-        for start, stop in slices(len(triangles), _slice_size(terrain), hold):
+        for start, stop in slices(len(triangles), _slice_size(terrain)):
             _find_worst(terrain, triangles[start:stop], errors[start:stop], pixels[start:stop])
         quota = min(int(np.sum(errors >= max_error + 0.5)), 1 + int(_GROWTH_SHARE * len(errors)))
         if not quota:
@@ -96,10 +95,10 @@ def _grow(region: Region, max_error: int, report: Report) -> _Terrain:
         worst = np.unique(pixels[cheapest(-errors, quota)])
         y, x = np.divmod(worst, region.valid.shape[1])
         points = joined(points, region.pixels(x, y))
-    return _new_terrain(region, region.all_pixels(), max_error, at_end(report))
+    return _new_terrain(region, region.all_pixels(), max_error)
 
 
-def _prune(terrain: _Terrain, report: Report) -> Points:
+def _prune(terrain: _Terrain) -> Points:
     mesh, hole = terrain.mesh, new_hole(terrain.mesh)
 
     def costs_of(vertices: NDArray[np.int32]) -> NDArray[np.float64]:
@@ -107,7 +106,7 @@ def _prune(terrain: _Terrain, report: Report) -> Points:
         _errors_without(terrain, hole, vertices, costs)
         return costs
 
-    removed = remove_cheapest(mesh, 0, costs_of, _PRUNING_SHARE, report)
+    removed = remove_cheapest(mesh, 0, costs_of, _PRUNING_SHARE)
     return Points(mesh.x, mesh.y, terrain.codes).take(np.delete(np.arange(len(mesh.x)), removed))
 
 

@@ -29,7 +29,7 @@ from shared_codec.errors import TooLargeError
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.predicates import Position, cross, dot, in_circle
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.progress import checkpoint
 from shared_codec.kernels.structs import Struct
 
 #: The vertex at infinity.
@@ -81,17 +81,17 @@ def new_triangulation(x: NDArray[np.int32], y: NDArray[np.int32]) -> Triangulati
     return Triangulation(state, x, y, origins, twins, np.full(len(x) + 1, NONE, np.int32))
 
 
-def build(x: NDArray[np.int32], y: NDArray[np.int32], report: Report = silent) -> Triangulation:
+def build(x: NDArray[np.int32], y: NDArray[np.int32]) -> Triangulation:
     """Return the triangulation of all positions; of equal ones, only one becomes a vertex."""
     mesh = new_triangulation(x, y)
-    insert_all(mesh, insertion_order(mesh.x, mesh.y), report)
+    insert_all(mesh, insertion_order(mesh.x, mesh.y))
     return mesh
 
 
-def insert_all(mesh: Triangulation, vertices: NDArray[np.integer], report: Report = silent) -> None:
+def insert_all(mesh: Triangulation, vertices: NDArray[np.integer]) -> None:
     """Insert `vertices` in the given order, except those whose position is taken."""
     for start in range(0, len(vertices), _INSERTIONS_PER_CALL):
-        report(start / len(vertices))
+        checkpoint()
         _insert_each(mesh, vertices[start : start + _INSERTIONS_PER_CALL].astype(np.int32))
 
 
@@ -101,17 +101,13 @@ def triangles_of(mesh: Triangulation) -> NDArray[np.int32]:
     return np.compress((corners[:, 0] | corners[:, 1] | corners[:, 2]) != GHOST, corners, axis=0)
 
 
-def triangulate(
-    x: NDArray[np.int32], y: NDArray[np.int32], report: Report = silent
-) -> NDArray[np.int32]:
+def triangulate(x: NDArray[np.int32], y: NDArray[np.int32]) -> NDArray[np.int32]:
     """Return the Delaunay triangles of distinct lattice positions.
 
     Parameters
     ----------
     x, y : ndarray of int32, shape (n,)
         From 0 to ``2**20``.
-    report : callable
-        Takes the finished fraction.
 
     Returns
     -------
@@ -121,7 +117,7 @@ def triangulate(
     """
     order = insertion_order(x, y)
     mesh = new_triangulation(x[order], y[order])  # Renumbered, neighbours are close in memory.
-    insert_all(mesh, np.arange(len(order)), report)
+    insert_all(mesh, np.arange(len(order)))
     return order[triangles_of(mesh)]
 
 

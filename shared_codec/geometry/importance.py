@@ -22,7 +22,6 @@ from shared_codec.geometry.removal import (
 from shared_codec.geometry.render import render
 from shared_codec.geometry.surface import AREA_COST
 from shared_codec.kernels.decorators import kernel
-from shared_codec.kernels.progress import Report, portion, silent
 
 _ROUGH_SHARE = 1 / 3
 _CAREFUL_COUNT = 1 << 15
@@ -30,7 +29,7 @@ _PIXELS_PER_SAMPLE = 1 << 10
 _MAX_PICTURE_VALUES = 1 << 21
 
 
-def importance_order(points: Points, report: Report = silent, effort: int = 2) -> NDArray[np.intp]:
+def importance_order(points: Points, effort: int = 2) -> NDArray[np.intp]:
     """Return the indices of samples, the most important first, by greedy removal.
 
     The corners of the hull come first. All are ranked by how much the surface changes at the moment
@@ -42,14 +41,14 @@ def importance_order(points: Points, report: Report = silent, effort: int = 2) -
     if len(points.x) < 3:
         return raster_order(points.x, points.y)
     if effort == 1:
-        return _rough_order(points, report)
-    order = _rough_order(points, portion(report, 0, 0.7))
+        return _rough_order(points)
+    order = _rough_order(points)
     leading = order[:_CAREFUL_COUNT]
-    leading[:] = leading[_careful_order(points.take(leading), portion(report, 0.7, 1))]
+    leading[:] = leading[_careful_order(points.take(leading))]
     return order
 
 
-def _rough_order(points: Points, report: Report) -> NDArray[np.intp]:
+def _rough_order(points: Points) -> NDArray[np.intp]:
     x, y, codes = points
     if _on_one_line(points):  # Lay it along a row, and give it area with one more vertex.
         x = np.append(x if np.ptp(x) > np.ptp(y) else y, np.int32(0))
@@ -57,7 +56,7 @@ def _rough_order(points: Points, report: Report) -> NDArray[np.intp]:
         codes = np.concatenate([codes, codes[:1]])
     numbering = insertion_order(x, y)
     mesh, codes = delaunay.new_triangulation(x[numbering], y[numbering]), codes[numbering]
-    delaunay.insert_all(mesh, np.arange(len(x)), portion(report, 0, 0.2))
+    delaunay.insert_all(mesh, np.arange(len(x)))
     hole, codes = new_hole(mesh), np.require(codes, np.int32, ["C", "W"])
 
     def costs_of(vertices: NDArray[np.int32]) -> NDArray[np.float64]:
@@ -65,12 +64,12 @@ def _rough_order(points: Points, report: Report) -> NDArray[np.intp]:
         _local_changes(mesh, hole, codes, vertices, costs)
         return costs
 
-    removed = remove_cheapest(mesh, 0, costs_of, _ROUGH_SHARE, portion(report, 0.2, 1))
+    removed = remove_cheapest(mesh, 0, costs_of, _ROUGH_SHARE)
     order = numbering[np.concatenate([spread_out(hull_corners(mesh)), removed[::-1]])]
     return order[order < len(points.x)].astype(np.intp)
 
 
-def _careful_order(points: Points, report: Report) -> NDArray[np.intp]:
+def _careful_order(points: Points) -> NDArray[np.intp]:
     """Rank samples, given in a rough order, against their picture at a scale that is affordable."""
     x, y = points.x - points.x.min(), points.y - points.y.min()
     pixels = min(_PIXELS_PER_SAMPLE * len(x), _MAX_PICTURE_VALUES // points.codes.shape[1])
@@ -82,7 +81,7 @@ def _careful_order(points: Points, report: Report) -> NDArray[np.intp]:
         return np.arange(len(x))
     picture = render(x, y, points.codes, columns + scale // 2, rows + scale // 2)
     fitting = Fitting(picture, np.ones(picture.shape[:2], bool), scaled)
-    removed = fitting.thin(0, report)
+    removed = fitting.thin(0)
     ranked = first[np.searchsorted(cells, removed.y * len(columns) + removed.x)]
     # The hull's corners, and samples that shared a cell with a better one, keep their places.
     order = np.arange(len(x))

@@ -15,7 +15,7 @@ from shared_codec.geometry.predicates import Position, cross
 from shared_codec.geometry.scanline import column_after, column_from, side_between
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import short_loop
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.progress import checkpoint
 
 # Columns of `Target.edges`: a key, sums over the valid pixels, then three sums for each channel.
 _KEY, _COUNT, _X, _Y, _XX, _XY, _YY, _CODES = range(8)
@@ -56,7 +56,6 @@ def new_target(
     valid: NDArray[np.bool_],
     hull_x: NDArray[np.int32],
     hull_y: NDArray[np.int32],
-    report: Report = silent,
 ) -> Target:
     """Prepare a picture for meshes whose hull has these corners, as `hull_corners` orders them."""
     picture, valid = (
@@ -68,7 +67,7 @@ def new_target(
     valid_sums = np.empty((0 if valid.all() else height, width + 1, 3), np.int64)
     band = max(1, _VALUES_PER_CALL // (width * channels))
     for top in range(0, height, band):
-        report(top / height)
+        checkpoint()
         rows = slice(top, top + band)
         _sum_rows(picture[rows], valid[rows], code_sums[rows], valid_sums[rows])
     hull_ends = np.full(height, -1, np.int32)

@@ -23,7 +23,7 @@ from shared_codec.geometry.delaunay import (
 from shared_codec.geometry.ordering import cheapest
 from shared_codec.geometry.predicates import Position, cross, in_circle
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 
 _VERTICES_PER_CALL = 1 << 14
 
@@ -161,7 +161,6 @@ def remove_cheapest(
     count: int,
     costs_of: Callable[[NDArray[np.int32]], NDArray[np.float64]],
     share: float,
-    report: Report,
 ) -> NDArray[np.int32]:
     """Remove vertices greedily until `count`, or only the `hull_corners`, are left.
 
@@ -178,8 +177,6 @@ def remove_cheapest(
         Returns what removing each of some vertices would cost now; infinity forbids it.
     share : float
         The smaller, the closer to one at a time.
-    report : callable
-        Takes the finished fraction.
 
     Returns
     -------
@@ -188,11 +185,11 @@ def remove_cheapest(
     """
     hole, costs = new_hole(mesh), np.full(len(mesh.x), np.nan)
     candidates = np.delete(np.arange(len(mesh.x), dtype=np.int32), hull_corners(mesh))
-    total = surplus = min(len(mesh.x) - count, len(candidates))
+    surplus = min(len(mesh.x) - count, len(candidates))
     removed = [candidates[:0]]
     while surplus > 0:
         for part in _parts(candidates[np.isnan(costs[candidates])]):
-            report(1 - surplus / total)
+            checkpoint()
             costs[part] = costs_of(part)
         possible = int(np.isfinite(costs[candidates]).sum())
         if not possible:
@@ -201,7 +198,7 @@ def remove_cheapest(
         chosen = candidates[cheapest(costs[candidates], quota)]
         chosen = chosen[np.argsort(costs[chosen], kind="stable")]
         for part in _parts(np.sort(chosen) if quota > _VERTICES_PER_CALL else chosen):
-            report(1 - surplus / total)
+            checkpoint()
             _remove_untouched(mesh, hole, part, costs)
         removed.append(chosen[mesh.spokes[chosen] == NONE])
         candidates = candidates[mesh.spokes[candidates] != NONE]

@@ -21,7 +21,7 @@ from shared_codec.geometry.scanline import Outline, outline_of, span
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import short_loop
-from shared_codec.kernels.progress import Report, portion, silent
+from shared_codec.kernels.progress import checkpoint
 
 _WORK_PER_CALL = 1 << 23  # Roughly, values written.
 _MIN_SLIVER_ROWS = 64
@@ -54,7 +54,6 @@ def render(
     values: NDArray[Any],
     columns: NDArray[np.int32],
     rows: NDArray[np.int32],
-    report: Report = silent,
 ) -> NDArray[Any]:
     """Interpolate samples linearly over their Delaunay triangulation.
 
@@ -69,25 +68,19 @@ def render(
         From 0 to ``2**40``.
     columns, rows : ndarray of int32
         The coordinates to draw, each in non-decreasing order, from 0 to ``2**20``.
-    report : callable
-        Takes the finished fraction.
 
     Returns
     -------
     ndarray, shape (len(rows), len(columns), channels)
         Of the dtype of `values`.
     """
-    return Renderer(x, y, values, portion(report, 0, 0.4)).draw(
-        columns, rows, portion(report, 0.4, 1)
-    )
+    return Renderer(x, y, values).draw(columns, rows)
 
 
 class Renderer:
     """Samples that are triangulated once, to be drawn in several pieces; see `render`."""
 
-    def __init__(
-        self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray[Any], report: Report
-    ) -> None:
+    def __init__(self, x: NDArray[np.int32], y: NDArray[np.int32], values: NDArray[Any]) -> None:
         if not len(x):
             raise ValueError("there is no sample to interpolate")
         order = insertion_order(x, y)
@@ -95,12 +88,10 @@ class Renderer:
         self._values = values.take(order, axis=0).astype(np.int64, copy=False)
         if len(x) > 1:
             self._mesh = delaunay.new_triangulation(x[order], y[order])
-            delaunay.insert_all(self._mesh, np.arange(len(x)), report)
+            delaunay.insert_all(self._mesh, np.arange(len(x)))
             self._triangles = delaunay.triangles_of(self._mesh)
 
-    def draw(
-        self, columns: NDArray[np.int32], rows: NDArray[np.int32], report: Report
-    ) -> NDArray[Any]:
+    def draw(self, columns: NDArray[np.int32], rows: NDArray[np.int32]) -> NDArray[Any]:
         """Return the pixels at these coordinates."""
         values = self._values
         pixels = np.empty((len(rows), len(columns), values.shape[1]), self._dtype)
@@ -110,13 +101,13 @@ class Renderer:
         mesh, triangles, canvas = self._mesh, self._triangles, _new_canvas(pixels, columns, rows)
         done = row = 0
         while done < len(triangles):
-            report(0.8 * done / len(triangles))
+            checkpoint()
             done, row = _draw_triangles(canvas, mesh, values, triangles, done, row)
         if canvas.hull_start.any() or canvas.hull_stop.min() < len(columns):
             nearest_above = np.zeros(len(columns), np.int32)
             row = 0
             while row < len(rows):
-                report(0.8 + 0.2 * row / len(rows))
+                checkpoint()
                 row = _draw_outside(canvas, mesh, values, nearest_above, row)
         if not len(triangles):
             _draw_line(canvas, mesh.x, mesh.y, values)

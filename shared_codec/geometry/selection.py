@@ -16,7 +16,6 @@ from shared_codec.geometry.fitting import Fitting
 from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.region import Region
-from shared_codec.kernels.progress import Report, portion, silent, stages
 
 __all__ = ["bound_error", "importance_order", "optimise", "thin_picture"]
 
@@ -36,10 +35,7 @@ _TRIANGLE = 3
 
 
 def thin_picture(
-    picture: NDArray[np.int32],
-    count: int,
-    valid: NDArray[np.bool_] | None = None,
-    report: Report = silent,
+    picture: NDArray[np.int32], count: int, valid: NDArray[np.bool_] | None = None
 ) -> Points:
     """Return `count` pixels with their own codes, chosen by greedy removal from all of them."""
     region = Region(picture, valid)
@@ -48,17 +44,13 @@ def thin_picture(
     start = region.all_pixels()
     if len(region.frame(count).x) < len(region.corners.x):
         start = region.pixels_within(region.frame(count))
-    fitting = Fitting(region.picture, region.valid, start, portion(report, 0, 0.1))
-    fitting.thin(count + region.extra, portion(report, 0.1, 1))
+    fitting = Fitting(region.picture, region.valid, start)
+    fitting.thin(count + region.extra)
     return region.topped_up(fitting.points(), count)
 
 
 def optimise(
-    picture: NDArray[np.int32],
-    count: int,
-    effort: int = 2,
-    valid: NDArray[np.bool_] | None = None,
-    report: Report = silent,
+    picture: NDArray[np.int32], count: int, effort: int = 2, valid: NDArray[np.bool_] | None = None
 ) -> Points:
     """Return `count` points whose positions and codes are chosen for the least squared error.
 
@@ -69,22 +61,18 @@ def optimise(
     if not _needs_mesh(region, count):
         return region.evenly_spaced(count, averaged=True)
     schedule, vertices = _SCHEDULES[effort], count + region.extra
-    steps = stages(2 + 2 * schedule.rounds + schedule.last_passes, report)
-    step = next(steps)
-    fitting = Fitting(region.picture, region.valid, region.frame(count), portion(step, 0, 0.1))
-    fitting.refine(round(vertices * (1 + schedule.surplus)), portion(step, 0.1, 1))
-    _thin_and_fit(fitting, vertices, next(steps))
+    fitting = Fitting(region.picture, region.valid, region.frame(count))
+    fitting.refine(round(vertices * (1 + schedule.surplus)))
+    _thin_and_fit(fitting, vertices)
     for remaining in range(schedule.rounds, 0, -1):
         heat = _FIRST_HEAT * remaining / schedule.rounds * fitting.squared_error() / vertices
-        step = next(steps)
-        fitting.relocate(schedule.trials, heat, portion(step, 0, 0.9))
-        fitting.refine(vertices + 1 + int(_EXCHANGE_SHARE * vertices), portion(step, 0.9, 1))
-        step = next(steps)
-        fitting.relocate(schedule.trials, heat, portion(step, 0, 0.7))
-        _thin_and_fit(fitting, vertices, portion(step, 0.7, 1))
-    for step in steps:
-        fitting.relocate(schedule.trials, 0, portion(step, 0, 0.9))
-        fitting.fit_values(report=portion(step, 0.9, 1))
+        fitting.relocate(schedule.trials, heat)
+        fitting.refine(vertices + 1 + int(_EXCHANGE_SHARE * vertices))
+        fitting.relocate(schedule.trials, heat)
+        _thin_and_fit(fitting, vertices)
+    for _ in range(schedule.last_passes):
+        fitting.relocate(schedule.trials, 0)
+        fitting.fit_values()
     return region.topped_up(fitting.points(), count)
 
 
@@ -92,7 +80,6 @@ def bound_error(
     picture: NDArray[np.int32],
     max_error: int,
     valid: NDArray[np.bool_] | None = None,
-    report: Report = silent,
     effort: int = 2,
 ) -> Points:
     """Return few points whose `render` is within `max_error` of every valid pixel."""
@@ -100,7 +87,7 @@ def bound_error(
     if region.size <= 2:
         return region.evenly_spaced(region.size)
     max_error = min(int(max_error), MAX_CODE)
-    return region.restore(bounded_mesh(region, max_error, _PRUNINGS[effort], report))
+    return region.restore(bounded_mesh(region, max_error, _PRUNINGS[effort]))
 
 
 def _needs_mesh(region: Region, count: int) -> bool:
@@ -109,7 +96,7 @@ def _needs_mesh(region: Region, count: int) -> bool:
     return count + region.extra >= _TRIANGLE and count < region.size
 
 
-def _thin_and_fit(fitting: Fitting, count: int, report: Report) -> None:
+def _thin_and_fit(fitting: Fitting, count: int) -> None:
     if fitting.count > count:
-        fitting.thin(count, portion(report, 0, 0.9))
-    fitting.fit_values(report=portion(report, 0.9, 1))
+        fitting.thin(count)
+    fitting.fit_values()

@@ -1,14 +1,14 @@
 """Independent jobs on a few threads. The kernels release the interpreter's lock."""
 
 import contextlib
+import contextvars
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Generic, TypeVar
 
-from shared_codec.kernels.progress import Report, stages
+from shared_codec.kernels import progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -25,23 +25,25 @@ def default_threads() -> int:
 
 
 def run_all(
-    job: Callable[[Item, Report], Result],
-    items: Sequence[Item],
-    threads: int | None,
-    report: Report,
+    job: Callable[[Item], Result], items: Sequence[Item], threads: int | None
 ) -> list[Result]:
-    """Return ``job(item, its report)`` for each item. `report` is called on this thread only."""
-    count = len(items)
-    if count == 1:
-        return [job(items[0], report)]
-    threads = min(threads or default_threads(), count)
-    if threads <= 1:
-        return [job(item, share) for item, share in zip(items, stages(count, report), strict=True)]
-    return _Crew(job, items).run(threads, report)
+    """Return ``job(item)`` for each item."""
+    threads = min(threads or default_threads(), len(items)) if len(items) > 1 else 1
+    return _Crew(job, items).run(threads) if threads > 1 else [job(item) for item in items]
 
 
-class _StoppedError(Exception):
-    """Ends a job whose result is no longer wanted."""
+def run_parts(
+    job: Callable[[Item], Result], items: Sequence[Item], threads: int | None
+) -> list[Result]:
+    """Do as `run_all` for the parts of a call, which its progress counts."""
+
+    def counted(item: Item) -> Result:
+        result = job(item)
+        progress.part_done()
+        return result
+
+    progress.expect(len(items))
+    return run_all(counted, items, threads)
 
 
 class _Crew(Generic[Item, Result]):
@@ -50,25 +52,26 @@ class _Crew(Generic[Item, Result]):
     They are plain threads, since `concurrent.futures` refuses work once the main thread has ended.
     """
 
-    def __init__(self, job: Callable[[Item, Report], Result], items: Sequence[Item]) -> None:
+    def __init__(self, job: Callable[[Item], Result], items: Sequence[Item]) -> None:
         self._job, self._items = job, items
         self._waiting = deque(range(len(items)))
-        self._fractions = [0.0] * len(items)
         self._results: dict[int, Result] = {}
         self._errors: list[BaseException] = []
 
-    def run(self, count: int, report: Report) -> list[Result]:
+    def run(self, count: int) -> list[Result]:
         threads = []
         try:
             with contextlib.suppress(RuntimeError):  # At exit, or at a limit, none may start.
                 for _ in range(count):
-                    thread = threading.Thread(target=self._work, name="adit")
+                    context = contextvars.copy_context()
+                    context.run(progress.crew_errors.set, self._errors)
+                    thread = threading.Thread(target=context.run, args=[self._work], name="adit")
                     thread.start()
                     threads.append(thread)
             for thread in threads:
                 while thread.is_alive():
                     thread.join(_POLL_SECONDS)
-                    report(sum(self._fractions) / len(self._items))
+                    progress.poll()
             self._work()
         except BaseException as error:
             self._errors.append(error)
@@ -87,12 +90,6 @@ class _Crew(Generic[Item, Result]):
             except IndexError:
                 return
             try:
-                self._results[number] = self._job(self._items[number], partial(self._note, number))
-                self._fractions[number] = 1.0
+                self._results[number] = self._job(self._items[number])
             except BaseException as error:
                 self._errors.append(error)
-
-    def _note(self, number: int, fraction: float) -> None:
-        if self._errors:
-            raise _StoppedError
-        self._fractions[number] = fraction

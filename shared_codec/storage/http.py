@@ -15,7 +15,6 @@ from urllib3.exceptions import HTTPError, LocationValueError, NewConnectionError
 from urllib3.util import Url, make_headers, parse_url
 
 from shared_codec.kernels.parallel import run_all
-from shared_codec.kernels.progress import silent
 from shared_codec.storage.base import (
     Blob,
     Location,
@@ -70,7 +69,7 @@ class HttpFile(Storage):
         return b"".join(pieces)
 
     def read_spans(self, spans: Sequence[Span]) -> list[Blob]:
-        return run_all(lambda span, _: self.read(*span), spans, _CONNECTIONS, silent)
+        return run_all(lambda span: self.read(*span), spans, _CONNECTIONS)
 
     def size(self) -> int | None:
         return self._version.get("size")

@@ -148,8 +148,8 @@ def test_labels_are_left_out_with_a_warning_and_values_keep_their_names():
     with pytest.warns(UserWarning, match="'Point ID', column 'code'"):
         points = read("Point ID,blue,Northing,Easting,code,red,green\n7,3,20,10,tree,1,2\n")
     assert numbers(points) == {(10, 20, 1, 2, 3)}
-    assert format_points(points) == b"x,y,red,green,blue\n10,20,1,2,3\n"
-    assert format_points(points, own_names=True).startswith(b"Easting,Northing,red,")
+    assert format_points(points, own_names=False) == b"x,y,red,green,blue\n10,20,1,2,3\n"
+    assert format_points(points).startswith(b"Easting,Northing,red,")
 
 
 def test_pixel_positions_stay_as_they_are():
@@ -198,7 +198,7 @@ def test_any_text_gives_points_or_a_value_error(text):
 def returned(text):
     points = read(text, warn=print)
     blob = adit.encode(points.samples, metadata=points.metadata)
-    return format_points(Points.from_adit(blob), own_names=True).decode()
+    return format_points(Points.from_adit(blob)).decode()
 
 
 @pytest.mark.parametrize("delimiter", ",;\t")

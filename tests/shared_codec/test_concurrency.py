@@ -12,6 +12,7 @@ import shared_codec as adit
 from shared_codec import lazy
 from shared_codec.kernels.locks import ProcessLock
 from shared_codec.kernels.parallel import run_all
+from shared_codec.kernels.progress import checkpoint, reporting
 from tests.pictures import COLOUR, GREY, clip, disc, smooth
 from tests.processes import PATIENCE_SECONDS, run_python
 from tools.conformance.answers import load_files
@@ -74,19 +75,19 @@ def test_forked_children_work_after_threads_in_the_parent(expected):
 def test_an_interrupt_stops_running_jobs_and_starts_no_more():
     started, both_run = [], threading.Barrier(3)
 
-    def endless(item, report):
+    def endless(item):
         started.append(item)
         both_run.wait(PATIENCE_SECONDS)
         for _ in itertools.count():
-            report(0)
+            checkpoint()
 
     def interrupt(_):
         both_run.wait(PATIENCE_SECONDS)
         raise KeyboardInterrupt
 
     threads = set(threading.enumerate())
-    with pytest.raises(KeyboardInterrupt):
-        run_all(endless, range(50), 2, interrupt)
+    with pytest.raises(KeyboardInterrupt), reporting(interrupt):
+        run_all(endless, range(50), 2)
     assert sorted(started) == [0, 1]
     assert set(threading.enumerate()) <= threads
 

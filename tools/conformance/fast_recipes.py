@@ -9,7 +9,6 @@ from shared_codec.coders import fast, low_bits, masks, pyramid, repeats
 from shared_codec.container.assembly import Layer, assemble, plain
 from shared_codec.container.header import Header
 from shared_codec.container.records import Kind, Record
-from shared_codec.kernels.progress import silent
 from tools.conformance.recipes import Array, Files, clip, disc, picture, scatter, text, waves
 
 _QUICK = {"effort": 1, "progressive": False}
@@ -31,7 +30,7 @@ def _codes(values: Array) -> Array:
 
 def _holes(skip: Array, dtype: np.dtype[Any]) -> Layer:
     holes = masks.Holes(masks.Role.NO_SAMPLE, dtype.type(0), skip)
-    return plain(Kind.CONTOUR_HOLES, masks.encode_holes(holes, dtype, silent, True))
+    return plain(Kind.CONTOUR_HOLES, masks.encode_holes(holes, dtype, True))
 
 
 def _fast(values: Array, bound: int = 0, skip: Array | None = None, **options: Any) -> bytes:
@@ -124,7 +123,7 @@ def _contours() -> Files:
         "-blocks": scatter(90, 100, share=0.4),
     }
     for name, mask in shapes.items():
-        payload = masks.encode_mask(_planes(mask), silent, by_contours=True)
+        payload = masks.encode_mask(_planes(mask), by_contours=True)
         yield (
             f"contour_bilevel{name}",
             _file(_planes(mask), [plain(Kind.CONTOUR_BILEVEL, payload, 0)]),

@@ -20,7 +20,6 @@ from shared_codec.container.header import TILE_UNIT, Header
 from shared_codec.container.records import Kind, write_checked
 from shared_codec.encoding.files import encode_groups
 from shared_codec.encoding.preparation.job import Job, plan, whole_block
-from shared_codec.kernels.progress import silent
 from shared_codec.options import check_options
 from shared_codec.values.mapping import OrdinalLattice, RealLattice, ValueMap, write_map
 
@@ -166,7 +165,7 @@ def _sparse_uncorrected(depth: Array) -> bytes:
     positions = np.flatnonzero(depth)
     codes = depth.reshape(-1, 1)[positions].astype(np.int32)
     settings = sparse.Settings(int(codes.max()), 0, 2, 0, 3, corrected=0)
-    stream = sparse._encode_samples(positions, depth.shape[1], codes, settings, silent)
+    stream = sparse._encode_samples(positions, depth.shape[1], codes, settings)
     records = [holes, layer._replace(payload=varint(*settings) + stream)]
     return write_checked(contents.header_bytes, records)
 
@@ -270,7 +269,7 @@ def _tiled(array: Array, **given: Any) -> bytes:
     options = check_options(given)
     header = plan(array, options)._replace(tile_height=TILE_UNIT, tile_width=TILE_UNIT)
     job = Job(header, options, b"", lambda _: whole_block(array, header, None))
-    return job.assemble(encode_groups(job, range(1), silent))
+    return job.assemble(encode_groups(job, range(1)))
 
 
 def _metadata() -> Files:

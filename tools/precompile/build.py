@@ -21,8 +21,8 @@ from tools.precompile.targets import ENTRY, SIGNATURE, Target
 
 _ROOT = Path(__file__).parents[2]
 _MAX_WORKERS = 4
-_CHECK = "import shared_codec.api as api, tools.conformance.answers as answers; "
-_CHECK += "api.run_exercises(); answers.main()"
+_CHECK = "import shared_codec.compiling as compiling, tools.conformance.answers as answers; "
+_CHECK += "compiling.run_exercises(); answers.main()"
 
 
 def build(target: Target, output: Path, kernels: dict[str, Type]) -> None:

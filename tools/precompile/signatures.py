@@ -15,7 +15,7 @@ from unittest import mock
 
 import numpy as np
 
-from shared_codec.api import run_exercises
+from shared_codec.compiling import run_exercises
 from shared_codec.kernels.decorators import Kernel
 from shared_codec.kernels.library import Type
 

@@ -19,15 +19,11 @@ from shared_codec.coders.planes import Estimate
 from shared_codec.container.fields import FieldReader, OutOfBytesError
 from shared_codec.entropy.range_coder import is_exhausted, new_decoder
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report, portion, silent
+from shared_codec.kernels.progress import checkpoint
 
 
 def encode(
-    volume: NDArray[np.int32],
-    *,
-    max_bytes: int | None = None,
-    squared_error: float | None = None,
-    report: Report = silent,
+    volume: NDArray[np.int32], *, max_bytes: int | None = None, squared_error: float | None = None
 ) -> bytes:
     """Return a payload that meets exactly one of two targets.
 
@@ -39,19 +35,15 @@ def encode(
         The best payload of at most this size; if none fits, the smallest there is.
     squared_error : float, optional
         A small payload whose mean squared error is at most this; 0 is exact.
-    report : callable
-        Takes the finished fraction.
     """
     if max_bytes is not None and squared_error is None:
-        return search.within_size(volume, max_bytes, report)
+        return search.within_size(volume, max_bytes)
     if squared_error is not None and max_bytes is None:
-        return search.within_error(volume, squared_error, report)
+        return search.within_error(volume, squared_error)
     raise ValueError("give exactly one of max_bytes and squared_error")
 
 
-def decode(
-    payload: bytes, complete: bool, shape: Shape, report: Report = silent
-) -> NDArray[np.int32]:
+def decode(payload: bytes, complete: bool, shape: Shape) -> NDArray[np.int32]:
     """Return the codes of a payload or, if not `complete`, of a prefix of one.
 
     `shape` is that of the result, ``(frames, h, w, channels)``.
@@ -65,18 +57,18 @@ def decode(
             raise
         return np.zeros(shape, np.int32)
     decoder = new_decoder(reader.rest(), complete)
-    values = code_grid(decoder, empty_grid(header, shape), portion(report, 0, 0.9))
+    values = code_grid(decoder, empty_grid(header, shape))
     if complete and is_exhausted(decoder):
         raise DamagedError("the file is damaged: a grid ends before its last vertex")
     values, codes = values.reshape(frames, channels, height, width), np.empty(shape, np.int32)
     for place, moment in enumerate(moments(frames)):
-        report(0.9 + 0.1 * place / frames)
+        checkpoint()
         codes[moment.frame] = codes_of(values[place], header)
     return codes
 
 
-def decode_picture(payload: bytes, complete: bool, shape: Shape, report: Report) -> Estimate:
+def decode_picture(payload: bytes, complete: bool, shape: Shape) -> Estimate:
     """Return what `decode` does, with `shape` and the result as (frames, channels, h, w)."""
     frames, channels, height, width = shape
-    volume = decode(payload, complete, (frames, height, width, channels), report)
+    volume = decode(payload, complete, (frames, height, width, channels))
     return Estimate(np.ascontiguousarray(np.moveaxis(volume, -1, 1)))

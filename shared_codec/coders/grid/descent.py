@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shared_codec.coders.grid.lattice import Field, corrected, interpolate
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 
 _FREE_SWEEPS = 5
 _ROUNDED_SWEEPS = 2
@@ -32,12 +32,7 @@ class _Overlaps(NamedTuple):
     columns: NDArray[np.float64]
 
 
-def descend(
-    wanted: Field,
-    steps: NDArray[np.int64],
-    thrift: float,
-    report: Report,
-) -> list[Field]:
+def descend(wanted: Field, steps: NDArray[np.int64], thrift: float) -> list[Field]:
     """Choose vertices while their values are free, round from coarse to fine, and adjust again.
 
     Returns the corrections of each level, as multiples of `steps` (levels, planes), whose sum is
@@ -46,11 +41,11 @@ def descend(
     corrections = exact_corrections(wanted)
     prices = _BIT_PRICE * thrift * steps[0].astype(float) ** 2
     for _ in range(_FREE_SWEEPS):
-        report(0)
+        checkpoint()
         _sweep(wanted, corrections, steps, np.ones_like(steps), prices)
     corrections = _rounded(sum_of(corrections), steps, corrections)
     for _ in range(_ROUNDED_SWEEPS):
-        report(0)
+        checkpoint()
         _sweep(wanted, corrections, steps, steps, prices)
     return corrections
 

@@ -8,7 +8,7 @@ from shared_codec.coders.grid.descent import descend, exact_corrections, sum_of
 from shared_codec.coders.grid.header import EXACT, TAPERS, Header
 from shared_codec.coders.grid.lattice import Field, moments
 from shared_codec.coders.grid.stream import Grid, empty_grid
-from shared_codec.kernels.progress import Report, at_start, portion, silent, slices, stages
+from shared_codec.kernels.progress import checkpoint, slices
 
 _VALUES_PER_CALL = 1 << 20
 _STILL_BITS = 0.35  # For each pixel: a block whose change in time costs less counts as still.
@@ -17,7 +17,7 @@ _SMOOTHING_PASSES = 2
 _SAVING_PER_TAPER = 0.15
 
 
-def fit_grid(values: Field, header: Header, thrift: float, report: Report) -> Grid:
+def fit_grid(values: Field, header: Header, thrift: float) -> Grid:
     """Return the grid for a volume.
 
     Parameters
@@ -28,31 +28,26 @@ def fit_grid(values: Field, header: Header, thrift: float, report: Report) -> Gr
         Gives the steps.
     thrift : float
         Near 1; scales the price of a bit, to reach sizes between those of two steps.
-    report : callable
-        Takes the finished fraction.
     """
     frames, channels, height, width = values.shape
     grid = empty_grid(header, (frames, height, width, channels))
     steps = np.array([header.steps(level, frames, channels) for level in range(len(grid.numbers))])
     size = _VALUES_PER_CALL // (height * width)
-    for start, stop in slices(channels, size, silent):
-        stage = portion(report, start / channels, stop / channels)
-        _fit_channels(grid, values[:, start:stop], start, steps[..., start:stop], thrift, stage)
+    for start, stop in slices(channels, size):
+        _fit_channels(grid, values[:, start:stop], start, steps[..., start:stop], thrift)
     return grid
 
 
 def _fit_channels(
-    grid: Grid, values: Field, first: int, steps: NDArray[np.int64], thrift: float, report: Report
+    grid: Grid, values: Field, first: int, steps: NDArray[np.int64], thrift: float
 ) -> None:
     """Fit some channels of all frames; `steps` has the shape (levels, frames, these channels)."""
     exact = grid.header.step == EXACT
     if not exact:
-        _pull_keys(values, steps[0, -1], at_start(report))
+        _pull_keys(values, steps[0, -1])
     known: list[list[Field]] = []  # The corrections of each frame that may become a key.
-    shares = stages(len(values), report)
     for place, moment in enumerate(moments(len(values))):
-        stage = next(shares)
-        stage(0)
+        checkpoint()
         start = place * grid.shape[3] + first
         planes, wanted = slice(start, start + values.shape[1]), values[place]
         needed = exact_corrections(wanted)
@@ -64,7 +59,7 @@ def _fit_channels(
         if exact:
             own = [whole - part for whole, part in zip(needed, taken, strict=True)]
         else:
-            own = descend(wanted - sum_of(taken), steps[:, place], thrift, stage)
+            own = descend(wanted - sum_of(taken), steps[:, place], thrift)
         for level, found in enumerate(own):
             grid.numbers[level][planes] = found // steps[level, place, :, None, None]
             taken[level] += found
@@ -73,7 +68,7 @@ def _fit_channels(
             known.append(taken)
 
 
-def _pull_keys(values: Field, steps: NDArray[np.int64], report: Report) -> None:
+def _pull_keys(values: Field, steps: NDArray[np.int64]) -> None:
     """Move each key frame towards the least-squares fit of the frames interpolated from it.
 
     Only blocks whose differences are too small to get corrections of their own pull at a key.
@@ -85,7 +80,7 @@ def _pull_keys(values: Field, steps: NDArray[np.int64], report: Report) -> None:
         pulls = []
         for place, moment in enumerate(order):
             if moment.level == level:
-                report(0)
+                checkpoint()
                 difference = values[place] - (values[moment.keys[0]] + values[moment.keys[1]] >> 1)
                 moving = _block_bits(difference, steps) > still
                 pull = inherited(difference >> 1, (CUTS - 1) * moving.view(np.uint8))

@@ -24,7 +24,7 @@ from shared_codec.coders.grid.lattice import (
 )
 from shared_codec.coders.grid.model import Level, code_rows, group_of, new_model
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.kernels.progress import Report, at_start, portion, slices, stages
+from shared_codec.kernels.progress import slices
 
 #: ``(frames, h, w, channels)``
 Shape = tuple[int, int, int, int]
@@ -51,18 +51,17 @@ def empty_grid(header: Header, shape: Shape) -> Grid:
     return Grid(header, shape, numbers, cuts)
 
 
-def code_grid(coder: RangeCoder, grid: Grid, report: Report) -> Field:
+def code_grid(coder: RangeCoder, grid: Grid) -> Field:
     """Write a grid, or read one into an `empty_grid`; return the values of all planes."""
     frames, _, _, channels = grid.shape
     planes, model, cut_model = np.arange(frames * channels), new_model(), new_cut_model()
     guides = np.where(planes % channels, planes - 1, planes - channels).clip(-1)
     values = coarse_numbers = np.zeros((len(planes), 1, 1), np.int32)
     coarse_splits, coarse_cuts = np.ones(values.shape, np.uint8), np.zeros(values.shape, np.uint8)
-    for index, splits in reversed(list(enumerate(_splits_of(grid.numbers, report)))):
-        stage = portion(report, 0.25 ** (index + 1), 0.25**index)
+    for index, splits in reversed(list(enumerate(_splits_of(grid.numbers)))):
         blend = Blend(grid.cuts[index], coarse_cuts, guides)
         size = _CELLS_PER_CALL // blend.cuts[0].size
-        for start, stop in slices(len(planes) - channels, size, portion(stage, 0, 0.1)):
+        for start, stop in slices(len(planes) - channels, size):
             code_cuts(coder, cut_model, blend, channels + start, channels + stop)
         level = Level(
             splits=splits,
@@ -76,19 +75,19 @@ def code_grid(coder: RangeCoder, grid: Grid, report: Report) -> Field:
             is_root=index == len(grid.numbers) - 1,
         )
         rows, size = len(planes) * splits.shape[1], _CELLS_PER_CALL // splits.shape[2]
-        for start, stop in slices(rows, size, portion(stage, 0.1, 0.8)):
+        for start, stop in slices(rows, size):
             code_rows(coder, model, level, start, stop)
-        values = _refined(level, blend.cuts, channels, portion(stage, 0.8, 1))
+        values = _refined(level, blend.cuts, channels)
         coarse_splits, coarse_numbers, coarse_cuts = splits, level.numbers, blend.cuts
     return values
 
 
-def _refined(level: Level, cuts: Cuts, channels: int, report: Report) -> Field:
+def _refined(level: Level, cuts: Cuts, channels: int) -> Field:
     """Return the values of a level that has been coded."""
     values, corrections = np.empty_like(level.numbers), np.empty_like(level.numbers)
     order = moments(len(values) // channels)
-    for place, (moment, hold) in enumerate(zip(order, stages(len(order), report), strict=True)):
-        for start, stop in slices(channels, _VALUES_PER_CALL // values[0].size, hold):
+    for place, moment in enumerate(order):
+        for start, stop in slices(channels, _VALUES_PER_CALL // values[0].size):
             planes = slice(place * channels + start, place * channels + stop)
             own = level.numbers[planes] * level.steps[planes, None, None]
             if moment.keys:
@@ -100,12 +99,12 @@ def _refined(level: Level, cuts: Cuts, channels: int, report: Report) -> Field:
     return values
 
 
-def _splits_of(numbers: list[Field], report: Report) -> list[NDArray[np.uint8]]:
+def _splits_of(numbers: list[Field]) -> list[NDArray[np.uint8]]:
     """Return for each level which cells have a correction, on that level or a finer one."""
     splits, needed = [], np.zeros(numbers[0].shape, bool)
     for level in numbers:
         cells = np.zeros(level[:, ::2, ::2].shape, bool)
-        for start, stop in slices(len(level), _VALUES_PER_CALL // level[0].size, at_start(report)):
+        for start, stop in slices(len(level), _VALUES_PER_CALL // level[0].size):
             vertices = needed[start:stop] | (level[start:stop] != 0)
             for down, right in np.ndindex(2, 2):
                 corner = vertices[:, down::2, right::2]

@@ -18,7 +18,6 @@ from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.entropy.range_coder import finish, new_decoder, new_encoder
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report, silent
 
 __all__ = [
     "Intervals",
@@ -59,7 +58,6 @@ def encode(
     wide: bool = False,
     skip: NDArray[np.bool_] | None = None,
     predictor: Predictor | None = None,
-    report: Report = silent,
 ) -> bytes:
     """Return a layer after which no sample is more than `bound` off, and update `known` to match.
 
@@ -81,14 +79,12 @@ def encode(
         Samples to leave as they are; broadcast to the shape of `planes`.
     predictor : callable, optional
         Guides each frame but the first.
-    report : callable, optional
-        Takes the progress.
     """
     lowest, highest = int(planes.min()), int(planes.max())
     flags = (has_colour(planes[0]), bare, nested, hashed, wide)
     settings = Settings(lowest, highest, min(bound, highest - lowest), *flags)
     coder = new_encoder(_MAX_BYTES_PER_SAMPLE * planes.size + _MAX_BYTES_PER_SAMPLE)
-    code_layer(coder, settings, known, np.ascontiguousarray(planes), skip, predictor, report)
+    code_layer(coder, settings, known, np.ascontiguousarray(planes), skip, predictor)
     packed = sum(flag << place for place, flag in enumerate(flags))
     return varint(packed, lowest, highest - lowest, settings.bound) + finish(coder)
 
@@ -100,7 +96,6 @@ def decode(
     *,
     skip: NDArray[np.bool_] | None = None,
     predictor: Predictor | None = None,
-    report: Report = silent,
 ) -> None:
     """Update `known` from a layer, or as far as a prefix of one goes."""
     reader = FieldReader(data)
@@ -111,7 +106,7 @@ def decode(
             raise
         return
     coder = new_decoder(reader.rest(), complete)
-    if not code_layer(coder, settings, known, known.lower, skip, predictor, report) and complete:
+    if not code_layer(coder, settings, known, known.lower, skip, predictor) and complete:
         raise DamagedError("the file is damaged: an interval layer ends before its last sample")
 
 

@@ -29,7 +29,7 @@ from shared_codec.coders.interval.model import (
 from shared_codec.coders.interval.rows import Originals, code_rows
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
 from shared_codec.entropy.range_coder import RangeCoder
-from shared_codec.kernels.progress import Report, slices, stages
+from shared_codec.kernels.progress import slices
 
 #: Given the planes known so far and a frame's number, returns its likeness in the frames before.
 Predictor = Callable[[Planes, int], Planes | None]
@@ -92,7 +92,6 @@ def code_layer(
     truth: Planes,
     skip: NDArray[np.bool_] | None,
     predictor: Predictor | None,
-    report: Report,
 ) -> bool:
     """Code all planes and update `known`; return False if the coder runs out."""
     width = truth.shape[-1]
@@ -101,11 +100,10 @@ def code_layer(
         *map(int, (settings.bare, settings.nested, settings.hashed, settings.wide)),
     )
     skipped = np.broadcast_to(False if skip is None else skip, truth.shape)
-    shares = stages(truth.shape[0] * truth.shape[1], report)
     for place, learner, work in _planes(settings, known, predictor):
         plane = Intervals(*(array[place] for array in known))
         samples = Originals(truth[place], np.array(skipped[place], order="C"))
-        for rows in slices(len(samples.truth), _SAMPLES_PER_CALL // width, next(shares)):
+        for rows in slices(len(samples.truth), _SAMPLES_PER_CALL // width):
             if not code_rows(coder, rules, learner, work, plane, samples, rows):
                 return False
         del work  # Or two would be in memory at once.

@@ -20,7 +20,7 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.progress import checkpoint
 
 _PIXELS_PER_SLICE = 1 << 21
 _SPARE_BYTES = 64
@@ -36,14 +36,12 @@ class _Form(enum.IntEnum):
     CODED = 2
 
 
-def encode(mask: NDArray[np.bool_], report: Report = silent) -> bytes:
+def encode(mask: NDArray[np.bool_]) -> bytes:
     """Return the payload for a mask.
 
     Parameters
     ----------
     mask : ndarray of bool, shape (height, width)
-    report : callable, optional
-        Takes the finished fraction.
     """
     mask = np.asarray(mask).view(np.uint8) != 0  # Pillow's True is the byte 255.
     count = np.count_nonzero(mask)
@@ -61,12 +59,10 @@ def encode(mask: NDArray[np.bool_], report: Report = silent) -> bytes:
     if counts[background] == areas[background]:
         return varint(2 * _Form.RECTANGLE + background) + margins
     pixels = np.ascontiguousarray(mask[box] ^ bool(background)).view(np.uint8)
-    return varint(2 * _Form.CODED + background) + margins + _encode_box(pixels, report)
+    return varint(2 * _Form.CODED + background) + margins + _encode_box(pixels)
 
 
-def decode(
-    payload: bytes, complete: bool, shape: tuple[int, int], report: Report = silent
-) -> tuple[NDArray[np.bool_], int]:
+def decode(payload: bytes, complete: bool, shape: tuple[int, int]) -> tuple[NDArray[np.bool_], int]:
     """Return the mask in a payload or, if not `complete`, in a prefix of one.
 
     Returns
@@ -98,7 +94,7 @@ def decode(
         mask[rows, columns] = not background
         return mask, height
     pixels = np.zeros(mask[rows, columns].shape, np.uint8)
-    done = _code_box(new_decoder(fields.rest(), complete), pixels, report)
+    done = _code_box(new_decoder(fields.rest(), complete), pixels)
     mask[rows, columns] ^= pixels.view(np.bool_)
     if done == len(pixels):
         return mask, height
@@ -118,17 +114,17 @@ def _read_span(fields: FieldReader, side: int) -> slice:
     return slice(start, side - fields.varint("the mask's margin", side - 1 - start))
 
 
-def _encode_box(pixels: NDArray[np.uint8], report: Report) -> bytes:
+def _encode_box(pixels: NDArray[np.uint8]) -> bytes:
     capacity = pixels.size // 4 + _SPARE_BYTES
     while True:
         encoder = new_encoder(capacity)
-        _code_box(encoder, pixels, report)
+        _code_box(encoder, pixels)
         if not is_exhausted(encoder):
             return finish(encoder)
         capacity *= 4
 
 
-def _code_box(coder: RangeCoder, pixels: NDArray[np.uint8], report: Report) -> int:
+def _code_box(coder: RangeCoder, pixels: NDArray[np.uint8]) -> int:
     """Code the pixels in either direction, and return how many rows the stream had room for."""
     height, width = pixels.shape
     model = new_model(width)
@@ -137,5 +133,5 @@ def _code_box(coder: RangeCoder, pixels: NDArray[np.uint8], report: Report) -> i
         done = code_rows(coder, model, pixels, start, min(start + slice_rows, height))
         if is_exhausted(coder):
             return done
-        report(done / height)
+        checkpoint()
     return height

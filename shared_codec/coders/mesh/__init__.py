@@ -17,9 +17,8 @@ from shared_codec.coders.mesh.header import BYTE_RANGE, Header, read_header
 from shared_codec.coders.mesh.stream import Stream
 from shared_codec.container.fields import FieldReader, OutOfBytesError
 from shared_codec.entropy.range_coder import new_decoder
-from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.errors import TRUST, DamagedError, Message, TooLargeError
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, portion, silent
 
 #: More than a byte can hold, given the reserve in each value's distribution.
 _VALUES_PER_BYTE = 720
@@ -27,12 +26,7 @@ _SPARE_BYTES = 4
 
 
 def encode(
-    points: Points,
-    shape: tuple[int, int],
-    *,
-    progressive: bool = True,
-    effort: int = 2,
-    report: Report = silent,
+    points: Points, shape: tuple[int, int], *, progressive: bool = True, effort: int = 2
 ) -> list[bytes]:
     """Code samples without loss.
 
@@ -46,25 +40,18 @@ def encode(
         Whether to send the most important samples first, and the lowest bits of values last.
     effort : int
         1 ranks the samples roughly.
-    report : callable
-        Takes the finished fraction.
 
     Returns
     -------
     list of bytes
         One payload, cut at the ends of its layers.
     """
-    header, points = plan(points, shape, progressive, effort, portion(report, 0, 0.6))
-    report = portion(report, 0.6 if header.layers > 1 else 0, 1)
-    return writing.write(Stream(writing.encoder_for(points), header, shape, points, report))
+    header, points = plan(points, shape, progressive, effort)
+    return writing.write(Stream(writing.encoder_for(points), header, shape, points))
 
 
 def plan(
-    points: Points,
-    shape: tuple[int, int],
-    progressive: bool,
-    effort: int = 2,
-    report: Report = silent,
+    points: Points, shape: tuple[int, int], progressive: bool, effort: int = 2
 ) -> tuple[Header, Points]:
     """Return the header for `encode`, and the samples in the order of the payload."""
     samples = len(points.x)
@@ -74,7 +61,7 @@ def plan(
     ranking = np.arange(samples)
     if layers > 1:
         points = points.in_raster_order()  # So that ties fall the same way in any input order.
-        ranking = geometry.importance.importance_order(points, report, effort)
+        ranking = geometry.importance.importance_order(points, effort)
         header = header._replace(steps=writing.preview_steps(points, shape, header.limits))
     return header, points.take(writing.stream_order(points, ranking, header))
 
@@ -86,12 +73,7 @@ def limits_of(lowest: int, highest: int) -> tuple[int, int]:
 
 
 def decode(
-    payload: bytes,
-    complete: bool,
-    shape: tuple[int, int],
-    channels: int,
-    max_samples: int,
-    report: Report = silent,
+    payload: bytes, complete: bool, shape: tuple[int, int], channels: int, max_samples: int
 ) -> Points:
     """Return the samples of a payload or, if it is not `complete`, of a prefix of one.
 
@@ -107,8 +89,6 @@ def decode(
         The number of codes in a sample.
     max_samples : int
         A payload that claims more is refused.
-    report : callable
-        Takes the finished fraction.
 
     Returns
     -------
@@ -128,14 +108,16 @@ def decode(
         return _blank(0, channels)
     if header.samples > max_samples:
         raise TooLargeError(
-            f"the mesh has {header.samples} samples, more than the limit of {max_samples};"
-            " raise max_pixels to read it"
+            Message(
+                f"the mesh has {header.samples} samples, more than the limit of {max_samples}; ",
+                TRUST,
+            )
         )
     room = min(header.samples, (reader.remaining + _SPARE_BYTES) * _VALUES_PER_BYTE // channels)
     if complete and room < header.samples:
         raise DamagedError(f"the file is damaged: it is too short for {header.samples} samples")
     decoder = new_decoder(reader.rest(), complete)
-    stream = Stream(decoder, header, shape, _blank(room, channels), report)
+    stream = Stream(decoder, header, shape, _blank(room, channels))
     layers = sum(1 for _ in stream.layers())
     if complete and layers < header.layers + (header.steps is not None):
         raise DamagedError(f"the file is damaged: its mesh breaks off after {stream.known} samples")

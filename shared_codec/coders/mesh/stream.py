@@ -29,7 +29,7 @@ from shared_codec.entropy.range_coder import RangeCoder, is_exhausted
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, at_end, portion, silent, slices
+from shared_codec.kernels.progress import slices
 from shared_codec.kernels.structs import Structs
 
 _BATCHES = 24
@@ -64,12 +64,11 @@ class Stream:
         header: Header,
         shape: tuple[int, int],
         points: Points,
-        report: Report = silent,
         weights: Weights | None = None,
         code_values: ValueCoder = values.code_values,
     ) -> None:
         self.coder, self.header, self.shape, self.points = coder, header, shape, points
-        self.report, self.code_values = report, code_values
+        self.code_values = code_values
         self.weights = weights or starting_weights(fitted=header.coarseness is not None)
         self.lattice = lattice_shape(shape, header.pitch)
         self.tree = positions.new_quadtree(self.lattice, len(points.x))
@@ -124,19 +123,17 @@ class Stream:
         x, y, _ = self.points
         if stop > len(x):
             return False
-
-        report = portion(self.report, start / self.header.samples, stop / self.header.samples)
-        for first, last in slices(stop - start, _VALUES_PER_CALL, portion(report, 0, 0.3)):
+        for first, last in slices(stop - start, _VALUES_PER_CALL):
             model, span = self.weights.positions, (start + first, start + last)
             if not positions.code_positions(self.coder, model, self.tree, x, y, *span):
                 return False
         order = insertion_order(x[start:stop], y[start:stop]) + start
-        delaunay.insert_all(self.mesh, order, portion(report, 0.3, 0.5))
-        return self._code_values(stop - start, portion(report, 0.5, 1))
+        delaunay.insert_all(self.mesh, order)
+        return self._code_values(stop - start)
 
-    def _code_values(self, count: int, report: Report) -> bool:
+    def _code_values(self, count: int) -> bool:
         exact = self.points.codes
-        for first, last in slices(count, _VALUES_PER_CALL // exact.shape[1], report):
+        for first, last in slices(count, _VALUES_PER_CALL // exact.shape[1]):
             around = Surroundings.zeros(last - first)
             found = Neighbour.zeros((last - first, MAX_NEIGHBOURS))
             start = self.known
@@ -147,7 +144,7 @@ class Stream:
         return True
 
     def _code_remainders(self) -> bool:
-        exact, report = self.points.codes, at_end(self.report)
-        for first, last in slices(self.known, _REMAINDERS_PER_CALL // exact.shape[1], report):
+        exact = self.points.codes
+        for first, last in slices(self.known, _REMAINDERS_PER_CALL // exact.shape[1]):
             values.code_remainders(self.coder, self.model, exact, first, last)
         return not is_exhausted(self.coder)

@@ -22,7 +22,7 @@ from shared_codec.coders.motion.search import MAX_VECTOR, find_vectors
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.fields import FieldReader, varint
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 
 #: A block takes 0, 1 or 2 halves from the second reference, and the rest from the first.
 _HALVES = 2
@@ -59,17 +59,17 @@ def by_halving(frames: int) -> Iterator[tuple[int, tuple[int, ...]]]:
             spans += [(first, middle), (middle, last)]
 
 
-def estimate(planes: Planes, plan: Sequence[tuple[int, tuple[int, ...]]], report: Report) -> Motion:
+def estimate(planes: Planes, plan: Sequence[tuple[int, tuple[int, ...]]]) -> Motion:
     """Return a link for each (frame, references) of `plan`."""
     guide = planes[:, 1 if planes.shape[1] > 2 else 0]
     motion = []
-    for done, (frame, references) in enumerate(plan):
+    for frame, references in plan:
         vectors = np.stack([find_vectors(guide[frame], guide[other]) for other in references])
         link = Link(frame, references, vectors, np.zeros(vectors.shape[2:], np.int32))
         motion.append(
             _with_best_halves(guide[:, np.newaxis], link) if len(references) > 1 else link
         )
-        report(done / len(plan))
+        checkpoint()
     return motion
 
 

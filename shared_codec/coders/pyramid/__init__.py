@@ -32,12 +32,10 @@ from shared_codec.coders.pyramid.subbands import (
     KEYS_PER_OCTAVE,
     STREAMS,
     Geometry,
-    lay_out,
     most_levels,
 )
 from shared_codec.container.chunks import Embedded
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report, silent, stages
 
 __all__ = [
     "decode_level",
@@ -84,7 +82,6 @@ def encode_frames(
     *,
     lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
-    report: Report = silent,
 ) -> Embedded:
     """Code frames, each by itself, into one embedded payload.
 
@@ -98,13 +95,10 @@ def encode_frames(
         Stop with the last bit plane that ends at this key or above.
     max_bytes : float, optional
         Stop each frame a little after this is passed, to save the time.
-    report : callable, optional
-        Takes the progress.
     """
     headers, coded = [], []
-    shares = stages(len(frame_keys), report)
-    for (header, frame), lead, share in zip(frames, frame_keys, shares, strict=True):
-        coded.append(encode_frame(frame, header.geometry, lowest_key - lead, max_bytes, share))
+    for (header, frame), lead in zip(frames, frame_keys, strict=True):
+        coded.append(encode_frame(frame, header.geometry, lowest_key - lead, max_bytes))
         headers.append(header._replace(planes=frame.bands["planes"].tolist()))
     opening = b"".join(map(payload.write_header, headers))
     data, marks = payload.write(opening, coded, frame_keys)
@@ -128,14 +122,12 @@ def roughness(picture: Planes) -> float:
     return float(np.log2(np.abs(coefficients, dtype=np.float64) * 2 + 1).sum())
 
 
-def decode_picture(
-    data: bytes, complete: bool, shape: Shape, report: Report = silent
-) -> Estimate | None:
+def decode_picture(data: bytes, complete: bool, shape: Shape) -> Estimate | None:
     """Return the best estimate from a payload or any prefix of one; None before the headers end."""
     frames = payload.read(data, complete, shape)
     estimates = []
-    for (header, streams), share in zip(frames, stages(len(frames), report), strict=True):
-        planes, bits = _decode_frame(header, streams, complete, 0, share)
+    for header, streams in frames:
+        planes, bits = _decode_frame(header, streams, complete, 0)
         np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
         estimates.append(Estimate(planes, bits))
     if len(estimates) <= 1:
@@ -153,16 +145,14 @@ class Level(NamedTuple):
     highest: int
 
 
-def decode_level(
-    data: bytes, complete: bool, shape: Shape, halvings: int, report: Report = silent
-) -> Level | None:
+def decode_level(data: bytes, complete: bool, shape: Shape, halvings: int) -> Level | None:
     """Do as `decode_picture` without the finest `halvings` levels, of fewer than `most_levels`."""
     frames = payload.read(data, complete, shape)
     if not frames:
         return None
     planes = [
-        _decode_frame(header, streams, complete, halvings, share).fractional()
-        for (header, streams), share in zip(frames, stages(len(frames), report), strict=True)
+        _decode_frame(header, streams, complete, halvings).fractional()
+        for (header, streams) in frames
     ]
     lowest, highest = (
         min(each.lowest for each, _ in frames),
@@ -178,7 +168,7 @@ def uncertainty(data: bytes, shape: Shape) -> float:
     """
     frames, shares = payload.read(data, False, shape), []
     for header, streams in frames:
-        bands = decode_frame(header.geometry, header.planes, streams, STREAMS, silent).bands
+        bands = decode_frame(header.geometry, header.planes, streams, STREAMS).bands
         keys = (bands["gain"] + KEYS_PER_OCTAVE * bands["plane"])[bands["finished"] == 0]
         threshold = 2 ** (keys.max() / KEYS_PER_OCTAVE) if len(keys) else 0
         shares.append(threshold / max(header.highest - header.lowest, 1))
@@ -191,9 +181,9 @@ def has_streams(height: int, width: int) -> bool:
 
 
 def _decode_frame(
-    header: FrameHeader, streams: Sequence[bytes], complete: bool, halvings: int, report: Report
+    header: FrameHeader, streams: Sequence[bytes], complete: bool, halvings: int
 ) -> Estimate:
-    frame = decode_frame(header.geometry, header.planes, streams, halvings, report)
+    frame = decode_frame(header.geometry, header.planes, streams, halvings)
     unfinished = frame.bands["level"][frame.bands["finished"] == 0]
     if complete and len(unfinished):
         raise DamagedError("the file is damaged: a pyramid layer ends before its last pass")

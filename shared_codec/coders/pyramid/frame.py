@@ -32,7 +32,7 @@ from shared_codec.entropy.range_coder import (
 )
 from shared_codec.kernels.decorators import kernel
 from shared_codec.kernels.intrinsics import bit_length
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 from shared_codec.kernels.structs import Structs
 
 #: An unfinished magnitude is put this many sixteenths into its interval: after one bit, and later.
@@ -94,7 +94,7 @@ def _coarsest(frame: Frame, geometry: Geometry, channel: int) -> Plane:
 
 
 def encode_frame(
-    frame: Frame, geometry: Geometry, lowest_key: float, max_bytes: float, report: Report
+    frame: Frame, geometry: Geometry, lowest_key: float, max_bytes: float
 ) -> CodedFrame:
     """Code all bit planes that end at `lowest_key` or above, or a little over `max_bytes`."""
     _fold_signs(frame)
@@ -103,7 +103,7 @@ def encode_frame(
     coders = [new_encoder(_MAX_EXPANSION * int(raw) // 8 + _LEARNING_BYTES) for raw in bits]
     is_end = (passes["key"] >= lowest_key) & (passes["kind"] == CLEAN_UP)
     wanted = np.flatnonzero(is_end).max(initial=0) + 1
-    passes = _run(frame, coders, passes[:wanted], min(max_bytes, _UNLIMITED), report)
+    passes = _run(frame, coders, passes[:wanted], min(max_bytes, _UNLIMITED))
     if any(map(is_exhausted, coders)):
         raise RuntimeError("the pyramid outgrew its buffer; encode with progressive=False")
     ends = WORD_BYTES * (passes["position"] + WINDOW_WORDS)
@@ -117,27 +117,19 @@ def encode_frame(
 
 
 def decode_frame(
-    geometry: Geometry,
-    planes: Sequence[int],
-    streams: Sequence[bytes],
-    skipped_levels: int,
-    report: Report,
+    geometry: Geometry, planes: Sequence[int], streams: Sequence[bytes], skipped_levels: int
 ) -> Frame:
     """Return the frame as far as its streams go; `planes` counts the bit planes of each band."""
     frame = new_frame(lay_out(geometry, min(skipped_levels, geometry.streams - 1)))
     frame.bands["planes"] = planes[: len(frame.bands)]
     needed = streams[: frame.bands["stream"].max() + 1]
     coders = [new_decoder(stream, complete=False) for stream in needed]
-    _run(frame, coders, schedule(frame.bands), _UNLIMITED, report)
+    _run(frame, coders, schedule(frame.bands), _UNLIMITED)
     return frame
 
 
 def _run(
-    frame: Frame,
-    coders: Sequence[RangeCoder],
-    passes: Structs[Pass],
-    max_bytes: float,
-    report: Report,
+    frame: Frame, coders: Sequence[RangeCoder], passes: Structs[Pass], max_bytes: float
 ) -> Any:
     """Code passes until a coder runs out or `max_bytes` are passed; return those that are done."""
     bands = frame.bands
@@ -148,14 +140,12 @@ def _run(
     areas = (bands["height"] * bands["width"] + _PASS_OVERHEAD)[passes["band"]]
     calls = np.cumsum(areas) // _COEFFICIENTS_PER_CALL
     edges = [0, *(np.flatnonzero(np.diff(calls)) + 1).tolist(), len(passes)]
-    # The low planes of the large bands take most of the time.
-    work = np.cumsum(areas / (1 + passes["plane"]))
     for start, end in itertools.pairwise(edges if len(passes) else []):
         words = int(max_bytes) // WORD_BYTES - sum(int(coder.state["position"]) for coder in coders)
         done = code_passes(all_coders, models, frame, passes[start:end], words) if words >= 0 else 0
         if done < end - start:
             return passes[: start + done]
-        report(work[end - 1] / work[-1])
+        checkpoint()
     return passes
 
 

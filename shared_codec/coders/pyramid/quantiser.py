@@ -23,7 +23,7 @@ from shared_codec.coders.pyramid.subbands import (
     band_view,
     lay_out,
 )
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 
 #: Pictures come scaled to this many bits, so that integer transforms are as good as real ones.
 WORKING_BITS = 24
@@ -107,7 +107,7 @@ class Quantiser:
         np.add(self._coefficients.values, change, out=self._coefficients.values)
         self._picture, self._ends = picture, extremes(picture)
 
-    def sweep(self, fineness: Fineness, report: Report) -> None:
+    def sweep(self, fineness: Fineness) -> None:
         """Choose all coefficients anew."""
         self._fineness, error = fineness, self.decoded()
         np.subtract(self._picture, error, out=error)
@@ -117,7 +117,7 @@ class Quantiser:
         for band, plan in zip(self._bands, self._plans, strict=True):
             feedback = plan.feedback._replace(correlations=correlations)
             decisions.sweep(self._coefficients, band, self._rule(band, plan), feedback)
-            report(band["origin"] / len(correlations))
+            checkpoint()
 
     def decoded(self) -> Planes:
         """Return the picture that the coefficients give."""

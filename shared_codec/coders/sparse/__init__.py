@@ -21,7 +21,7 @@ from shared_codec.entropy.range_coder import (
     new_encoder,
 )
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.progress import checkpoint
 
 _VALUES_PER_SLICE = 1 << 18
 _TRIAL_VALUES = 1 << 12
@@ -30,9 +30,7 @@ _SPARE_BYTES = 64
 _WORTH_SPEED = 1.005  # Corrections take a fifth of the time, so they must save half a percent.
 
 
-def encode(
-    picture: NDArray[np.int32], valid: NDArray[np.bool_], max_error: int, report: Report = silent
-) -> bytes:
+def encode(picture: NDArray[np.int32], valid: NDArray[np.bool_], max_error: int) -> bytes:
     """Return the payload for the valid pixels of a picture.
 
     Parameters
@@ -42,8 +40,6 @@ def encode(
     valid : ndarray of bool, shape (height, width)
     max_error : int
         How far a decoded code may be off; 0 is exact.
-    report : callable, optional
-        Takes the finished fraction.
     """
     positions, width = np.flatnonzero(valid), valid.shape[1]
     if not len(positions):
@@ -51,11 +47,11 @@ def encode(
     codes = np.ascontiguousarray(picture[np.divmod(positions, width)], np.int32)
     highest = int(codes.max())
     settings = _best_settings(positions, width, codes, highest, min(int(max_error), highest))
-    return varint(*settings) + _encode_samples(positions, width, codes, settings, report)
+    return varint(*settings) + _encode_samples(positions, width, codes, settings)
 
 
 def decode(
-    payload: bytes, complete: bool, valid: NDArray[np.bool_], channels: int, report: Report = silent
+    payload: bytes, complete: bool, valid: NDArray[np.bool_], channels: int
 ) -> NDArray[np.int32]:
     """Return the codes in a payload or, if not `complete`, in a prefix of one.
 
@@ -83,7 +79,7 @@ def decode(
         return nothing
     codes = np.zeros((len(positions), channels), np.int32)
     decoder = new_decoder(fields.rest(), complete)
-    known = _code(decoder, positions, valid.shape[1], codes, settings, report)
+    known = _code(decoder, positions, valid.shape[1], codes, settings)
     if complete and known < len(codes):
         raise DamagedError("the file is damaged: its samples end too early")
     return codes[:known]
@@ -99,7 +95,7 @@ def _best_settings(
 
     @functools.cache
     def size(trial: Settings) -> int:
-        return len(_encode_samples(positions, width, codes, trial, silent))
+        return len(_encode_samples(positions, width, codes, trial))
 
     area = int(positions[-1] - positions[0] + 1) // len(positions)
     strip_bits = min(max(area.bit_length() - 1, 0) // 2, HIGHEST_SETTINGS.strip_bits - 1)
@@ -115,16 +111,12 @@ def _best_settings(
 
 
 def _encode_samples(
-    positions: NDArray[np.intp],
-    width: int,
-    codes: NDArray[np.int32],
-    settings: Settings,
-    report: Report,
+    positions: NDArray[np.intp], width: int, codes: NDArray[np.int32], settings: Settings
 ) -> bytes:
     capacity = codes.nbytes + _SPARE_BYTES
     while True:
         encoder = new_encoder(capacity)
-        _code(encoder, positions, width, codes.copy(), settings, report)
+        _code(encoder, positions, width, codes.copy(), settings)
         if not is_exhausted(encoder):
             return finish(encoder)
         capacity *= 4
@@ -136,7 +128,6 @@ def _code(
     width: int,
     codes: NDArray[np.int32],
     settings: Settings,
-    report: Report,
 ) -> int:
     """Code in either direction, leaving the decoded `codes`; return how many samples are done."""
     model = new_model(positions, width, codes, settings)
@@ -145,5 +136,5 @@ def _code(
         done = code_samples(coder, model, start, min(start + step, len(codes)))
         if is_exhausted(coder):
             return done
-        report(done / len(codes))
+        checkpoint()
     return len(codes)

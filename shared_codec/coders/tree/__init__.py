@@ -11,24 +11,16 @@ from shared_codec.coders.tree.header import read_header
 from shared_codec.coders.tree.stream import decode_tree, encode_tree
 from shared_codec.coders.tree.transform import build_tree, leaves
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, portion, silent
-
-_TRANSFORM_SHARE = 0.1
 
 
-def encode(points: Points, shape: tuple[int, int], report: Report = silent) -> bytes:
+def encode(points: Points, shape: tuple[int, int]) -> bytes:
     """Return the payload for one or more samples, in any order, on a canvas of `shape`."""
-    tree = build_tree(points, shape, portion(report, 0, _TRANSFORM_SHARE))
-    return encode_tree(tree, shape, portion(report, _TRANSFORM_SHARE, 1))
+    tree = build_tree(points, shape)
+    return encode_tree(tree, shape)
 
 
 def decode(
-    payload: bytes,
-    complete: bool,
-    shape: tuple[int, int],
-    channels: int,
-    max_samples: int,
-    report: Report = silent,
+    payload: bytes, complete: bool, shape: tuple[int, int], channels: int, max_samples: int
 ) -> Points:
     """Return the samples in a payload or, if not `complete`, an approximation from a prefix of one.
 
@@ -50,6 +42,5 @@ def decode(
         return Points(
             np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros((0, channels), np.int32)
         )
-    last = 1 - _TRANSFORM_SHARE
-    tree = decode_tree(header, complete, shape, portion(report, 0, last))
-    return leaves(tree, shape, portion(report, last, 1))
+    tree = decode_tree(header, complete, shape)
+    return leaves(tree, shape)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError
 from shared_codec.container.limits import MAX_CODE
-from shared_codec.errors import DamagedError, TooLargeError
+from shared_codec.errors import TRUST, DamagedError, Message, TooLargeError
 
 #: Cells and branches are numbered in 32 bits.
 MAX_SAMPLES = (1 << 31) - 2
@@ -37,7 +37,7 @@ def read_header(
         samples = fields.varint("the number of samples", int(shape[0]) * int(shape[1]), 1)
         if samples > (limit := min(max_samples, MAX_SAMPLES)):
             raise TooLargeError(
-                f"the file holds {samples} samples, over the limit of {limit}; raise max_pixels"
+                Message(f"the file holds {samples} samples, over the limit of {limit}; ", TRUST)
             )
         highest = fields.varint("the largest code", MAX_CODE)
         root = np.array([fields.varint("the root", highest) for _ in range(channels)], np.int32)

@@ -25,7 +25,7 @@ from shared_codec.entropy.range_coder import (
 )
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report, silent
+from shared_codec.kernels.progress import checkpoint
 from shared_codec.kernels.structs import Struct, Structs
 
 #: Bits that each queue may spend in a turn.
@@ -65,28 +65,26 @@ class _Walk(NamedTuple):
     branches: Structs[details.Branch]
 
 
-def encode_tree(tree: Tree, shape: tuple[int, int], report: Report = silent) -> bytes:
+def encode_tree(tree: Tree, shape: tuple[int, int]) -> bytes:
     """Return the payload for a whole tree."""
     header = varint(tree.samples, tree.highest, *tree.root)
     detail_bits = tree.samples * len(tree.root) * (tree.highest.bit_length() + 2)
     capacity = len(tree.configurations) + detail_bits // 8 + _SPARE_BYTES
     while True:
         encoder = new_encoder(capacity)
-        _code_tree(encoder, tree, shape, report)
+        _code_tree(encoder, tree, shape)
         if not is_exhausted(encoder):
             return header + finish(encoder)
         capacity *= 4
 
 
-def decode_tree(
-    header: Header, complete: bool, shape: tuple[int, int], report: Report = silent
-) -> Tree:
+def decode_tree(header: Header, complete: bool, shape: tuple[int, int]) -> Tree:
     """Return as much of the tree as the stream after a header holds."""
     samples, highest, root, stream = header
     no_details = np.zeros((0, DETAILS, len(root)), np.int32)
     tree = Tree(samples, highest, root, np.zeros(0, np.uint8), no_details)
     decoder = new_decoder(stream, complete)
-    walk = _code_tree(decoder, tree, shape, report)
+    walk = _code_tree(decoder, tree, shape)
     if complete and is_exhausted(decoder):
         raise DamagedError("the file is damaged: its tree ends too early")
     known_details = walk.details[: walk.queues["branches"]]
@@ -96,7 +94,7 @@ def decode_tree(
     return tree._replace(configurations=configurations, details=known_details)
 
 
-def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int], report: Report) -> _Walk:
+def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int]) -> _Walk:
     """Code a tree in either direction, until it or the stream ends."""
     queues = _Queues.new()
     branches = details.Branch.zeros(len(tree.details) + 1)
@@ -122,7 +120,7 @@ def _code_tree(coder: RangeCoder, tree: Tree, shape: tuple[int, int], report: Re
                 raise DamagedError("the file is damaged: its tree has the wrong number of samples")
             if is_exhausted(coder):
                 return walk
-            report(int(queues["planes_done"]) / max(tree.samples * walk.planes, 1))
+            checkpoint()
         count = leaves
     return walk
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report, portion, silent
+from shared_codec.kernels.progress import checkpoint
 
 CHILDREN = 4
 CONFIGURATIONS = 1 << CHILDREN
@@ -27,7 +27,6 @@ _BYTE_BITS = 8
 _BYTES = np.arange(1 << _BYTE_BITS, dtype=np.uint16)
 #: Entry n is n with a zero between each two of its bits.
 _SPREAD = np.bitwise_or.reduce([(_BYTES >> bit & 1) << 2 * bit for bit in range(_BYTE_BITS)])
-_SORTING_SHARE = 0.5
 
 
 class Tree(NamedTuple):
@@ -53,27 +52,27 @@ def root_height(shape: tuple[int, int]) -> int:
     return (int(max(shape)) - 1).bit_length()
 
 
-def leaf_order(points: Points, shape: tuple[int, int], report: Report = silent) -> NDArray[np.intp]:
+def leaf_order(points: Points, shape: tuple[int, int]) -> NDArray[np.intp]:
     """Return the indices that sort samples as the leaves of their tree.
 
     It is a radix sort, on a byte of each coordinate at a time, so it can be stopped between passes.
     """
     order = np.arange(len(points.x))
     for shift in range(0, root_height(shape), _BYTE_BITS):
-        report(shift / root_height(shape))
+        checkpoint()
         x, y = (_SPREAD[(axis >> shift).astype(np.uint8)] for axis in (points.x, points.y))
         order = order[np.argsort((y << 1 | x)[order], kind="stable")]
     return order
 
 
-def build_tree(points: Points, shape: tuple[int, int], report: Report = silent) -> Tree:
+def build_tree(points: Points, shape: tuple[int, int]) -> Tree:
     """Return the tree of one or more samples."""
-    order = leaf_order(points, shape, portion(report, 0, _SORTING_SHARE))
+    order = leaf_order(points, shape)
     level = _Level(*(np.take(np.asarray(field, np.int32), order, axis=0) for field in points))
     channels = level.averages.shape[1]
     configurations, details = [np.zeros(0, np.uint8)], [np.zeros((0, DETAILS, channels), np.int32)]
-    for height in range(root_height(shape)):
-        report(_SORTING_SHARE + (1 - _SORTING_SHARE) * height / root_height(shape))
+    for _ in range(root_height(shape)):
+        checkpoint()
         level_configurations = np.empty(len(level.x), np.uint8)
         level_details = np.zeros((len(level.x) // 2 + 1, DETAILS, channels), np.int32)
         nodes, branches = _merge_level(level, level_configurations, level_details)
@@ -89,13 +88,13 @@ def build_tree(points: Points, shape: tuple[int, int], report: Report = silent) 
     )
 
 
-def leaves(tree: Tree, shape: tuple[int, int], report: Report = silent) -> Points:
+def leaves(tree: Tree, shape: tuple[int, int]) -> Points:
     """Return a sample for each leaf: its approximation coefficient at the centre of its cell."""
     level = _Level(np.zeros(1, np.int32), np.zeros(1, np.int32), tree.root[None].copy())
     configurations, details, parts = tree.configurations, tree.details, []
     height = root_height(shape)
     while len(configurations):
-        report(1 - height / root_height(shape))
+        checkpoint()
         known, configurations = configurations[: len(level.x)], configurations[len(level.x) :]
         if len(known) < len(level.x):
             parts.append(_centres(_Level(*(field[len(known) :] for field in level)), height, shape))

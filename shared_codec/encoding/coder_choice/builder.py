@@ -11,7 +11,6 @@ from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.kernels.progress import Report, at_end, at_start, portion, stages
 from shared_codec.options import MAX_EFFORT, Options
 
 
@@ -43,37 +42,36 @@ class Builder:
         self._bare, self._hashed, self._nested = bare, hashed, False
         self._state: PartState | None = None
 
-    def state(self, report: Report) -> PartState:
+    def state(self) -> PartState:
         """Return the state of a decoder that has read all layers so far."""
         if self._state is None:
             left_out = (Kind.VALUES, Kind.HOLES, Kind.CONTOUR_HOLES, *[Kind.PYRAMID] * self._bare)
             records = [layer.record for layer in self.layers if layer.record.kind not in left_out]
-            self._state = read_records(self.source.new_state(self.layers), records, report)
+            self._state = read_records(self.source.new_state(self.layers), records)
         return self._state
 
-    def continue_pyramid(self, piece: Layer, so_far: Record, report: Report) -> None:
+    def continue_pyramid(self, piece: Layer, so_far: Record) -> None:
         """Add a piece of the pyramid; `so_far` holds its whole stream up to the piece's end."""
-        read_records(self.state(at_start(report)), [so_far], report)
+        read_records(self.state(), [so_far])
         self.layers.append(piece)
         self._nested = False
 
-    def finish(self, report: Report, code_error: int | None = None) -> list[Layer]:
+    def finish(self, code_error: int | None = None) -> list[Layer]:
         """Meet all bounds of the options; `code_error` is how far off the codes are, if known."""
         bounds, region = self.options.ladder, self.source.block.region
         has_region = region is not None and region.any() and not self.options.is_lossless
-        shares = stages(len(bounds) + bool(has_region), report)
         for bound in bounds:
-            code_error = self.narrow(bound, code_error, next(shares))
+            code_error = self.narrow(bound, code_error)
             self.layers = promising(self.layers, bound)
         if has_region and self.options.roi_max_error < min(bounds, default=np.inf):
             assert region is not None
             region = masks.simplified(region)
-            self.state(at_end(report)).restrict(region)
-            self.layers.append(plain(Kind.REGION, masks.encode_mask(region, at_end(report))))
-            self.narrow(self.options.roi_max_error, code_error, next(shares))
+            self.state().restrict(region)
+            self.layers.append(plain(Kind.REGION, masks.encode_mask(region)))
+            self.narrow(self.options.roi_max_error, code_error)
         return self.layers
 
-    def narrow(self, max_error: float, code_error: int | None, report: Report) -> int | None:
+    def narrow(self, max_error: float, code_error: int | None) -> int | None:
         """Add what brings all samples within `max_error`; return how far off the codes then are."""
         source = self.source
         if source.sample_count == 0:
@@ -82,16 +80,16 @@ class Builder:
         code_bound = source.quantised.code_bound(max_error)
         if code_error is None or code_error > (code_bound or 0):
             code_error = code_bound or 0
-            self._add_interval(code_error, report)
+            self._add_interval(code_error)
         if code_bound is None:
-            self._add_correction(max_error, at_end(report))
+            self._add_correction(max_error)
         return code_error
 
-    def _add_interval(self, code_bound: int, report: Report) -> None:
-        state = self.state(portion(report, 0, 0.2))
+    def _add_interval(self, code_bound: int) -> None:
+        state = self.state()
         payload = coders.interval.encode(
             self.source.codes,
-            state.intervals(portion(report, 0.2, 0.2)),
+            state.intervals(),
             code_bound,
             bare=self._bare and not self._nested,
             nested=self._nested,
@@ -99,12 +97,11 @@ class Builder:
             wide=self.options.effort == MAX_EFFORT,
             skip=state.skip,
             predictor=state.predictor,
-            report=portion(report, 0.2, 1),
         )
         self.layers.append(plain(Kind.INTERVAL, payload))
         self._nested = True
 
-    def _add_correction(self, max_error: float, report: Report) -> None:
+    def _add_correction(self, max_error: float) -> None:
         state = self._state or self.source.new_state()
         if state.corrected is None:  # The codes are exact wherever a correction applies.
             state.corrected = self.source.quantised.value_map.values(self.source.codes)
@@ -116,19 +113,19 @@ class Builder:
                 plain(Kind.LOW_BITS, coders.low_bits.encode(values, current, skip, max_error))
             )
             return
-        self._correct(state, max_error, report)
+        self._correct(state, max_error)
 
-    def mend(self, max_error: float, report: Report) -> list[Layer]:
+    def mend(self, max_error: float) -> list[Layer]:
         """Meet a bound by correcting the few values outside it, whatever their codes are."""
-        state = self.state(portion(report, 0, 0.5))
-        self._correct(state, self.source.safe_bound(max_error), portion(report, 0.5, 1))
+        state = self.state()
+        self._correct(state, self.source.safe_bound(max_error))
         return promising(self.layers, max_error)
 
-    def _correct(self, state: PartState, max_error: float, report: Report) -> None:
+    def _correct(self, state: PartState, max_error: float) -> None:
         current, chosen = state.samples_to_correct()
         wanted = self.source.block.values[chosen]
         payload, result = coders.correction.encode(
-            wanted.ravel(), current[chosen].ravel(), max_error, report
+            wanted.ravel(), current[chosen].ravel(), max_error
         )
         current[chosen] = result.reshape(wanted.shape)
         self.layers.append(plain(Kind.CORRECTION, payload))

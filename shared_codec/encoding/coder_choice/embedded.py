@@ -12,7 +12,6 @@ from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals, uncompensated
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.kernels.progress import Report, at_end
 
 
 class EmbeddedPart(NamedTuple):
@@ -44,7 +43,6 @@ class EmbeddedPart(NamedTuple):
 
 def embed_pyramid(
     source: SourcePart,
-    report: Report,
     *,
     compensated: MotionResiduals | None = None,
     max_bytes: float = math.inf,
@@ -56,10 +54,8 @@ def embed_pyramid(
     """
     compensated = compensated or uncompensated(source.filled_codes)
     frames = map(coders.pyramid.transform, compensated.residuals)
-    stream = coders.pyramid.encode_frames(
-        frames, compensated.frame_keys, max_bytes=max_bytes, report=report
-    )
-    side_information = [] if is_preview else source.side_information(at_end(report))
+    stream = coders.pyramid.encode_frames(frames, compensated.frame_keys, max_bytes=max_bytes)
+    side_information = [] if is_preview else source.side_information()
     stream = in_data_units(stream, source.quantised.step)
     return EmbeddedPart(side_information + compensated.layers, Kind.PYRAMID, stream)
 

@@ -19,7 +19,6 @@ from shared_codec.encoding.coder_choice.pyramid_layers import (
     preview,
 )
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.kernels.progress import Report, at_start, portion
 from shared_codec.options import Options
 
 _PREVIEW_SHARE = 0.024
@@ -58,17 +57,17 @@ def has_equal_neighbours(codes: Planes, skip: Mask | None) -> bool:
 
 
 def encode(
-    source: SourcePart, style: Style, options: Options, report: Report, is_long: bool = False
+    source: SourcePart, style: Style, options: Options, is_long: bool = False
 ) -> list[Layer]:
     """Return the layers of a natural or a graphic part, after any short or long preview."""
     whole = _whole(source, options)
-    side_information = source.side_information(at_start(report), is_quick=not is_long)
+    side_information = source.side_information(is_quick=not is_long)
     picture = _smallest(whole, style)
     builder = Builder(source, options, [picture])
-    layers = builder.finish(portion(report, 0.5, 0.6), whole.bound)
+    layers = builder.finish(whole.bound)
     size = _PREVIEW_SHARE * payload_bytes(layers) * has_previews(source, options)
     size = max(size, long_preview_size(source) * is_long)
-    return side_information + preview(source, size, portion(report, 0.6, 1)) + layers
+    return side_information + preview(source, size) + layers
 
 
 def _whole(source: SourcePart, options: Options) -> _Trial:

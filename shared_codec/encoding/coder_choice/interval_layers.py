@@ -8,7 +8,6 @@ from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.classification import Style
 from shared_codec.encoding.coder_choice.pyramid_layers import has_previews, preview
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.kernels.progress import Report, at_start, portion
 from shared_codec.options import Options
 from shared_codec.values.quantisation import with_palette
 
@@ -16,13 +15,13 @@ from shared_codec.values.quantisation import with_palette
 _PRIOR_SHARE, _PREVIEW_SHARE = 1 / 16, 1 / 40
 
 
-def encode(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
+def encode(source: SourcePart, style: Style, options: Options) -> list[Layer]:
     """Return the layers of a natural or a graphic part."""
     if has_previews(source, options) and style == Style.NATURAL and len(source.codes) == 1:
         code_bound = source.quantised.code_bound(options.ladder[0]) or 0
         size = _PRIOR_SHARE * classification.rough_size(source, code_bound)
-        return over_prior(source, style, size, options, report)
-    return _bare(source, style, options, report)
+        return over_prior(source, style, size, options)
+    return _bare(source, style, options)
 
 
 def indexed_if_smaller(source: SourcePart) -> SourcePart:
@@ -38,32 +37,30 @@ def indexed_if_smaller(source: SourcePart) -> SourcePart:
     return SourcePart(source.block, [], None, indexed) if gains else source
 
 
-def over_prior(
-    source: SourcePart, style: Style, size: float, options: Options, report: Report
-) -> list[Layer]:
+def over_prior(source: SourcePart, style: Style, size: float, options: Options) -> list[Layer]:
     """Return a preview of this size, and interval layers that build on it."""
-    prior = preview(source, size, portion(report, 0, 0.1))
-    layers = source.side_information(portion(report, 0.1, 0.1)) + prior
+    prior = preview(source, size)
+    layers = source.side_information() + prior
     builder = Builder(source, options, layers, bare=not prior, hashed=style == Style.GRAPHIC)
-    return builder.finish(portion(report, 0.1, 1))
+    return builder.finish()
 
 
-def _bare(source: SourcePart, style: Style, options: Options, report: Report) -> list[Layer]:
+def _bare(source: SourcePart, style: Style, options: Options) -> list[Layer]:
     """Return interval layers that predict from their own samples and the frame before."""
-    side_information = source.side_information(at_start(report))
-    moves = _motion_in_sequence(source, portion(report, 0, 0.2))
+    side_information = source.side_information()
+    moves = _motion_in_sequence(source)
     builder = Builder(
         source, options, side_information + moves, bare=True, hashed=style == Style.GRAPHIC
     )
-    layers = builder.finish(portion(report, 0.2, 0.95))[len(side_information) :]
+    layers = builder.finish()[len(side_information) :]
     size = _PREVIEW_SHARE * payload_bytes(layers) * has_previews(source, options)
-    return side_information + preview(source, size, portion(report, 0.95, 1)) + layers
+    return side_information + preview(source, size) + layers
 
 
-def _motion_in_sequence(source: SourcePart, report: Report) -> list[Layer]:
+def _motion_in_sequence(source: SourcePart) -> list[Layer]:
     if len(source.codes) == 1:
         return []
     codes = source.filled_codes
-    links = coders.motion.estimate(codes, coders.motion.in_sequence(len(codes)), report)
+    links = coders.motion.estimate(codes, coders.motion.in_sequence(len(codes)))
     kept = [link for link in (coders.motion.worthwhile(codes, link) for link in links) if link]
     return [plain(Kind.MOTION, coders.motion.encode(kept))] if kept else []

@@ -10,7 +10,6 @@ from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice import fast_layers, interval_layers
 from shared_codec.encoding.coder_choice.classification import Style
 from shared_codec.encoding.preparation.source import Block, SourcePart
-from shared_codec.kernels.progress import Report, at_start
 from shared_codec.options import Options
 
 #: It must save this share, and a byte for so many samples.
@@ -21,9 +20,7 @@ _CROP_FRAMES, _CROP_ROWS, _CROP_COLUMNS = 4, 64, 96
 _PICTURES = (Kind.MOTION, Kind.INTERVAL, Kind.FAST, Kind.REPEATS)
 
 
-def is_worth_a_try(
-    source: SourcePart, style: Style, options: Options, quick: list[Layer], report: Report
-) -> bool:
+def is_worth_a_try(source: SourcePart, style: Style, options: Options, quick: list[Layer]) -> bool:
     """Tell whether the interval coder may save much over these `quick` layers."""
     if source.codes.size <= _FEW_SAMPLES:
         return True
@@ -38,7 +35,7 @@ def is_worth_a_try(
         return False  # A natural picture gains so much only from motion.
     crop, options = _cropped(source), replace(options, progressive=False)
     slow, fast = (
-        _picture_bytes(coder.encode(crop, style, options, at_start(report)))
+        _picture_bytes(coder.encode(crop, style, options))
         for coder in (interval_layers, fast_layers)
     )
     return slow < (1 - _PROMISING) * fast

@@ -14,7 +14,6 @@ from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 from shared_codec.encoding.preparation.source import Block, SourcePart, for_loss
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, at_end, at_start, portion
 from shared_codec.options import Options
 
 #: With bounds alone, a grid is made with a mean error of this share of the span, or of the bound.
@@ -28,16 +27,12 @@ class Aim(NamedTuple):
     error: float = 0
 
 
-def point_layers(
-    points: Points, shape: tuple[int, int], options: Options, report: Report
-) -> list[Layer]:
+def point_layers(points: Points, shape: tuple[int, int], options: Options) -> list[Layer]:
     """Return the layers that hold these points exactly."""
     if options.method == "tree":
-        return [plain(Kind.TREE, coders.tree.encode(points, shape, report))]
+        return [plain(Kind.TREE, coders.tree.encode(points, shape))]
     effort, progressive = options.effort, options.progressive
-    return _mesh_layers(
-        coders.mesh.encode(points, shape, progressive=progressive, effort=effort, report=report)
-    )
+    return _mesh_layers(coders.mesh.encode(points, shape, progressive=progressive, effort=effort))
 
 
 def _mesh_layers(pieces: list[bytes]) -> list[Layer]:
@@ -61,7 +56,7 @@ def _all_pixels(source: SourcePart) -> Points:
     return Points(x, y, picture[y, x])
 
 
-def select_points(source: SourcePart, density: float, options: Options, report: Report) -> Points:
+def select_points(source: SourcePart, density: float, options: Options) -> Points:
     """Return this share of a frame's pixels: their own values for the tree, else the best."""
     picture, valid = picture_of(source)
     area = picture.shape[0] * picture.shape[1]
@@ -69,53 +64,48 @@ def select_points(source: SourcePart, density: float, options: Options, report: 
     if count >= available:
         return _all_pixels(source)
     if options.method == "tree":
-        return geometry.selection.thin_picture(picture, count, valid, report)
-    return geometry.selection.optimise(picture, count, options.effort, valid, report)
+        return geometry.selection.thin_picture(picture, count, valid)
+    return geometry.selection.optimise(picture, count, options.effort, valid)
 
 
-def encode_mesh(block: Block, options: Options, report: Report) -> list[Layer]:
+def encode_mesh(block: Block, options: Options) -> list[Layer]:
     """Return a tree or a mesh that has the options' density or keeps their first bound."""
     source = for_loss(block, options)
-    layers, code_error = source.side_information(at_start(report)), None
+    layers, code_error = source.side_information(), None
     if source.sample_count == 0:
-        return Builder(source, options, layers).finish(report)
-    choosing = portion(report, 0, 0.8)
+        return Builder(source, options, layers).finish()
     if options.density is not None:
-        points = select_points(source, options.density, options, choosing)
+        points = select_points(source, options.density, options)
     elif code_error := source.quantised.code_bound(source.safe_bound(options.ladder[0])):
         picture, valid = picture_of(source)
-        points = geometry.selection.bound_error(
-            picture, code_error, valid, choosing, options.effort
-        )
+        points = geometry.selection.bound_error(picture, code_error, valid, options.effort)
     else:
         points, code_error = _all_pixels(source), 0
-    layers += point_layers(points, source.codes.shape[2:], options, portion(report, 0.8, 0.9))
-    return Builder(source, options, layers).finish(portion(report, 0.9, 1), code_error)
+    layers += point_layers(points, source.codes.shape[2:], options)
+    return Builder(source, options, layers).finish(code_error)
 
 
-def embed_tree(source: SourcePart, options: Options, report: Report) -> EmbeddedPart:
+def embed_tree(source: SourcePart, options: Options) -> EmbeddedPart:
     """Return the tree of all pixels, to be cut."""
     payload = b""
     if source.sample_count:
-        (layer,) = point_layers(_all_pixels(source), source.codes.shape[2:], options, report)
+        (layer,) = point_layers(_all_pixels(source), source.codes.shape[2:], options)
         payload = layer.record.payload
     stream = Embedded(payload, [Mark(0, len(payload))], bool(payload), 0)
-    return EmbeddedPart(source.side_information(at_end(report)), Kind.TREE, stream)
+    return EmbeddedPart(source.side_information(), Kind.TREE, stream)
 
 
-def encode_grid(block: Block, options: Options, report: Report) -> list[Layer]:
+def encode_grid(block: Block, options: Options) -> list[Layer]:
     """Return a coarse grid, and the interval layers that keep the options' bounds."""
     source = for_loss(block, options)
     code_bound = source.quantised.code_bound(options.ladder[0]) or 0
     error = max(_GRID_ERROR_OF_SPAN * np.ptp(source.codes), _GRID_ERROR_OF_BOUND * code_bound)
-    layers = source.side_information(at_start(report))
-    layers += aimed_layers(
-        source, options, Aim(error=error * source.quantised.step), portion(report, 0, 0.7)
-    )
-    return Builder(source, options, layers).finish(portion(report, 0.7, 1))
+    layers = source.side_information()
+    layers += aimed_layers(source, options, Aim(error=error * source.quantised.step))
+    return Builder(source, options, layers).finish()
 
 
-def aimed_layers(source: SourcePart, options: Options, aim: Aim, report: Report) -> list[Layer]:
+def aimed_layers(source: SourcePart, options: Options, aim: Aim) -> list[Layer]:
     """Return the picture layers of a grid, or else of a mesh, made for an aim."""
     if source.sample_count == 0:
         return []
@@ -123,15 +113,11 @@ def aimed_layers(source: SourcePart, options: Options, aim: Aim, report: Report)
     if options.method == "grid":
         volume = np.ascontiguousarray(np.moveaxis(source.filled_codes, 1, -1))
         if aim.max_bytes is not None:
-            return [
-                plain(Kind.GRID, coders.grid.encode(volume, max_bytes=aim.max_bytes, report=report))
-            ]
-        return [
-            plain(Kind.GRID, coders.grid.encode(volume, squared_error=squared_error, report=report))
-        ]
+            return [plain(Kind.GRID, coders.grid.encode(volume, max_bytes=aim.max_bytes))]
+        return [plain(Kind.GRID, coders.grid.encode(volume, squared_error=squared_error))]
     picture, valid = picture_of(source)
     effort, progressive = options.effort, options.progressive
     search = functools.partial(encoding.mesh_search.within_error, picture, squared_error)
     if aim.max_bytes is not None:
         search = functools.partial(encoding.mesh_search.within_bytes, picture, aim.max_bytes)
-    return _mesh_layers(search(valid=valid, effort=effort, progressive=progressive, report=report))
+    return _mesh_layers(search(valid=valid, effort=effort, progressive=progressive))

@@ -9,7 +9,7 @@ from shared_codec import coders
 from shared_codec.coders.planes import Planes
 from shared_codec.container.assembly import Layer, plain
 from shared_codec.container.records import Kind
-from shared_codec.kernels.progress import Report
+from shared_codec.kernels.progress import checkpoint
 
 #: A frame is coded as a difference if that looks this much smaller, so never at a loss.
 _MIN_LINK_SAVING = 0.03
@@ -30,7 +30,7 @@ def uncompensated(codes: Planes) -> MotionResiduals:
     return MotionResiduals([], codes, [0] * len(codes))
 
 
-def compensate_motion(codes: Planes, is_exact: bool, report: Report) -> MotionResiduals:
+def compensate_motion(codes: Planes, is_exact: bool) -> MotionResiduals:
     """Predict the frames of a group from each other, wherever that pays."""
     if len(codes) == 1 or min(codes.shape[2:]) < 8:
         return uncompensated(codes)
@@ -39,7 +39,7 @@ def compensate_motion(codes: Planes, is_exact: bool, report: Report) -> MotionRe
     shift = 0 if is_exact else max(0, int(np.ptp(codes)).bit_length() - 6)
     alone = np.array([coders.pyramid.roughness(frame >> shift) for frame in codes])
     linked = alone.copy()
-    for link in coders.motion.estimate(codes, list(coders.motion.by_halving(len(codes))), report):
+    for link in coders.motion.estimate(codes, list(coders.motion.by_halving(len(codes)))):
         frame = codes[link.frame]
         residual = frame - coders.motion.predict(codes, link)
         bits = coders.pyramid.roughness(
@@ -49,7 +49,7 @@ def compensate_motion(codes: Planes, is_exact: bool, report: Report) -> MotionRe
         if bits < (1 - _MIN_LINK_SAVING) * alone[link.frame]:
             residuals[link.frame], linked[link.frame] = residual, bits
             links.append(link)
-        report(1)
+        checkpoint()
     keys = [
         round(coders.pyramid.key_of(math.sqrt(energy)))
         for energy in coders.motion.influences(links, len(codes))

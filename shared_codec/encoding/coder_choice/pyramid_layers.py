@@ -12,7 +12,6 @@ from shared_codec.encoding.coder_choice.classification import MIN_PYRAMID_SIDE
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, embed_pyramid
 from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals, compensate_motion
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.kernels.progress import Report, at_end, at_start, portion
 from shared_codec.options import Options
 
 #: The pyramid pays for holes as for samples, so with more than this share it has rivals.
@@ -36,46 +35,36 @@ def may_embed(source: SourcePart, options: Options) -> bool:
     return has_previews(source, options) and is_whole and options.is_lossless
 
 
-def embedded(source: SourcePart, options: Options, report: Report) -> list[Layer] | None:
+def embedded(source: SourcePart, options: Options) -> list[Layer] | None:
     """Return an exact part that can be cut anywhere; None if its frames would cost too much so."""
-    share = 0.4 if len(source.codes) > 1 else 0
-    compensated = compensate_motion(source.filled_codes, True, portion(report, 0, share))
+    compensated = compensate_motion(source.filled_codes, True)
     if compensated.saving < _MIN_MOTION_SAVING and compensated.is_related:
         return None
-    return _whole(source, compensated, options, portion(report, share, 1))
+    return _whole(source, compensated, options)
 
 
-def _whole(
-    source: SourcePart, compensated: MotionResiduals, options: Options, report: Report
-) -> list[Layer]:
+def _whole(source: SourcePart, compensated: MotionResiduals, options: Options) -> list[Layer]:
     """Return the whole pyramid, with an interval layer at the side for each bound on the way."""
     bounds = options.ladder[:-1]
-    share = 1 / (1 + 2 * len(bounds))
-    embedded = embed_pyramid(source, portion(report, 0, share), compensated=compensated)
+    embedded = embed_pyramid(source, compensated=compensated)
     side, met = Builder(source, options, embedded.side_information), 0
     start, end = 0, len(embedded.stream.payload)
     for bound in bounds:
-        step = portion(report, share * (1 + 2 * met), share * (3 + 2 * met))
         code_bound = source.quantised.code_bound(source.safe_bound(bound))
         allowance = _SIDE_LAYER_SHARE / len(bounds) * end
-        length = _where_bound_is_cheap(source, embedded, code_bound or 0, allowance, start, step)
+        length = _where_bound_is_cheap(source, embedded, code_bound or 0, allowance, start)
         if not code_bound or length == end:
             break
-        side.continue_pyramid(embedded.piece(start, length), embedded.piece(0, length).record, step)
-        side.narrow(bound, None, step)
+        side.continue_pyramid(embedded.piece(start, length), embedded.piece(0, length).record)
+        side.narrow(bound, None)
         side.layers, start, met = promising(side.layers, bound), length, met + 1
     layers = [*side.layers, embedded.piece(start, end)]
     rest = Builder(source, options.with_ladder(options.ladder[met:]), layers)
-    return rest.finish(at_end(report), code_error=0)
+    return rest.finish(code_error=0)
 
 
 def _where_bound_is_cheap(
-    source: SourcePart,
-    embedded: EmbeddedPart,
-    code_bound: int,
-    allowance: float,
-    start: int,
-    report: Report,
+    source: SourcePart, embedded: EmbeddedPart, code_bound: int, allowance: float, start: int
 ) -> int:
     """Return the first length after which few enough samples are still outside a bound."""
     end = len(embedded.stream.payload)
@@ -85,9 +74,7 @@ def _where_bound_is_cheap(
     ]
     while high - low > max(end / 24, 1):
         middle = (low + high) // 2
-        state = read_records(
-            source.new_state(), [*motion, embedded.piece(0, middle).record], at_start(report)
-        )
+        state = read_records(source.new_state(), [*motion, embedded.piece(0, middle).record])
         outside = int(np.count_nonzero(np.abs(state.codes() - source.codes) > code_bound)) or 1
         size = outside * (math.log2(source.codes.size / outside) + 1) / 8
         low, high = (low, middle) if size <= allowance else (middle, high)
@@ -99,10 +86,10 @@ def long_preview_size(source: SourcePart) -> float:
     return _LONG_PREVIEW_BITS * math.prod(source.codes.shape[2:]) / 8
 
 
-def preview(source: SourcePart, size: float, report: Report) -> list[Layer]:
+def preview(source: SourcePart, size: float) -> list[Layer]:
     """Return the start of the pyramid, if `size` is enough for one."""
     frames = len(source.codes)
     if size < _MIN_PREVIEW_BYTES * frames or source.quantised.value_map.palette is not None:
         return []
-    embedded = embed_pyramid(source, report, max_bytes=size / frames, is_preview=True)
+    embedded = embed_pyramid(source, max_bytes=size / frames, is_preview=True)
     return [embedded.piece(0, int(size))]

@@ -19,7 +19,6 @@ from shared_codec.encoding.coder_choice import (
 from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.classification import Style
 from shared_codec.encoding.preparation.source import Block, SourcePart, for_exact, for_loss
-from shared_codec.kernels.progress import Report, at_end, portion
 from shared_codec.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, Options
 
 _SPARSE_PREVIEW_SHARE = 1 / 50
@@ -28,10 +27,10 @@ _KEPT_BY_RIVAL = 1 - classification.MIN_GRAPHIC_SAVING
 _RECORD_FRAMING_BYTES = 6
 
 
-def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]:
+def encode_raster(block: Block, options: Options) -> list[Layer]:
     """Return the layers of a part that keeps the options' ladder of bounds."""
     if options.ladder == (0,):
-        return encode_exact(block, options, report, allows_long_preview=True)
+        return encode_exact(block, options, allows_long_preview=True)
     source = for_loss(block, options)
     style = classification.style_of(source)
     is_slow = options.effort == MAX_EFFORT or not fast_layers.can_hold(source, options)
@@ -43,9 +42,9 @@ def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]
         style = style if is_drawing else Style.NATURAL
     # Drawings have few levels and exact repeats, both of which a bound can spoil.
     tries_exact = style in (Style.GRAPHIC, Style.BILEVEL) and len(options.ladder) == 1
-    layers = _encode(source, style, options, portion(report, 0, 0.5 if tries_exact else 1))
+    layers = _encode(source, style, options)
     if tries_exact:
-        return min(encode_exact(block, options, portion(report, 0.5, 1)), layers, key=payload_bytes)
+        return min(encode_exact(block, options), layers, key=payload_bytes)
     return (
         _or_stored(layers, source)
         if len(options.ladder) == 1 and style == Style.NATURAL
@@ -53,9 +52,7 @@ def encode_raster(block: Block, options: Options, report: Report) -> list[Layer]
     )
 
 
-def encode_exact(
-    block: Block, options: Options, report: Report, allows_long_preview: bool = False
-) -> list[Layer]:
+def encode_exact(block: Block, options: Options, allows_long_preview: bool = False) -> list[Layer]:
     """Return the layers of a part that loses nothing, whatever loss the options allow.
 
     A part that stands in for a lossy one must be small, so by default it gets no long preview.
@@ -63,7 +60,7 @@ def encode_exact(
     options = options.without_loss()
     source = for_exact(block, options)
     style = classification.style_of(source)
-    return _or_stored(_encode(source, style, options, report, allows_long_preview), source)
+    return _or_stored(_encode(source, style, options, allows_long_preview), source)
 
 
 def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
@@ -83,38 +80,33 @@ def _or_stored(layers: list[Layer], source: SourcePart) -> list[Layer]:
 
 
 def _encode(
-    source: SourcePart,
-    style: Style,
-    options: Options,
-    report: Report,
-    allows_long_preview: bool = True,
+    source: SourcePart, style: Style, options: Options, allows_long_preview: bool = True
 ) -> list[Layer]:
     if source.sample_count == 0:
-        return promising(source.side_information(report), 0)
+        return promising(source.side_information(), 0)
     if style == Style.BILEVEL:
-        return _bilevel(source, options, report)
+        return _bilevel(source, options)
     if style == Style.SPARSE:
-        return _sparse(source, options, report)
+        return _sparse(source, options)
     if options.effort == MAX_EFFORT:
         usual_options = replace(options, effort=DEFAULT_EFFORT)
-        usual = _encode(source, style, usual_options, portion(report, 0, 0.3), allows_long_preview)
+        usual = _encode(source, style, usual_options, allows_long_preview)
         is_continuous = allows_long_preview and _needs_long_preview(source, style, options)
-        slow = _by_intervals(source, style, is_continuous, options, portion(report, 0.3, 1))
+        slow = _by_intervals(source, style, is_continuous, options)
         return min(slow, usual, key=framed_size)
     if options.effort == MIN_EFFORT and fast_layers.can_hold(source, options):
-        return fast_layers.encode(source, style, options, report)
+        return fast_layers.encode(source, style, options)
     if pyramid_layers.may_embed(source, options):
         style = classification.confirmed(source, style)
         if style == Style.NATURAL:
-            layers = pyramid_layers.embedded(source, options, report)
-            return layers or _after_preview(source, style, None, options, report)
+            layers = pyramid_layers.embedded(source, options)
+            return layers or _after_preview(source, style, None, options)
     whole = None
     if allows_long_preview and _needs_long_preview(source, style, options):
-        whole = pyramid_layers.embedded(source, options, portion(report, 0, 0.5))
-        report = portion(report, 0.5, 1)
+        whole = pyramid_layers.embedded(source, options)
         if whole and not _may_leave_pyramid(source, options, whole):
             return whole
-    return _after_preview(source, style, whole, options, report)
+    return _after_preview(source, style, whole, options)
 
 
 def _needs_long_preview(source: SourcePart, style: Style, options: Options) -> bool:
@@ -130,7 +122,7 @@ def _may_leave_pyramid(source: SourcePart, options: Options, whole: list[Layer])
 
 
 def _after_preview(
-    source: SourcePart, style: Style, whole: list[Layer] | None, options: Options, report: Report
+    source: SourcePart, style: Style, whole: list[Layer] | None, options: Options
 ) -> list[Layer]:
     """Return quick layers, unless the interval coder saves much.
 
@@ -138,54 +130,54 @@ def _after_preview(
     """
     is_continuous = whole is not None
     if not fast_layers.can_hold(source, options):
-        return _by_intervals(source, style, is_continuous, options, report)
-    quick = fast_layers.encode(source, style, options, portion(report, 0, 0.2), is_continuous)
-    best, rest = quick, portion(report, 0.2, 1)
+        return _by_intervals(source, style, is_continuous, options)
+    quick = fast_layers.encode(source, style, options, is_continuous)
+    best = quick
     if whole and payload_bytes(quick) > _KEPT_BY_RIVAL * payload_bytes(whole):
         best = whole
-    if not interval_trial.is_worth_a_try(source, style, options, quick, rest):
+    if not interval_trial.is_worth_a_try(source, style, options, quick):
         return best
-    slow = _by_intervals(source, style, is_continuous, options, rest)
+    slow = _by_intervals(source, style, is_continuous, options)
     saves_much = interval_trial.saves_much(source, payload_bytes(best), payload_bytes(slow))
     return slow if saves_much else best
 
 
 def _by_intervals(
-    source: SourcePart, style: Style, is_continuous: bool, options: Options, report: Report
+    source: SourcePart, style: Style, is_continuous: bool, options: Options
 ) -> list[Layer]:
     style = classification.confirmed(source, style)
     if is_continuous:
         size = pyramid_layers.long_preview_size(source)
-        return interval_layers.over_prior(source, style, size, options, report)
+        return interval_layers.over_prior(source, style, size, options)
     if style == Style.GRAPHIC and options.ladder == (0,):
         source = interval_layers.indexed_if_smaller(source)
         if source.quantised.value_map.palette is not None and source.quantised.value_map.top == 1:
-            return _bilevel(source, options, report)
-    return interval_layers.encode(source, style, options, report)
+            return _bilevel(source, options)
+    return interval_layers.encode(source, style, options)
 
 
-def _bilevel(source: SourcePart, options: Options, report: Report) -> list[Layer]:
+def _bilevel(source: SourcePart, options: Options) -> list[Layer]:
     mask, is_quick = masks.simplified(source.codes > 0), options.effort == MIN_EFFORT
     by_contours = is_quick and masks.suits_contours(mask)
     kind = Kind.CONTOUR_BILEVEL if by_contours else Kind.BILEVEL
-    layer = plain(kind, masks.encode_mask(mask, report, by_contours), 0)
-    return [*source.side_information(at_end(report), is_quick), layer]
+    layer = plain(kind, masks.encode_mask(mask, by_contours), 0)
+    return [*source.side_information(is_quick), layer]
 
 
-def _sparse(source: SourcePart, options: Options, report: Report) -> list[Layer]:
+def _sparse(source: SourcePart, options: Options) -> list[Layer]:
     frames, channels, _, width = source.codes.shape
     assert source.skip is not None
     valid = ~np.broadcast_to(source.skip, (frames, *source.skip.shape[1:])).reshape(-1, width)
     pixels = np.ascontiguousarray(np.moveaxis(source.codes, 1, -1)).reshape(-1, width, channels)
     bound = source.quantised.code_bound(source.safe_bound(options.ladder[0])) or 0
-    layers = source.side_information(portion(report, 0, 0.3), options.effort == MIN_EFFORT)
-    payload = coders.sparse.encode(pixels, valid, bound, portion(report, 0.3, 0.9))
+    layers = source.side_information(options.effort == MIN_EFFORT)
+    payload = coders.sparse.encode(pixels, valid, bound)
     builder = Builder(source, options, [*layers, plain(Kind.SPARSE, payload)])
-    layers = builder.finish(portion(report, 0.9, 0.9), bound)
+    layers = builder.finish(bound)
     size = (
         _SPARSE_PREVIEW_SHARE * payload_bytes(layers) * pyramid_layers.has_previews(source, options)
     )
-    preview = pyramid_layers.preview(source, size, portion(report, 0.9, 1))
+    preview = pyramid_layers.preview(source, size)
     if not preview:
         return layers
     # The mask is too long to wait for, so the preview goes first, hidden but for `fill`.

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from shared_codec.encoding.mesh_search.search import Search, Trial, stored_size
 from shared_codec.geometry.points import Points
 from shared_codec.geometry.render import render
-from shared_codec.kernels.progress import Report, silent
 
 _FIRST_COUNT = 64
 _BITS_PER_VERTEX, _BITS_PER_FURTHER_CHANNEL = 9.5, 1.5
@@ -31,7 +30,6 @@ def within_bytes(
     valid: NDArray[np.bool_] | None = None,
     effort: int = 2,
     progressive: bool = True,
-    report: Report = silent,
 ) -> list[bytes]:
     """Return the payload with the least squared error within `max_bytes`, or else the smallest.
 
@@ -40,7 +38,7 @@ def within_bytes(
     bits = _BITS_PER_VERTEX + _BITS_PER_FURTHER_CHANNEL * (picture.shape[2] - 1)
     valid = np.ones(picture.shape[:2], bool) if valid is None else valid
     search = Search(picture, valid, ByteGoal(max(max_bytes, 1)), effort, progressive)
-    return search.run(8 * max_bytes / bits, report).pieces
+    return search.run(8 * max_bytes / bits).pieces
 
 
 def within_error(
@@ -50,13 +48,12 @@ def within_error(
     valid: NDArray[np.bool_] | None = None,
     effort: int = 2,
     progressive: bool = True,
-    report: Report = silent,
 ) -> list[bytes]:
     """Return a small payload whose rendering has at most this mean squared error."""
     valid = np.ones(picture.shape[:2], bool) if valid is None else valid
     goal = ErrorGoal(picture, valid, squared_error * int(valid.sum()) * picture.shape[2])
     search = Search(picture, valid, goal, effort, progressive)
-    return (search.run(_FIRST_COUNT, report) if squared_error > 0 else search.exact(report)).pieces
+    return (search.run(_FIRST_COUNT) if squared_error > 0 else search.exact()).pieces
 
 
 class ByteGoal(NamedTuple):

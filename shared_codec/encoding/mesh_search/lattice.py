@@ -20,7 +20,7 @@ from shared_codec.geometry import delaunay
 from shared_codec.geometry.moments import new_target
 from shared_codec.geometry.ordering import curve_order
 from shared_codec.geometry.removal import hull_corners, new_hole
-from shared_codec.kernels.progress import Report, portion, silent, slices
+from shared_codec.kernels.progress import slices
 
 _TRIALS = 4
 _BIRTHS = 0.5  # Attempts to add a vertex, for each that is there.
@@ -56,7 +56,6 @@ class LatticeMesh:
         limits: tuple[int, int],
         pitch: int,
         seeds: int,
-        report: Report = silent,
     ) -> None:
         self.shape: tuple[int, int] = valid.shape
         self.pitch = pitch
@@ -70,7 +69,7 @@ class LatticeMesh:
         bottom, right = valid.shape[0] - 1, valid.shape[1] - 1
         x = np.concatenate([(0, right, 0, right), x[order]]).astype(np.int32)
         y = np.concatenate([(0, 0, bottom, bottom), y[order]]).astype(np.int32)
-        self.fit = _new_fit(picture, valid, x, y, limits, portion(report, 0, 0.9))
+        self.fit = _new_fit(picture, valid, x, y, limits)
         state, (count, channels) = self.fit.state, self.fit.values.shape
         state["pitch"] = pitch
         state["last_row"], state["last_column"] = np.subtract(lattice_shape(self.shape, pitch), 1)
@@ -80,7 +79,7 @@ class LatticeMesh:
         changes, (trial, best) = np.zeros((count, LOADS + channels)), np.empty((2, channels))
         hole = new_hole(self.fit.mesh)
         self._scratch = Scratch(hole, ring, waiting, cavity, rim, changes, trial, best)
-        self.relax(4, portion(report, 0.9, 1))
+        self.relax(4)
         #: By how much the squared error would grow without a typical vertex.
         self.saving = max(_FIRST_SAVING * self.squared_error() / count, _LEAST_SAVING)
         self._price = _FIRST_PRICE
@@ -104,18 +103,18 @@ class LatticeMesh:
         residuals = np.sum(values[vertices] * self.fit.residuals[vertices])
         return max(float(self._squared_codes - loads - residuals), 0.0)
 
-    def relax(self, sweeps: int, report: Report = silent) -> None:
+    def relax(self, sweeps: int) -> None:
         """Move the values towards the least-squares ones."""
         vertices = np.tile(self.vertices(), sweeps)
-        for start, stop in slices(len(vertices), 16 * self._slice_size(), report):
+        for start, stop in slices(len(vertices), 16 * self._slice_size()):
             relax_vertices(self.fit, vertices[start:stop])
 
-    def sweep(self, wanted: float, heat: float, report: Report = silent) -> None:
+    def sweep(self, wanted: float, heat: float) -> None:
         """Visit each vertex, steering their number towards `wanted`; `heat` is in savings."""
         self.fit.state["wanted"], self.fit.state["price"] = wanted, self._price * self.saving
         visits = self._plan_visits()
         savings = np.full(len(visits), np.nan)
-        for start, stop in slices(len(visits), self._slice_size(), report):
+        for start, stop in slices(len(visits), self._slice_size()):
             self._visit(visits[start:stop], heat * self.saving, savings[start:stop])
         pressure = np.clip(_PRICE_GAIN * (self.count / wanted - 1), *_PRICE_STEPS)
         self._price = float(np.clip(self._price * math.exp(pressure), *_PRICE_RANGE))
@@ -147,16 +146,15 @@ def _new_fit(
     x: NDArray[np.int32],
     y: NDArray[np.int32],
     limits: tuple[int, int],
-    report: Report,
 ) -> Fit:
-    mesh = delaunay.build(x, y, portion(report, 0, 0.2))
+    mesh = delaunay.build(x, y)
     hull, count, channels = hull_corners(mesh), len(x), picture.shape[2]
     state = FitState.new()
     state["lowest"], state["highest"] = limits
     fit = Fit(
         state,
         mesh,
-        new_target(picture, valid, x[hull], y[hull], portion(report, 0.2, 0.6)),
+        new_target(picture, valid, x[hull], y[hull]),
         picture[y, x].clip(*limits).astype(np.float64),
         np.zeros(count),
         np.zeros((count, channels)),
@@ -164,6 +162,6 @@ def _new_fit(
         np.zeros(count, np.int32),
     )
     triangles, size = int(mesh.state["edges"]) // 3, 16 * _VALUES_PER_CALL // channels
-    for start, stop in slices(triangles, size, portion(report, 0.6, 1)):
+    for start, stop in slices(triangles, size):
         enter_triangles(fit, start, stop)
     return fit

@@ -23,7 +23,6 @@ from shared_codec.geometry.importance import importance_order
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.arithmetic import clamp
 from shared_codec.kernels.decorators import inline, kernel
-from shared_codec.kernels.progress import Report, silent
 from shared_codec.kernels.structs import Structs
 
 
@@ -51,12 +50,7 @@ class Rounding:
     """
 
     def __init__(
-        self,
-        fitted: LatticeMesh,
-        shape: tuple[int, int],
-        header: Header,
-        progressive: bool,
-        report: Report = silent,
+        self, fitted: LatticeMesh, shape: tuple[int, int], header: Header, progressive: bool
     ) -> None:
         self._fit, self._shape = fitted.fit, shape
         self._error = fitted.squared_error()
@@ -68,17 +62,11 @@ class Rounding:
         samples = len(points.x)
         layers = writing.layer_count(samples) if progressive else 1
         self._header = header._replace(samples=samples, layers=layers)
-        ranking = importance_order(points, report) if layers > 1 else np.arange(samples)
+        ranking = importance_order(points) if layers > 1 else np.arange(samples)
         order = writing.stream_order(points, ranking, self._header)
         self._points, self._vertices = points.take(order), vertices[inside][order]
 
-    def code(
-        self,
-        coarseness: int,
-        bit_price: float,
-        report: Report = silent,
-        weights: Weights | None = None,
-    ) -> Rounded:
+    def code(self, coarseness: int, bit_price: float, weights: Weights | None = None) -> Rounded:
         """Return the mesh coded so that a bit is worth `bit_price` of squared error."""
         header = self._header._replace(coarseness=coarseness)
         goal = self._copy()
@@ -90,7 +78,7 @@ class Rounding:
             goal.residuals[:] = colour.rotate(goal.residuals, (0, 0))
         choose = functools.partial(_choose_values, goal, self._vertices, prices)
         encoder = writing.encoder_for(self._points)
-        stream = Stream(encoder, header, self._shape, self._points, report, weights, choose)
+        stream = Stream(encoder, header, self._shape, self._points, weights, choose)
         pieces, points = writing.write(stream), stream.result()
         added = _added_error(self._copy(), self._vertices, points.codes)
         return Rounded(pieces, points, max(self._error + added, 0.0))

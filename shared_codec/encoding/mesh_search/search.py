@@ -18,7 +18,6 @@ from shared_codec.encoding.mesh_search.lattice import LatticeMesh
 from shared_codec.encoding.mesh_search.rounding import Rounding
 from shared_codec.encoding.mesh_search.seeding import shrink
 from shared_codec.geometry.points import Points
-from shared_codec.kernels.progress import Report, at_end, portion, silent, stages
 
 _LAYER_BYTES = 7
 #: Layers cost about a twentieth of a payload, and one with fewer vertices arrives at once anyway.
@@ -106,40 +105,39 @@ class Search:
         self._bits_per_vertex, self._layered = 10.0, False
         self._fitted: LatticeMesh
 
-    def run(self, count: float, report: Report = silent) -> Trial:
+    def run(self, count: float) -> Trial:
         """Return the best of one sample, all pixels, and a mesh of about `count` vertices."""
         flat = self._flat(math.inf)
         if flat.too_fine or self._is_flat:
             return flat
-        count, trials = self._rough_count(count, portion(report, 0, 0.1)), []
+        count, trials = self._rough_count(count), []
         if count > self._area / 2:
-            trials.append(self.exact(portion(report, 0.1, 0.15)))
+            trials.append(self.exact())
             if trials[0].cost < 0:
                 return trials[0]
-        self._fit(count, portion(report, 0.15, 0.9))
+        self._fit(count)
         picture, valid = self._working
         flat = self._flat(float(np.square(picture[valid] - self._means, dtype=float).sum()))
-        best = min(flat, *trials, *self._settle(portion(report, 0.9, 1)))
-        late = at_end(report)
+        best = min(flat, *trials, *self._settle())
         if best.missed and not trials:  # Too few vertices for the error, however fine their values.
-            self._fit(self._bounded(_SURPLUS * self._fitted.count), late)
-            best = min(self._settle(late))
-        return self.exact(late) if best.missed else best
+            self._fit(self._bounded(_SURPLUS * self._fitted.count))
+            best = min(self._settle())
+        return self.exact() if best.missed else best
 
-    def exact(self, report: Report = silent) -> Trial:
+    def exact(self) -> Trial:
         """Return the trial of all valid pixels, without loss."""
         if self._is_flat:
             return self._flat(-1.0)
         y, x = np.nonzero(self._valid)
         points = Points(x.astype(np.int32), y.astype(np.int32), self._picture[y, x])
         layered = self._progressive and self._area >= _MIN_PROGRESSIVE_COUNT
-        pieces = mesh.encode(points, self._valid.shape, progressive=layered, report=report)
+        pieces = mesh.encode(points, self._valid.shape, progressive=layered)
         return self._goal.judge(pieces, points, -1.0)
 
     def fitted_mesh(self, count: float) -> tuple[Rounding, int, float]:
         """Return a mesh that about meets the goal, with its coarseness and the price of a bit."""
-        self._fit(self._rough_count(count, silent), silent)
-        return self._rounding(silent), *self._settings(0)
+        self._fit(self._rough_count(count))
+        return self._rounding(), *self._settings(0)
 
     def _flat(self, estimate: float) -> Trial:
         points = Points(np.zeros(1, np.int32), np.zeros(1, np.int32), self._means[None])
@@ -148,11 +146,11 @@ class Search:
     def _bounded(self, count: float) -> float:
         return max(min(count, self._area), CORNERS)
 
-    def _rough_count(self, count: float, report: Report) -> float:
+    def _rough_count(self, count: float) -> float:
         """Return about the right number of vertices, from quick meshes."""
         count, too_few, too_many = self._bounded(count), 0.0, math.inf
-        for step in stages(_MAX_SKETCHES, report):
-            growth = self._growth(self._sketch(count, self._prepare(count), _SKETCH_SWEEPS, step))
+        for _ in range(_MAX_SKETCHES):
+            growth = self._growth(self._sketch(count, self._prepare(count), _SKETCH_SWEEPS))
             too_few, too_many = (count, too_many) if growth > 1 else (too_few, count)
             before, count = count, self._bounded(count * np.clip(growth, 1 / 4, 4))
             if too_few and too_many < math.inf and not 1 / 2 < growth < 2:
@@ -172,19 +170,19 @@ class Search:
             self._shrinkage = shrinkage
         return max(round(spacing / shrinkage / _PITCHES_PER_SPACING), 1)
 
-    def _sketch(self, count: float, pitch: int, sweeps: int, report: Report) -> Trial:
-        steps, seeds = stages(sweeps + 2, report), round(_SKETCH_SURPLUS * count)
-        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds, next(steps))
+    def _sketch(self, count: float, pitch: int, sweeps: int) -> Trial:
+        seeds = round(_SKETCH_SURPLUS * count)
+        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds)
         for _ in range(sweeps):
-            self._fitted.sweep(count, 0, next(steps))
-        return self._check(next(steps))
+            self._fitted.sweep(count, 0)
+        return self._check()
 
-    def _fit(self, count: float, report: Report) -> None:
+    def _fit(self, count: float) -> None:
         self._layered = self._progressive and count >= _MIN_PROGRESSIVE_COUNT
-        pitch, count = self._best_pitch(count, portion(report, 0, 0.2))
-        self._anneal(count, pitch, portion(report, 0.2, 1))
+        pitch, count = self._best_pitch(count)
+        self._anneal(count, pitch)
 
-    def _best_pitch(self, count: float, report: Report) -> tuple[int, float]:
+    def _best_pitch(self, count: float) -> tuple[int, float]:
         """Return the pitch that suits the picture, and the number of vertices that goes with it.
 
         A coarse lattice makes positions cheap, but blurs sharp edges.
@@ -194,8 +192,8 @@ class Search:
             return coarsest, count
         sweeps = max(round(_SKETCH_SHARE * self._sweeps(count)), 2 * _SKETCH_SWEEPS)
         best = math.inf, coarsest, 1.0
-        for pitch, step in zip(range(coarsest, 0, -1), stages(coarsest, report), strict=True):
-            trial = self._sketch(count, pitch, sweeps, step)
+        for pitch in range(coarsest, 0, -1):
+            trial = self._sketch(count, pitch, sweeps)
             cost = self._fitted.squared_error() * stored_size(trial.pieces) ** _SIZE_EXPONENT
             if cost > best[0]:
                 break
@@ -208,30 +206,29 @@ class Search:
         # Where most pixels are vertices, there is little to choose.
         return max(round(sweeps * (1 - count / self._area)), _CHECKS)
 
-    def _anneal(self, count: float, pitch: int, report: Report) -> None:
+    def _anneal(self, count: float, pitch: int) -> None:
         """Fit a mesh, and correct its number of vertices now and then by coding it."""
         seeds, sweeps = round(_SURPLUS * count), self._sweeps(count)
-        steps = stages(sweeps + 1, report)
-        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds, next(steps))
+        self._fitted = LatticeMesh(*self._working, self._limits, pitch, seeds)
         thinning = math.ceil(_THINNING_SHARE * sweeps)
         checks = np.linspace(thinning, sweeps - 1, _CHECKS).round()
-        for sweep, step in enumerate(steps, 1):
+        for sweep in range(1, sweeps + 1):
             surplus = _SURPLUS ** max(1 - sweep / thinning, 0)
-            self._fitted.sweep(count * surplus, _FIRST_HEAT * (1 - sweep / sweeps), step)
+            self._fitted.sweep(count * surplus, _FIRST_HEAT * (1 - sweep / sweeps))
             if sweep in checks:
-                growth = self._growth(self._check(at_end(step)), 1 - sweep / sweeps)
+                growth = self._growth(self._check(), 1 - sweep / sweeps)
                 # Halfway between what was asked for and what the mesh has reached.
                 count = self._bounded(
                     math.sqrt(count * self._fitted.count) * np.clip(growth, *_CORRECTIONS)
                 )
 
-    def _rounding(self, report: Report) -> Rounding:
-        self._fitted.relax(3, portion(report, 0, 0.1))
+    def _rounding(self) -> Rounding:
+        self._fitted.relax(3)
         rotated = self._picture.shape[2] >= COLOUR_CHANNELS and self._step() >= _MIN_ROTATED_STEP
         pitch = self._fitted.pitch * self._shrinkage
         header = Header(0, 0, self._limits, pitch=pitch, rotated=rotated)
-        shape, report = self._valid.shape, portion(report, 0.1, 1)
-        return Rounding(self._fitted, shape, header, self._layered, report)
+        shape = self._valid.shape
+        return Rounding(self._fitted, shape, header, self._layered)
 
     def _bit_price(self) -> float:
         return _MARGINAL_SHARE * self._fitted.saving / self._bits_per_vertex
@@ -246,9 +243,9 @@ class Search:
         coarseness = round(COARSENESS_PER_OCTAVE * (math.log2(self._step()) + octaves))
         return min(max(coarseness, 0), MAX_COARSENESS), self._bit_price() * 4**octaves
 
-    def _check(self, report: Report) -> Trial:
-        rounding = self._rounding(portion(report, 0, 0.5))
-        trial = self._goal.judge(*rounding.code(*self._settings(0), portion(report, 0.5, 1)))
+    def _check(self) -> Trial:
+        rounding = self._rounding()
+        trial = self._goal.judge(*rounding.code(*self._settings(0)))
         self._bits_per_vertex = 8 * stored_size(trial.pieces) / self._fitted.count
         return trial
 
@@ -257,13 +254,12 @@ class Search:
         elasticity = _MARGINAL_SHARE * fitted.saving * fitted.count / (fitted.squared_error() + 1)
         return self._goal.growth(trial.excess, np.clip(elasticity, *_ELASTICITIES), roughness)
 
-    def _settle(self, report: Report) -> list[Trial]:
+    def _settle(self) -> list[Trial]:
         """Find the coarseness that just meets the goal, by growing strides and then bisection."""
-        steps = stages(self._effort.trials + 1, report)
-        rounding, trials = self._rounding(next(steps)), []
+        rounding, trials = self._rounding(), []
         too_fine, too_coarse, octaves, stride = -math.inf, math.inf, 0.0, _FIRST_STRIDE
-        for step in steps:
-            trials.append(self._goal.judge(*rounding.code(*self._settings(octaves), step)))
+        for _ in range(self._effort.trials):
+            trials.append(self._goal.judge(*rounding.code(*self._settings(octaves))))
             if trials[-1].too_fine:
                 too_fine = octaves
             else:

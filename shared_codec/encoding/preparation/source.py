@@ -16,7 +16,6 @@ from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState
 from shared_codec.encoding.preparation.holes import find_holes, smoothly_filled
 from shared_codec.kernels.locks import cached_property
-from shared_codec.kernels.progress import Report
 from shared_codec.options import Options
 from shared_codec.values import quantisation
 from shared_codec.values.mapping import default_map, write_map
@@ -61,13 +60,13 @@ class SourcePart:
         """The codes, with holes that are cheap for a coder that cannot skip them."""
         return self.codes if self.skip is None else smoothly_filled(self.codes, self.skip)
 
-    def side_information(self, report: Report, is_quick: bool = False) -> list[Layer]:
+    def side_information(self, is_quick: bool = False) -> list[Layer]:
         """Return the records that precede the picture; quick ones take more bytes."""
         value_map, dtype = self.quantised.value_map, self.block.values.dtype
         layers = [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
         for holes in self.holes:
             by_contours = is_quick and masks.suits_contours(holes.mask)
-            payload = masks.encode_holes(holes, dtype, report, by_contours)
+            payload = masks.encode_holes(holes, dtype, by_contours)
             layers.append(plain(Kind.CONTOUR_HOLES if by_contours else Kind.HOLES, payload))
         return layers
 

@@ -19,7 +19,6 @@ from shared_codec.encoding.rate_control.measures import decibels
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
 from shared_codec.encoding.rate_control.truncation import Truncator, stream_bytes
-from shared_codec.kernels.progress import Report, at_end, at_start, portion
 
 #: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
 #: seldom above t**2 over the second.
@@ -50,34 +49,33 @@ class _Goal(NamedTuple):
     slack: float  # In decibels.
 
 
-def encode_to_quality(parts: LossyParts, report: Report) -> Parts:
+def encode_to_quality(parts: LossyParts) -> Parts:
     """Return the smallest parts that together reach the target of their options."""
     goal = _goal(parts)
     found = None
     if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
         parts.set_typical_error(error)
         search = _aimed if parts.options.method in ("mesh", "grid") else _cut
-        step = portion(report, 0, 0.9)
-        found = _within_loose_bound(parts, goal, step) or _finished(parts, goal, search, step)
+        found = _within_loose_bound(parts, goal) or _finished(parts, goal, search)
     if found is None:
-        return candidates.exact(parts, portion(report, 0.9, 1))
+        return candidates.exact(parts)
     plain_size = _size(found) * (_PLAIN_GROWTH if requantisation.is_wanted(parts) else 1)
     if len(parts.options.ladder) < 2 and candidates.may_be_exact_within(parts, plain_size):
-        return min(candidates.exact(parts, portion(report, 0.9, 1)), found, key=_size)
+        return min(candidates.exact(parts), found, key=_size)
     return found
 
 
-def smaller_mesh(parts: LossyParts, size: int, report: Report) -> bytes | None:
+def smaller_mesh(parts: LossyParts, size: int) -> bytes | None:
     """Return a mesh file for the same target, if one takes less than `size` bytes."""
     if parts.options.psnr is None or not candidates.mesh_may_win(parts, size):
         return None
     meshed = parts.as_mesh()
-    found = _finished(meshed, _goal(meshed), _aimed, report)
+    found = _finished(meshed, _goal(meshed), _aimed)
     blob = found and meshed.job.assemble(found)
     return blob if blob and len(blob) < size else None
 
 
-def _within_loose_bound(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+def _within_loose_bound(parts: LossyParts, goal: _Goal) -> Parts | None:
     """Return streams with codes of their own, if they leave few values outside the only bound.
 
     No interval layer can follow such a stream.
@@ -88,24 +86,19 @@ def _within_loose_bound(parts: LossyParts, goal: _Goal, report: Report) -> Parts
         return None
     free = parts.without_bounds()
     has_own_codes = requantisation.is_wanted(free) or streams.finer_pays_at_error(free, error)
-    found = _cut(free, goal, portion(report, 0, 0.8)) if has_own_codes else None
+    found = _cut(free, goal) if has_own_codes else None
     if found is None:
         return None
-    mended = candidates.mended(free, found, options.ladder[0], portion(report, 0.8, 1))
+    mended = candidates.mended(free, found, options.ladder[0])
     if _size(mended) > (1 + _MENDED_SHARE) * _size(found):
         return None
     is_promised = options.quality is None
-    falls_short = (
-        is_promised and mean_error(free, mended, goal.measure, at_end(report)) > goal.error
-    )
+    falls_short = is_promised and mean_error(free, mended, goal.measure) > goal.error
     return None if falls_short else mended
 
 
 def _finished(
-    parts: LossyParts,
-    goal: _Goal,
-    search: Callable[[LossyParts, _Goal, Report], Parts | None],
-    report: Report,
+    parts: LossyParts, goal: _Goal, search: Callable[[LossyParts, _Goal], Parts | None]
 ) -> Parts | None:
     """Return parts that reach the goal once they have the layers for their bounds and region.
 
@@ -113,11 +106,11 @@ def _finished(
     """
     aim = goal
     for attempt in range(1, _MAX_ATTEMPTS + 1):
-        found = search(parts, aim, portion(report, 0, 0.8))
+        found = search(parts, aim)
         if found is None or not parts.has_bounds:
             return found
-        found, report = candidates.finished(parts, found, portion(report, 0.8, 1)), at_end(report)
-        error = mean_error(parts, found, goal.measure, report)
+        found = candidates.finished(parts, found)
+        error = mean_error(parts, found, goal.measure)
         if error <= goal.error:
             return found
         factor = min(goal.error / error, 10 ** (-goal.slack / 10)) ** (2 * attempt)
@@ -140,7 +133,7 @@ def _goal(parts: LossyParts) -> _Goal:
         return _Goal(measures.squared_error, error, error, _PSNR_SLACK)
     peak, quality = parts.peak, options.quality or 0
 
-    def tally(place: int, _: Report) -> measures.Tally:
+    def tally(place: int) -> measures.Tally:
         source = parts.at(place)
         return jpeg_error(source.filled_codes, peak / source.quantised.step, quality)
 
@@ -149,16 +142,12 @@ def _goal(parts: LossyParts) -> _Goal:
 
 
 def _least(
-    parts: LossyParts, goal: _Goal, make: Callable[[float], Parts], search: Search, report: Report
+    parts: LossyParts, goal: _Goal, make: Callable[[float], Parts], search: Search
 ) -> Parts | None:
     """Return ``make(argument)`` for about the least argument at which it reaches the goal."""
-    tries = 0
 
     def excess(argument: float) -> float:
-        nonlocal tries
-        tries += 1
-        share = portion(report, 1 - 0.7 ** (tries - 1), 1 - 0.7**tries)
-        error = mean_error(parts, make(argument), goal.measure, share)
+        error = mean_error(parts, make(argument), goal.measure)
         # An exact picture is infinitely good, which would tell the search nothing.
         return min(decibels(error) - decibels(goal.error), 4 * _DECIBELS_PER_GROWTH)
 
@@ -166,19 +155,16 @@ def _least(
     return None if found is None else make(found)
 
 
-def _cut(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+def _cut(parts: LossyParts, goal: _Goal) -> Parts | None:
     """Encode until the goal is all but sure, and cut back; a whole stream is the way out."""
-    share = 0.2 if requantisation.is_wanted(parts) else 1
-    step = portion(report, 0, share)
     for extent in _extents(parts, goal):
-        embedded_parts, curve = streams.embedded(parts, extent, portion(step, 0, 0.4))
-        found = _cut_back(parts, goal, embedded_parts, curve, portion(step, 0.4, 1))
+        embedded_parts, curve = streams.embedded(parts, extent)
+        found = _cut_back(parts, goal, embedded_parts, curve)
         if found or all(embedded.stream.complete for embedded in embedded_parts):
             break
-        step = at_end(step)
-    if found is None or share == 1:
+    if found is None or not requantisation.is_wanted(parts):
         return found
-    better = _requantised(parts, goal, embedded_parts, found, portion(report, share, 1))
+    better = _requantised(parts, goal, embedded_parts, found)
     return min(found, better or found, key=lambda layers: sum(map(framed_size, layers)))
 
 
@@ -196,11 +182,7 @@ def _extents(parts: LossyParts, goal: _Goal) -> Iterator[streams.Extent]:
 
 
 def _cut_back(
-    parts: LossyParts,
-    goal: _Goal,
-    embedded_parts: list[EmbeddedPart],
-    curve: ErrorCurve | None,
-    report: Report,
+    parts: LossyParts, goal: _Goal, embedded_parts: list[EmbeddedPart], curve: ErrorCurve | None
 ) -> Parts | None:
     """Return the shortest cut that reaches the goal."""
     truncator = Truncator(embedded_parts)
@@ -212,7 +194,7 @@ def _cut_back(
     search = _search(truncator, truncator.total_at(key), slope, goal)
     if curve is not None and parts.options.quality is not None and not parts.has_bounds:
         search = search._replace(trusted=_TRUSTED_DECIBELS)
-    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, report)
+    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search)
 
 
 def _at_logarithm(truncator: Truncator, logarithm: float) -> Parts:
@@ -226,29 +208,29 @@ def _search(truncator: Truncator, guess: float, slope: float, goal: _Goal) -> Se
 
 
 def _requantised(
-    parts: LossyParts, goal: _Goal, plain_parts: list[EmbeddedPart], cut: Parts, report: Report
+    parts: LossyParts, goal: _Goal, plain_parts: list[EmbeddedPart], cut: Parts
 ) -> Parts | None:
     """Return streams that are made for this goal, given the plain ones and their cut."""
 
     def surplus(embedded_parts: list[EmbeddedPart]) -> float:
         whole = Truncator(embedded_parts).cut(math.inf)
-        error = mean_error(parts, whole, goal.measure, at_start(report))
+        error = mean_error(parts, whole, goal.measure)
         return (decibels(error) - decibels(goal.error)) / _DECIBELS_PER_KEY
 
     key = Truncator(plain_parts).key_at(stream_bytes(cut))
-    found = requantisation.requantised(parts, plain_parts, key, surplus, report)
+    found = requantisation.requantised(parts, plain_parts, key, surplus)
     if found is None:
         return None
     truncator = Truncator(found)
     search = _search(truncator, truncator.longest, 2 * _DECIBELS_PER_GROWTH, goal)
-    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search, at_end(report))
+    return _least(parts, goal, functools.partial(_at_logarithm, truncator), search)
 
 
-def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
+def _aimed(parts: LossyParts, goal: _Goal) -> Parts | None:
     @functools.lru_cache(maxsize=4)
     def make(level: float) -> Parts:
         aim = Aim(error=parts.peak * 10 ** (-level / 20))
-        return candidates.aimed(parts, [aim] * len(parts.numbers), report)
+        return candidates.aimed(parts, [aim] * len(parts.numbers))
 
     level = decibels(goal.squared_error)
     if goal.measure is measures.squared_error:
@@ -256,4 +238,4 @@ def _aimed(parts: LossyParts, goal: _Goal, report: Report) -> Parts | None:
         search = Search(level, level, level + 60, 1, 0.1, 0.1)
     else:
         search = Search(level - 30, level, level + 60, 0.8, goal.slack, 0.02)
-    return _least(parts, goal, make, search, at_end(report))
+    return _least(parts, goal, make, search)

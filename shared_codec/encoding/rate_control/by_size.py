@@ -13,7 +13,7 @@ from shared_codec.encoding.rate_control.distortion import mean_error
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
 from shared_codec.encoding.rate_control.truncation import Truncator, stream_bytes
-from shared_codec.kernels.progress import Report, at_end, portion
+from shared_codec.errors import Message, Option
 
 _MAX_ATTEMPTS = 8
 #: Each try at a file with a region codes that region, so this share of the budget may stay unused.
@@ -26,78 +26,79 @@ _NEARLY_EXACT = 0.96
 _FLATTENING = 1.25
 
 
-def encode_within(job: Job, max_bytes: int, report: Report) -> bytes:
+def encode_within(job: Job, max_bytes: int) -> bytes:
     """Return the best file of at most `max_bytes`."""
     parts = LossyParts(job, range(job.header.part_count), job.options.threads)
     if job.options.method in ("mesh", "grid"):
-        return _checked(job.assemble(_aimed(parts, max_bytes, report)), max_bytes)
+        return _checked(job.assemble(_aimed(parts, max_bytes)), max_bytes)
     exact = None
     if candidates.may_be_exact_within(parts, max_bytes):
-        exact = _exact(parts, max_bytes, portion(report, 0, 0.3))
+        exact = _exact(parts, max_bytes)
         if len(exact) <= max_bytes:
             return exact
-        report = portion(report, 0.3, 1)
     tries_mesh = candidates.mesh_may_win(parts, max_bytes)
     is_nearly_exact = exact is not None and max_bytes > _NEARLY_EXACT * len(exact)
     is_finer = not is_nearly_exact and streams.finer_pays_at_size(parts, max_bytes)
-    cut = _cut(parts, max_bytes, is_finer, portion(report, 0, 0.05 if tries_mesh else 1))
+    cut = _cut(parts, max_bytes, is_finer)
     blob = job.assemble(cut)
     if tries_mesh:
         meshed = parts.as_mesh()
-        mesh = _aimed(meshed, max_bytes, portion(report, 0.05, 1))
+        mesh = _aimed(meshed, max_bytes)
         mesh_blob = meshed.job.assemble(mesh)
         if max(len(blob), len(mesh_blob)) > max_bytes:
             blob = min(blob, mesh_blob, key=len)
-        elif _error(meshed, mesh, report) < _error(parts, cut, report):
+        elif _error(meshed, mesh) < _error(parts, cut):
             blob = mesh_blob
-    return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes, at_end(report))
+    return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes)
 
 
-def _exact(parts: LossyParts, max_bytes: int, report: Report) -> bytes:
+def _exact(parts: LossyParts, max_bytes: int) -> bytes:
     """Return an exact file. It fits if the one that no options give does."""
-    blob = parts.job.assemble(candidates.exact(parts, report))
+    blob = parts.job.assemble(candidates.exact(parts))
     if max_bytes < len(blob) <= _LONG_PREVIEW_GAIN * max_bytes and parts.options.progressive:
-        usual = candidates.exact(parts, at_end(report), allows_long_preview=True)
+        usual = candidates.exact(parts, allows_long_preview=True)
         return min(blob, parts.job.assemble(usual), key=len)
     return blob
 
 
-def _error(parts: LossyParts, layers: Parts, report: Report) -> float:
-    return mean_error(parts, layers, measures.squared_error, at_end(report))
+def _error(parts: LossyParts, layers: Parts) -> float:
+    return mean_error(parts, layers, measures.squared_error)
 
 
-def _smallest(parts: LossyParts, blob: bytes, max_bytes: int, report: Report) -> bytes:
+def _smallest(parts: LossyParts, blob: bytes, max_bytes: int) -> bytes:
     """Refuse a budget that the shortest cut exceeds, unless the exact file is smaller still."""
     if candidates.may_be_exact_within(parts, len(blob)):
-        blob = min(parts.job.assemble(candidates.exact(parts, report)), blob, key=len)
+        blob = min(parts.job.assemble(candidates.exact(parts)), blob, key=len)
     return _checked(blob, max_bytes)
 
 
 def _checked(blob: bytes, max_bytes: int) -> bytes:
     if len(blob) > max_bytes:
         raise ValueError(
-            f"max_bytes={max_bytes} is too small for this picture with its masks and metadata; "
-            f"the smallest that works is {len(blob)}"
+            Message(
+                Option("max_bytes", max_bytes),
+                " is too small for this picture with its masks and metadata; "
+                f"the smallest that works is {len(blob)}",
+            )
         )
     return blob
 
 
-def _cut(parts: LossyParts, max_bytes: int, is_finer: bool, report: Report) -> Parts:
+def _cut(parts: LossyParts, max_bytes: int, is_finer: bool) -> Parts:
     """Return the best embedded streams that fit, or else the shortest."""
-    share = 0.1 if requantisation.is_wanted(parts) else 1
     extent = streams.Extent(max_bytes=max_bytes, is_finer=is_finer)
-    embedded_parts = streams.embedded(parts, extent, portion(report, 0, 0.8 * share)).parts
-    plain_cut = _cut_back(parts, embedded_parts, max_bytes, portion(report, 0.8 * share, share))
-    if share == 1:
+    embedded_parts = streams.embedded(parts, extent).parts
+    plain_cut = _cut_back(parts, embedded_parts, max_bytes)
+    if not requantisation.is_wanted(parts):
         return plain_cut
-    better = _requantised(parts, embedded_parts, plain_cut, max_bytes, portion(report, share, 1))
+    better = _requantised(parts, embedded_parts, plain_cut, max_bytes)
     if better is None or len(parts.job.assemble(better)) > max_bytes:
         return plain_cut
-    return min(plain_cut, better, key=lambda layers: _error(parts, layers, report))
+    return min(plain_cut, better, key=lambda layers: _error(parts, layers))
 
 
 def _requantised(
-    parts: LossyParts, plain_parts: list[EmbeddedPart], cut: Parts, max_bytes: int, report: Report
+    parts: LossyParts, plain_parts: list[EmbeddedPart], cut: Parts, max_bytes: int
 ) -> Parts | None:
     """Return streams that are made for this size, given the plain ones and their cut."""
     truncator, total = Truncator(plain_parts), stream_bytes(cut)
@@ -111,19 +112,17 @@ def _requantised(
         size = len(parts.job.assemble(Truncator(embedded_parts).cut(math.inf)))
         return keys_per_growth * math.log(max(total + size - max_bytes, 1) / total)
 
-    found = requantisation.requantised(parts, plain_parts, key, surplus, report)
-    return _cut_back(parts, found, max_bytes, at_end(report)) if found else None
+    found = requantisation.requantised(parts, plain_parts, key, surplus)
+    return _cut_back(parts, found, max_bytes) if found else None
 
 
-def _cut_back(
-    parts: LossyParts, embedded_parts: list[EmbeddedPart], max_bytes: int, report: Report
-) -> Parts:
+def _cut_back(parts: LossyParts, embedded_parts: list[EmbeddedPart], max_bytes: int) -> Parts:
     """Return the longest cut of these streams that fits, or else the shortest."""
     truncator = Truncator(embedded_parts)
 
     @functools.lru_cache(maxsize=2)
     def layers_at(total: int) -> Parts:
-        return candidates.finished(parts, truncator.cut(total), report)
+        return candidates.finished(parts, truncator.cut(total))
 
     def spare(negated_total: float) -> float:
         return max_bytes - len(parts.job.assemble(layers_at(round(-negated_total))))
@@ -135,11 +134,11 @@ def _cut_back(
     return layers_at(truncator.shortest if found is None else round(-found))
 
 
-def _aimed(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
+def _aimed(parts: LossyParts, max_bytes: int) -> Parts:
     """Return meshes or grids that fit, or else the smallest there are."""
     header = parts.job.header
     areas = [math.prod(map(len, header.part(number))) for number in parts.numbers]
-    side_information = parts.each(lambda place, share: parts.at(place).side_information(share))
+    side_information = parts.each(lambda place: parts.at(place).side_information())
 
     def shares(total: int) -> list[int]:
         return [max(total, 0) * area // sum(areas) for area in areas]
@@ -154,8 +153,8 @@ def _aimed(parts: LossyParts, max_bytes: int, report: Report) -> Parts:
         total -= excess
     for attempt in range(_MAX_ATTEMPTS):
         sizes = shares(total if attempt < _MAX_ATTEMPTS - 1 else 0)
-        aimed = candidates.aimed(parts, [Aim(max_bytes=size) for size in sizes], report)
-        result = candidates.finished(parts, aimed, at_end(report))
+        aimed = candidates.aimed(parts, [Aim(max_bytes=size) for size in sizes])
+        result = candidates.finished(parts, aimed)
         excess = len(parts.job.assemble(result)) - max_bytes
         if excess <= 0 or not any(sizes):
             break

@@ -10,7 +10,6 @@ from shared_codec.encoding.coder_choice.classification import Style
 from shared_codec.encoding.coder_choice.rasters import encode_exact
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.progress import Report, at_end, silent
 
 #: A mesh can beat the pyramid below this rate and size. Above this area it takes too much memory.
 _MESH_BITS_PER_SAMPLE = 1.0
@@ -24,52 +23,49 @@ _NEARLY_EXACT = 0.5
 _NEARLY_EXACT_FLAT, _NEARLY_EXACT_DRAWING = 0.35, 0.01
 
 
-def aimed(parts: LossyParts, aims: Sequence[meshes.Aim], report: Report) -> Parts:
+def aimed(parts: LossyParts, aims: Sequence[meshes.Aim]) -> Parts:
     """Return a mesh or a grid for each part, with the side information before it."""
 
-    def layers(place: int, share: Report) -> list[Layer]:
+    def layers(place: int) -> list[Layer]:
         source = parts.at(place)
-        picture = meshes.aimed_layers(source, parts.options, aims[place], share)
-        return source.side_information(at_end(share)) + picture
+        picture = meshes.aimed_layers(source, parts.options, aims[place])
+        return source.side_information() + picture
 
-    return parts.each(layers, report)
+    return parts.each(layers)
 
 
-def finished(parts: LossyParts, candidate: Parts, report: Report = silent) -> Parts:
+def finished(parts: LossyParts, candidate: Parts) -> Parts:
     """Return a candidate with the layers that bounds and a region call for."""
     if not parts.has_bounds:
         return candidate
     return parts.each(
-        lambda place, share: Builder(parts.at(place), parts.options, candidate[place]).finish(
-            share
-        ),
-        report,
+        lambda place: Builder(parts.at(place), parts.options, candidate[place]).finish()
     )
 
 
-def mended(parts: LossyParts, candidate: Parts, max_error: float, report: Report) -> Parts:
+def mended(parts: LossyParts, candidate: Parts, max_error: float) -> Parts:
     """Return a candidate with corrections of the values that are outside a bound."""
 
-    def layers(place: int, share: Report) -> list[Layer]:
-        return Builder(parts.at(place), parts.options, candidate[place]).mend(max_error, share)
+    def layers(place: int) -> list[Layer]:
+        return Builder(parts.at(place), parts.options, candidate[place]).mend(max_error)
 
-    return parts.each(layers, report)
+    return parts.each(layers)
 
 
-def exact(parts: LossyParts, report: Report, allows_long_preview: bool = False) -> Parts:
+def exact(parts: LossyParts, allows_long_preview: bool = False) -> Parts:
     """Return the parts without loss; see `encode_exact`."""
 
-    def layers(place: int, share: Report) -> list[Layer]:
+    def layers(place: int) -> list[Layer]:
         block = parts.job.block(parts.numbers[place])
-        return encode_exact(block, parts.options, share, allows_long_preview)
+        return encode_exact(block, parts.options, allows_long_preview)
 
-    return parts.each(layers, report)
+    return parts.each(layers)
 
 
 def may_be_exact_within(parts: LossyParts, size: float) -> bool:
     """Tell whether it is worth trying if exact parts take no more than `size`."""
 
-    def likely_size(place: int, _: Report) -> float:
+    def likely_size(place: int) -> float:
         source, share = parts.at(place), _NEARLY_EXACT
         if classification.has_repeats(source.codes, source.skip):
             is_continuous = tone.is_continuous(source, Style.GRAPHIC, parts.options)

@@ -11,7 +11,7 @@ from shared_codec import coders
 from shared_codec.coders.masks import Mask
 from shared_codec.coders.planes import Planes
 from shared_codec.container.limits import MAX_CODE_BITS
-from shared_codec.kernels.progress import Report, slices, stages
+from shared_codec.kernels.progress import slices
 from shared_codec.options import SSIM_WINDOW
 from shared_codec.values.ordinals import Values, distances
 
@@ -80,16 +80,14 @@ def dissimilarity(original: Values, decoded: Values, skip: Mask | None, peak: fl
 
 # Flat floats have a peak of 1, however vast they are.
 @np.errstate(over="ignore", invalid="ignore")
-def tally(measure: Measure, comparison: Comparison, peak: float, report: Report) -> Tally:
+def tally(measure: Measure, comparison: Comparison, peak: float) -> Tally:
     """Measure in strips of rows, which stay in the cache."""
     original, decoded, skip = comparison
     frames, channels, height, width = original.shape
     overlap = SSIM_WINDOW - 1 if measure is dissimilarity else 0
     rows, total, samples = max(_STRIP_SAMPLES // width, 4 * SSIM_WINDOW), 0.0, 0
-    for plane, share in zip(
-        np.ndindex(frames, channels), stages(frames * channels, report), strict=True
-    ):
-        for top, end in slices(height - overlap, rows, share):
+    for plane in np.ndindex(frames, channels):
+        for top, end in slices(height - overlap, rows):
             strip = (*plane, slice(top, end + overlap))
             is_hole = None if skip is None else np.broadcast_to(skip, original.shape)[strip]
             own = measure(original[strip], decoded[strip], is_hole, peak)

@@ -13,7 +13,6 @@ from shared_codec.encoding.preparation.job import Job, tiled
 from shared_codec.encoding.preparation.source import SourcePart, for_loss
 from shared_codec.kernels.locks import cached_property
 from shared_codec.kernels.parallel import run_all
-from shared_codec.kernels.progress import Report, silent
 from shared_codec.options import Options
 from shared_codec.pictures.loss import peak_of
 
@@ -40,9 +39,9 @@ class LossyParts:
             self.typical_error = error
             self.source.cache_clear()
 
-    def each(self, work: Callable[[int, Report], Result], report: Report = silent) -> list[Result]:
+    def each(self, work: Callable[[int], Result]) -> list[Result]:
         """Return ``work(place, report)`` for the place of each part among these."""
-        return run_all(work, range(len(self.numbers)), self.threads, report)
+        return run_all(work, range(len(self.numbers)), self.threads)
 
     def at(self, place: int) -> SourcePart:
         """Return the source of the part at this place."""
@@ -59,7 +58,7 @@ class LossyParts:
             ends = [end for pair in self.each(self._ends) for end in pair] or ends
         return peak_of(min(ends), max(ends), dtype)
 
-    def _ends(self, place: int, _: Report) -> list[float]:
+    def _ends(self, place: int) -> list[float]:
         values, masked, _region, fill_value = self.job.block(self.numbers[place])
         skip = masks.union(find_holes(values, masked, fill_value, self.options))
         samples = values if skip is None else values[~np.broadcast_to(skip, values.shape)]

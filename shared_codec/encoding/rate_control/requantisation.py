@@ -15,7 +15,6 @@ from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.progress import Report, portion, stages
 from shared_codec.options import MAX_EFFORT
 from shared_codec.values import scaling
 from shared_codec.values.mapping import write_map
@@ -50,7 +49,6 @@ def requantised(
     plain_parts: list[EmbeddedPart],
     key: float,
     surplus: Callable[[list[EmbeddedPart]], float],
-    report: Report,
 ) -> list[EmbeddedPart] | None:
     """Return streams that go a little past a target, or else nearly reach it.
 
@@ -63,7 +61,6 @@ def requantised(
         In the data's units.
     surplus : callable
         Tells by about how many keys some streams pass the target.
-    report : callable
 
     Returns
     -------
@@ -74,17 +71,17 @@ def requantised(
     keeps = samples * parts.job.header.channels <= _MAX_KEPT_SAMPLES
     kept: dict[int, _PartQuantiser] = {}
 
-    def improve(place: int, share: Report) -> EmbeddedPart | None:
+    def improve(place: int) -> EmbeddedPart | None:
         quantiser = kept.get(place) or _PartQuantiser(parts.at(place), plain_parts[place])
         sweeps = 1 if place in kept else _FIRST_SWEEPS if keeps else _ONLY_SWEEPS
         if keeps:
             kept[place] = quantiser
-        return quantiser.improved(key, sweeps, share)
+        return quantiser.improved(key, sweeps)
 
     key += _HEAD_START
     best, least = None, math.inf
-    for number, share in enumerate(stages(_MAX_ROUNDS, report), 1):
-        streams = list(filter(None, parts.each(improve, share)))
+    for number in range(1, _MAX_ROUNDS + 1):
+        streams = list(filter(None, parts.each(improve)))
         if len(streams) < len(plain_parts):
             return best
         excess = surplus(streams)
@@ -129,7 +126,7 @@ class _PartQuantiser:
         self._fraction_bits = WORKING_BITS - self._span.bit_length() - bool(self._links)
         self._quantisers: dict[int, Quantiser] = {}
 
-    def improved(self, key: float, sweeps: int, report: Report) -> EmbeddedPart | None:
+    def improved(self, key: float, sweeps: int) -> EmbeddedPart | None:
         """Return the stream for a key in the data's units; None if no table is long enough."""
         quantised = self._source.quantised
         key -= coders.pyramid.key_of(quantised.step)
@@ -144,15 +141,13 @@ class _PartQuantiser:
             Fineness(unit, last_key - frame_key, last_key - lead)
             for frame_key, lead in zip(frame_keys, self._leads, strict=True)
         ]
-        for share in stages(sweeps, portion(report, 0, 0.7)):
-            self._sweep(finenesses, share)
+        for _ in range(sweeps):
+            self._sweep(finenesses)
         frames = (
             self._quantisers[frame].transformed(0 if frame in self._links else centre)
             for frame in range(len(frame_keys))
         )
-        stream = coders.pyramid.encode_frames(
-            frames, frame_keys, lowest_key=last_key, report=portion(report, 0.7, 1)
-        )
+        stream = coders.pyramid.encode_frames(frames, frame_keys, lowest_key=last_key)
         side_information = [plain(Kind.VALUES, write_map(value_map)), *self._side_information]
         return EmbeddedPart(
             side_information, Kind.PYRAMID, in_data_units(stream, quantised.step / scale)
@@ -169,11 +164,11 @@ class _PartQuantiser:
             last_key -= KEYS_PER_OCTAVE
         return last_key
 
-    def _sweep(self, finenesses: list[Fineness], report: Report) -> None:
+    def _sweep(self, finenesses: list[Fineness]) -> None:
         codes, skip = self._source.filled_codes, self._source.skip
         order = [*(frame for frame in range(len(codes)) if frame not in self._links), *self._links]
         decoded = np.empty_like(codes)
-        for frame, share in zip(order, stages(len(order), report), strict=True):
+        for frame in order:
             link, quantiser = self._links.get(frame), self._quantisers.get(frame)
             likeness = coders.motion.predict(decoded, link) if link else np.int32(0)
             if quantiser is None or link:
@@ -184,6 +179,6 @@ class _PartQuantiser:
                 self._quantisers[frame] = quantiser
             elif link:
                 quantiser.aim_at(picture)
-            quantiser.sweep(finenesses[frame], share)
+            quantiser.sweep(finenesses[frame])
             if self._links:
                 decoded[frame] = likeness + quantiser.decoded()

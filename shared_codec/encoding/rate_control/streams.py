@@ -16,7 +16,6 @@ from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.encoding.rate_control import error_curves, measures
 from shared_codec.encoding.rate_control.error_curves import ErrorCurve
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.kernels.progress import Report, at_end, portion
 from shared_codec.values import scaling
 
 #: Integer lifting adds a squared error of up to half a code, and so many codes to a value hardly
@@ -57,21 +56,21 @@ def finer_pays_at_error(parts: LossyParts, error: float) -> bool:
 
 def finer_pays_at_size(parts: LossyParts, size: int) -> bool:
     """Tell whether finer codes give a better picture at this size."""
-    sizes = parts.each(lambda place, _: classification.rough_size(parts.at(place), _FINER_BOUND))
+    sizes = parts.each(lambda place: classification.rough_size(parts.at(place), _FINER_BOUND))
     return not parts.has_bounds and size > sum(sizes)
 
 
-def embedded(parts: LossyParts, extent: Extent, report: Report) -> Streams:
+def embedded(parts: LossyParts, extent: Extent) -> Streams:
     """Return the embedded streams of the parts."""
     peak = parts.peak if parts.options.perceptual or extent.squared_error else 0
 
-    def embed(place: int, share: Report) -> tuple[EmbeddedPart, ErrorCurve | None]:
+    def embed(place: int) -> tuple[EmbeddedPart, ErrorCurve | None]:
         source = parts.at(place)
         if parts.options.method == "tree":
-            return meshes.embed_tree(source, parts.options, share), None
-        return _pyramid(parts, _finer(source) if extent.is_finer else source, extent, peak, share)
+            return meshes.embed_tree(source, parts.options), None
+        return _pyramid(parts, _finer(source) if extent.is_finer else source, extent, peak)
 
-    embedded_parts, curves = zip(*parts.each(embed, report), strict=True)
+    embedded_parts, curves = zip(*parts.each(embed), strict=True)
     return Streams(list(embedded_parts), error_curves.pooled(curves) if all(curves) else None)
 
 
@@ -89,11 +88,10 @@ def _finer(source: SourcePart) -> SourcePart:
 
 
 def _pyramid(
-    parts: LossyParts, source: SourcePart, extent: Extent, peak: float, report: Report
+    parts: LossyParts, source: SourcePart, extent: Extent, peak: float
 ) -> tuple[EmbeddedPart, ErrorCurve | None]:
     codes, step, is_weighted = source.filled_codes, source.quantised.step, parts.options.perceptual
-    moving = 0.5 * (len(codes) > 1)
-    compensated = compensate_motion(codes, False, portion(report, 0, moving))
+    compensated = compensate_motion(codes, False)
     frames = [
         coders.pyramid.transform(
             residual, measures.visual_weights_of(frame, peak / step) if is_weighted else None
@@ -112,7 +110,6 @@ def _pyramid(
         compensated.frame_keys,
         lowest_key=lowest_key - coders.pyramid.key_of(step),
         max_bytes=extent.max_bytes,
-        report=portion(report, moving, 1),
     )
-    side_information = source.side_information(at_end(report)) + compensated.layers
+    side_information = source.side_information() + compensated.layers
     return EmbeddedPart(side_information, Kind.PYRAMID, in_data_units(stream, step)), curve

@@ -12,7 +12,6 @@ from shared_codec.coders.grid import descent
 from shared_codec.coders.grid.header import MAX_STEP, Header
 from shared_codec.container.limits import MAX_CODE
 from shared_codec.errors import DamagedError
-from shared_codec.kernels.progress import silent
 
 PHOTO = data.astronaut()[None, 40:168, 160:288].astype(np.int32)
 
@@ -37,10 +36,8 @@ def volumes(draw):
 
 @given(volumes(), st.sampled_from([0, 0.01, 3, 1e4, 1e9, np.inf]))
 def test_the_error_is_within_the_target(volume, target):
-    fractions = []
-    payload = grid.encode(volume, squared_error=target, report=fractions.append)
+    payload = grid.encode(volume, squared_error=target)
     assert squared_error(payload, volume) <= target
-    assert np.all(np.diff([0, *fractions, 1]) > -1e-9)
 
 
 @given(volumes(), st.sampled_from([0, 20, 100, 10**6]))
@@ -73,7 +70,7 @@ def test_a_trilinear_volume_costs_next_to_nothing():
 def test_chosen_vertices_get_least_squares_values():
     wanted = PHOTO[:, :30, :27, 1] << 8
     steps = np.ones((6, 1), np.int64)
-    corrections = descent.descend(wanted, steps, 1e7, silent)
+    corrections = descent.descend(wanted, steps, 1e7)
     basis = []
     for level, found in enumerate(corrections):
         for place in np.argwhere(found):

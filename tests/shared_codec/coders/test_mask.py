@@ -10,6 +10,7 @@ from skimage import data
 
 from shared_codec.coders import mask
 from shared_codec.errors import DamagedError
+from shared_codec.kernels.progress import reporting
 from tests.payloads import mutations
 
 
@@ -113,6 +114,7 @@ def test_mutated_payloads_give_a_mask_or_an_error():
 
 def test_large_masks_report_progress():
     fractions = []
-    mask.encode(np.eye(2200, dtype=bool), fractions.append)
-    assert len(fractions) > 1
+    with reporting(fractions.append):
+        mask.encode(np.eye(2200, dtype=bool))
+    assert len(fractions) > 2
     assert fractions == sorted(fractions)

@@ -13,6 +13,7 @@ from shared_codec.container.fields import varint
 from shared_codec.container.limits import MAX_CODE, MAX_SIDE
 from shared_codec.errors import DamagedError, TooLargeError
 from shared_codec.geometry.points import Points
+from shared_codec.kernels.progress import reporting
 from tests.payloads import mutations
 
 NO_LIMIT = 1 << 28
@@ -211,6 +212,7 @@ def test_mutated_payloads_give_valid_samples_or_an_error():
 
 def test_progress_only_rises():
     fractions = []
-    tree.encode(scattered(6, (99, 99), 900), (99, 99), fractions.append)
+    with reporting(fractions.append):
+        tree.encode(scattered(6, (99, 99), 900), (99, 99))
     assert fractions == sorted(fractions)
-    assert 0.9 < fractions[-1] <= 1
+    assert 0 < fractions[-2] < fractions[-1] == 1

@@ -11,6 +11,7 @@ from shared_codec.encoding.mesh_search import search, within_bytes, within_error
 from shared_codec.encoding.mesh_search.lattice import LatticeMesh
 from shared_codec.encoding.mesh_search.search import stored_size
 from shared_codec.geometry.render import render
+from shared_codec.kernels.progress import reporting
 
 CAT = data.chelsea()[::3, ::3].astype(np.int32)
 
@@ -136,6 +137,7 @@ def test_the_equations_track_the_rendered_error():
 
 def test_progress_rises_to_the_end():
     fractions = []
-    within_bytes(CAT, 200, effort=1, report=fractions.append)
+    with reporting(fractions.append):
+        within_bytes(CAT, 200, effort=1)
     assert np.all(np.diff(fractions) > -1e-9)
-    assert 0 <= fractions[0] < 0.9 < fractions[-1] <= 1
+    assert 0 <= fractions[0] < 0.5 < fractions[-2] < fractions[-1] == 1

@@ -13,6 +13,7 @@ from shared_codec.geometry import delaunay
 from shared_codec.geometry.delaunay import triangulate
 from shared_codec.geometry.ordering import insertion_order
 from shared_codec.geometry.render import render
+from shared_codec.kernels.progress import reporting
 
 SIDE = 1 << 20
 
@@ -181,7 +182,8 @@ def test_a_fan_of_slivers_is_drawn_in_few_steps():
     height, reports = 1 << 15, []
     x, y = axes([(0, 0)] + [(1, row) for row in range(height)])
     columns, rows = np.arange(2, dtype=np.int32), np.arange(height, dtype=np.int32)
-    picture = render(x, y, y[:, None].copy(), columns, rows, reports.append)
+    with reporting(reports.append):
+        picture = render(x, y, y[:, None].copy(), columns, rows)
     assert np.array_equal(picture[:, 1, 0], rows)
     assert len(reports) < 10
 

@@ -11,7 +11,6 @@ from shared_codec.geometry.region import Region
 from shared_codec.geometry.removal import hull_corners, remove_cheapest
 from shared_codec.geometry.render import render
 from shared_codec.geometry.selection import bound_error, importance_order, optimise, thin_picture
-from shared_codec.kernels.progress import silent
 
 CAMERA = data.camera()[60:188, 160:288, None].astype(np.int32)
 
@@ -55,15 +54,13 @@ def check_choice(points, picture, valid):
 @given(pictures(), st.integers(1, 8) | st.integers(1, 400), st.integers(0, 2))
 def test_exactly_so_many_valid_pixels_are_chosen(case, count, effort):
     picture, valid = case
-    fractions = []
     if effort:
-        points = optimise(picture, count, effort, valid, fractions.append)
+        points = optimise(picture, count, effort, valid)
     else:
-        points = thin_picture(picture, count, valid, fractions.append)
+        points = thin_picture(picture, count, valid)
         assert np.array_equal(points.codes, picture[points.y, points.x])
     assert len(points.x) == min(count, valid.sum())
     check_choice(points, picture, valid)
-    assert np.all(np.diff([0, *fractions, 1]) > -1e-9)
 
 
 @settings(max_examples=150)
@@ -97,7 +94,7 @@ def test_removal_leaves_the_delaunay_triangulation_of_the_rest(seed, count):
     y, x = np.divmod(random.permutation(64)[:45].astype(np.int32), 8)
     mesh = delaunay.build(x, y)
     corners = len(hull_corners(mesh))
-    removed = remove_cheapest(mesh, count, lambda some: random.random(len(some)), 0.2, silent)
+    removed = remove_cheapest(mesh, count, lambda some: random.random(len(some)), 0.2)
     kept = np.delete(np.arange(len(x)), removed)
     assert len(kept) == max(count, corners)
     expected = kept[delaunay.triangulate(x[kept], y[kept])]

@@ -9,7 +9,7 @@ import pkgutil
 import numpy as np
 
 import shared_codec as adit
-from shared_codec.api import run_exercises
+from shared_codec.compiling import run_exercises
 from shared_codec.container.header import DTYPES
 from shared_codec.kernels.decorators import Compiled, Kernel
 from tools.conformance import recipes

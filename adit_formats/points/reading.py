@@ -1,14 +1,10 @@
-"""Reads and writes point files."""
+"""Reading point files."""
 
-import csv
-import io
-import math
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 from warnings import warn as python_warning
 
 import numpy as np
@@ -17,47 +13,18 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_formats.content import Content, Request, listing, warn_of_lost
 from adit_formats.points.columns import Table, choose_columns, find_table, with_marked_rows
-from adit_formats.points.lattice import MERGES, Lattice, coordinate, fit_lattice, merge_repeats
+from adit_formats.points.lattice import MERGES, Lattice, fit_lattice, merge_repeats
+from adit_formats.points.model import (
+    COLUMNS,
+    Points,
+    default_names,
+    unguarded,
+)
 from adit_formats.points.numbers import MISSING, decimal_mark, is_number, parse_column
 from adit_formats.points.text import decode_text, split_rows
 
-_DELIMITER_OF_SUFFIX = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".xyz": " "}
-SUFFIXES = tuple(_DELIMITER_OF_SUFFIX)
-
-#: The attribute with the ``names`` of x and y, and the ``remainders``: for each channel of whole
-#: numbers too long for its floats, what each float lacks, in the order of the written rows.
-COLUMNS = "point_columns"
-
-#: A spreadsheet takes such a name for a formula, unless an apostrophe comes first.
-_FORMULA = re.compile(r"'*[-=+@\t\r]")
 _LARGEST_EXACT_FLOAT = 1 << 53
 _INTEGER_TYPES = ("uint8", "uint16", "int16", "int32", "int64", "uint64")
-
-
-class Points(NamedTuple):
-    """Samples, and the metadata that gives their real coordinates.
-
-    Attributes
-    ----------
-    samples : shared_codec.Samples
-        Positions on the integer lattice, and values.
-    metadata : dict
-        ``origin``, ``scale``, ``channel_names`` and ``attributes``, where they are not the
-        defaults. Pass it to `shared_codec.encode` as ``metadata=``.
-    """
-
-    samples: adit.Samples
-    metadata: Mapping[str, Any]
-
-    @classmethod
-    def from_adit(cls, blob: bytes, **options: Any) -> "Points":
-        """Decode the bytes of an ADIT file, with the options of `shared_codec.decode_samples`."""
-        return cls(adit.decode_samples(blob, **options), adit.describe(blob).metadata)
-
-    def coordinates(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Return the real x and y, each of shape (n,)."""
-        x, y = (np.array(axis, dtype=np.float64) for axis in _coordinate_texts(self))
-        return x, y
 
 
 def read_points(
@@ -149,7 +116,7 @@ def _parse(
     shape = max(lattice.y) + 1, max(lattice.x) + 1
     samples = adit.Samples(np.array(lattice.x), np.array(lattice.y), _to_array(channels), shape)
 
-    names = [_unguarded(table.name(column)) for column in chosen]
+    names = [unguarded(table.name(column)) for column in chosen]
     if encoding_guessed and not "".join(names).isascii():
         warn(f"read {', '.join(names)} as Windows-1252; if that is wrong, use --encoding")
     _warn_of_rows(table, chosen, len(table.lines) - len(samples) if merge is None else 0, warn)
@@ -170,13 +137,13 @@ def _warn_of_rows(
         warn(f"missing values are stored as NaN, in {listing(gaps)}")
 
 
-def _metadata(lattice: Lattice, names: list[str], remainders: dict[str, Any]) -> dict[str, Any]:
-    metadata: dict[str, Any] = {}
+def _metadata(lattice: Lattice, names: list[str], remainders: dict[str, Any]) -> adit.Metadata:
+    metadata: adit.Metadata = {}
     if any(lattice.origin):
         metadata["origin"] = lattice.origin
     if lattice.step != 1:
         metadata["scale"] = lattice.step, lattice.step
-    if any(names[2:]) and tuple(names[2:]) != _default_names(len(names) - 2):
+    if any(names[2:]) and tuple(names[2:]) != default_names(len(names) - 2):
         metadata["channel_names"] = tuple(names[2:])
     about: dict[str, Any] = (
         {"names": names[:2]} if any(names[:2]) and names[:2] != ["x", "y"] else {}
@@ -198,72 +165,6 @@ def _remainders(samples: adit.Samples, channels: list[list[Decimal]]) -> dict[st
                 int(each) - int(float(each)) if each.is_finite() else 0 for each in values
             ]
     return found
-
-
-def _guarded(name: str) -> str:
-    return "'" + name if _FORMULA.match(name) else name
-
-
-def _unguarded(name: str) -> str:
-    return name.removeprefix("'") if _FORMULA.match(name) else name
-
-
-def write_points(path: str | os.PathLike[str], points: Points, *, own_names: bool = False) -> None:
-    """Write a header and a row for each point.
-
-    Parameters
-    ----------
-    path : str or path
-        Its suffix picks the delimiter; see `SUFFIXES`.
-    points : Points
-    own_names : bool, optional
-        Give the first two columns the names that they were read with, and not x and y.
-    """
-    adit.write_file(path, format_points(points, Path(path).suffix, own_names=own_names))
-
-
-def format_points(points: Points, suffix: str = ".csv", *, own_names: bool = False) -> bytes:
-    """Return the UTF-8 text that `write_points` writes, ordered by y and then x."""
-    values = np.asarray(points.samples.values).reshape(len(points.samples), -1)
-    values = values.astype(np.uint8) if values.dtype == bool else values
-    names = points.metadata.get("channel_names", ())
-    names = names if len(names) == values.shape[1] else _default_names(values.shape[1])
-    delimiter = _DELIMITER_OF_SUFFIX.get(suffix.lower(), ",")
-
-    text = io.StringIO()
-    if delimiter == " ":
-        text.write("# ")  # Programs that read .xyz expect no header.
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    about = (points.metadata.get("attributes") or {}).get(COLUMNS, {})
-    writer.writerow(map(_guarded, [*(about.get("names", "xy") if own_names else "xy"), *names]))
-    order = np.lexsort((points.samples.x, points.samples.y))
-    positions = [[axis[row] for row in order] for axis in _coordinate_texts(points)]
-    remainders = about.get("remainders", {})
-    cells = [
-        _texts(channel, remainders.get(str(n), ())) for n, channel in enumerate(values[order].T)
-    ]
-    writer.writerows(zip(*positions, *cells, strict=True))
-    return text.getvalue().encode()
-
-
-def _texts(values: NDArray[Any], remainders: Sequence[int]) -> list[str]:
-    if len(remainders) != len(values):  # A cut file has fewer points.
-        return [text.removesuffix(".0") for text in map(str, values)]
-    pairs = zip(values.tolist(), remainders, strict=True)
-    return [str(int(value) + rest if math.isfinite(value) else value) for value, rest in pairs]
-
-
-def _coordinate_texts(points: Points) -> list[list[str]]:
-    origins, steps = points.metadata.get("origin", (0, 0)), points.metadata.get("scale", (1, 1))
-    axes = points.samples.x, points.samples.y
-    return [
-        [coordinate(Decimal(str(origin)), Decimal(str(step)), n) for n in axis.tolist()]
-        for origin, step, axis in zip(origins, steps, axes, strict=True)
-    ]
-
-
-def _default_names(channels: int) -> tuple[str, ...]:
-    return ("z",) if channels == 1 else tuple(f"z{n}" for n in range(1, channels + 1))
 
 
 def _parse_resolution(resolution: float | str | Decimal) -> Decimal:

@@ -1,69 +1,24 @@
-"""The picture formats that Pillow reads exactly, and those that it writes."""
+"""Writing through Pillow, and reading the result back to see what it kept."""
 
 import io
-import re
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageSequence
 
 import pillow_adit
-from adit_formats import audits
-from adit_formats.content import MAX_PAGES, WAY_OUT, Content, Request, Warn, warn_of_lost
+from adit_formats.content import WAY_OUT, Warn, warn_of_lost
 from adit_formats.decoded import Decoded
+from adit_formats.pillow.images import CARRIED, images_of
 from shared_codec import pictures
 
-#: What `images_of` gives to the images, as `Decoded.lost` names it.
-CARRIED = (*pictures.METADATA_KEYWORDS, "mode", "palette", "channel_roles", "text")
-# Keys of Image.info that describe a file's encoding, or are kept in another way.
-_NOT_WORTH_A_WARNING = re.compile(
-    r"jfif.*|adobe(_transform)?|progress(ive|ion)|interlace|compression|resolution|version|bbox"
-    r"|blend|disposal|extension|background|timestamp|sizes|orientation|scale|XML:com\.adobe\.xmp"
-    r"|default_image|aspect|mp|mpoffset|photoshop"
-)
 _BEST_SETTINGS: dict[str, dict[str, Any]] = {
     "WEBP": {"lossless": True, "exact": True},
     "JPEG": {"quality": 95},
     "GIF": {"disposal": 2},
 }
-_EXIF_PREFIX = b"Exif\0\0"
-
-
-def read(data: bytes, request: Request) -> Content:
-    """Read a file, with all its frames."""
-    with Image.open(io.BytesIO(data)) as image:
-        request.check_size(image.size[::-1], len(image.mode), len(data))
-        lost = audits.audit(image, data, request)
-        frames = frames_of(image, request, len(data))
-    if image.format == "GIF":  # It counts the repeats, and without a count it plays once.
-        repeats = frames[0].info.get("loop")
-        frames[0].info["loop"] = 1 if repeats is None else repeats and repeats + 1
-    return content_of(frames, lost, request)
-
-
-def frames_of(image: Image.Image, request: Request, file_size: int) -> list[Image.Image]:
-    """Return the loaded frames of an open image, whose size is checked first."""
-    count = 1 if image.format == "PSD" else getattr(image, "n_frames", 1)
-    if count > MAX_PAGES:
-        raise ValueError(f"it has {count} frames, and the limit is {MAX_PAGES}")
-    request.check_size((count, image.height, image.width), len(image.getbands()), file_size)
-    return [image.copy()] if count == 1 else ImageSequence.all_frames(image)
-
-
-def content_of(frames: list[Image.Image], lost: Iterable[str], request: Request) -> Content:
-    """Return frames as one array, and tell of `lost` and of what their ``info`` has in vain."""
-    kept = {*pictures.METADATA_KEYWORDS, pictures.text.RAW_PROFILE}
-    keys = {
-        str(key)
-        for frame in frames
-        for key, value in frame.info.items()
-        if key not in kept and not pictures.text.text_in({key: value})
-    }
-    others = sorted(key for key in keys if not _NOT_WORTH_A_WARNING.fullmatch(key))
-    warn_of_lost([*lost, *others], request.warn)
-    return Content(*pillow_adit.to_array(frames, request.options))
 
 
 def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
@@ -72,43 +27,6 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
     images = images_of(decoded, name)
     warn_of_lost(decoded.lost(CARRIED), warn)
     return save(images, name, warn)
-
-
-def images_of(decoded: Decoded, name: str) -> list[Image.Image]:
-    """Return the frames, with their metadata in ``info``, for the format `name`."""
-    info, frames = decoded.info, np.ma.getdata(decoded.frames)
-    check_alpha(decoded, name)
-    if "mode" in info.metadata or pictures.has_mixed_modes(info.metadata):
-        images = [decoded.image(number) for number in decoded.numbers]
-    elif mode := pictures.implied_mode(frames.dtype.newbyteorder("="), info.channels):
-        images = [pillow_adit.to_image(pixels, mode, {}) for pixels in frames]
-    else:
-        raise ValueError(
-            f"{name} cannot hold {info.channels} channel(s) of {frames.dtype.name}; {WAY_OUT}"
-        )
-    for number, image in zip(decoded.numbers, images, strict=True):
-        image.info = info_of(decoded.properties(number), len(images) > 1)
-    return images
-
-
-def check_alpha(decoded: Decoded, name: str) -> None:
-    """Refuse a last channel that the format `name` would mistake."""
-    roles = decoded.metadata.get("channel_roles")
-    if roles and decoded.info.channels in (2, 4) and roles[-1] != "alpha":
-        raise ValueError(
-            f"{name} would take the last channel for straight alpha; write .tif or .npy"
-        )
-
-
-def info_of(properties: Mapping[str, Any], is_animated: bool) -> dict[Any, Any]:
-    """Return a frame's metadata as the entries of ``Image.info``."""
-    keys = set(pictures.METADATA_KEYWORDS) - (set() if is_animated else {"duration", "loop"})
-    info = {key: properties[key] for key in keys if key in properties}
-    if "exif" in info:  # WebP stores it without the prefix, which JPEG needs.
-        info["exif"] = _EXIF_PREFIX + info["exif"].removeprefix(_EXIF_PREFIX)
-    if "duration" in info:
-        info.setdefault("loop", 1)
-    return info | pictures.text.text_in(pictures.text.without_text(properties.get("attributes")))
 
 
 def save(images: list[Image.Image], name: str, warn: Warn, **settings: Any) -> bytes:

@@ -1,0 +1,50 @@
+"""The result of a conversion, and writing it without harm to a file or a terminal."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import shared_codec as adit
+from adit_cli import messages
+from adit_cli.messages import printable
+from adit_cli.planning import PIPE, Job
+
+
+class Result(NamedTuple):
+    """The bytes of a converted file, and warnings about what they lack."""
+
+    data: bytes
+    notes: list[str]
+
+
+#: Takes the source, the job and a progress callback. On a cluster the source is its bytes.
+Convert = Callable[[Any, Job, Callable[[float], None] | None], Result]
+
+
+def check_target(target: Path, force: bool) -> None:
+    """Refuse to overwrite a file, unless forced."""
+    if target != PIPE and target.is_file() and not force:
+        raise FileExistsError(f"{target} exists; use --force to overwrite it")
+
+
+def write_output(target: Path, data: bytes, force: bool) -> None:
+    """Write a file, whole or not at all, or else standard output."""
+    if target == PIPE:
+        if sys.stdout.isatty():
+            return _show_on_terminal(data)
+        return adit.write_file(sys.stdout.buffer, data)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        adit.write_file(target, data, overwrite=force)
+    except FileExistsError:  # It has appeared meanwhile.
+        check_target(target, force)
+        raise
+
+
+def _show_on_terminal(data: bytes) -> None:
+    text = data.decode(errors="replace")
+    if "\0" in text or text.encode() != data:
+        raise ValueError("binary data is not written to a terminal; redirect the output")
+    lines = text.removesuffix("\n").split("\n")
+    messages.show("\n".join("\t".join(map(printable, line.split("\t"))) for line in lines))

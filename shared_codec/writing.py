@@ -1,0 +1,98 @@
+"""Encoding arrays and samples, to bytes or to a file."""
+
+import os
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shared_codec import encoding
+from shared_codec.kernels.progress import reporting
+from shared_codec.keywords import EncodeOptions
+from shared_codec.options import check_options
+from shared_codec.samples import Samples
+from shared_codec.storage.writing import write_file
+
+
+def encode(data: ArrayLike | Samples, **options: Unpack[EncodeOptions]) -> bytes:
+    """Return the ADIT file for an image, a stack or a set of samples.
+
+    Without options nothing is lost: the same shape, dtype and bits come back.
+
+    Parameters
+    ----------
+    data : ndarray, masked array or Samples
+        Of shape (h, w), (h, w, channels), or frames of those along any number of axes, and any
+        bool, integer or float dtype. Of a masked array, the values under the mask are not kept.
+    quality : float, optional
+        From 0 to 100: about the PSNR that JPEG has at this number. 100 is lossless.
+    max_bytes : int, optional
+        Make the best file of at most this size.
+    psnr, ssim : float, optional
+        Make the smallest file that reaches this many decibels, or this structural similarity.
+    density : float, optional
+        Keep this fraction of the pixels, as a triangle mesh.
+    max_error : float or sequence of float, optional
+        No sample is further off. A falling sequence gives a layer for each bound.
+    nodata : float, optional
+        This value, or NaN, marks "no sample". It stays exact, and no sample decodes to it.
+    roi : array_like of bool, optional
+        A region, (h, w) or of the data's shape, that is within `roi_max_error` (default 0).
+    perceptual : bool, optional
+        Spend the bytes where errors are seen best.
+    data_range : float, optional
+        The peak of `quality`, `psnr` and `ssim`. By default 255 for 8 bits, that of the bits in
+        use for wider integers, and the data's own range for floats.
+    method : {"auto", "raster", "mesh", "tree", "grid"}, optional
+    progressive : bool, optional
+        False gives up previews for a smaller file, which is quicker to write.
+    effort : {1, 2, 3}, optional
+        1 is the fastest and 3 the smallest, or the best for its size; the default is 2.
+    channel_axis : int or None, optional
+        By default the one that the metadata's ``axes`` calls S or C. Without those, the last of
+        four axes holds channels, and of three or over four if it is at most 4 long.
+    tile_size : int, optional
+        A multiple of 64. Code in squares of this side, with an index, so that windows are cheap.
+    threads : int, optional
+        The bytes never depend on it.
+    progress : callable, optional
+        Is given the finished fraction, from 0 to 1, on the calling thread.
+    metadata : dict, optional
+        Such as ``icc_profile``, ``exif``, ``dpi``, ``axes``, ``channel_roles`` and ``attributes``.
+
+    Returns
+    -------
+    bytes
+
+    Raises
+    ------
+    ValueError
+        For data that is no image, or an option that is unknown, out of range or contradictory.
+
+    Examples
+    --------
+    >>> image = np.arange(12, dtype=np.uint16).reshape(3, 4)
+    >>> bool((decode(encode(image)) == image).all())
+    True
+    """
+    checked = check_options(options)
+    with reporting(checked.progress):
+        if isinstance(data, Samples):
+            return encoding.scattered.encode_samples(data, checked)
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        return encoding.files.encode_array(array, checked)
+
+
+def save(
+    path: str | os.PathLike[str], data: ArrayLike | Samples, **options: Unpack[EncodeOptions]
+) -> None:
+    """Encode `data` to a file. If anything fails, a file that was there stays whole.
+
+    Parameters
+    ----------
+    path : str or path
+    data : ndarray, masked array or Samples
+    **options
+        Those of `encode`.
+    """
+    write_file(path, encode(data, **options))
