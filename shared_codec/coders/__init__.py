@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         pyramid,
         repeats,
         sparse,
+        stored,
         tree,
     )
 
@@ -40,6 +41,7 @@ __all__ = [
     "pyramid",
     "repeats",
     "sparse",
+    "stored",
     "tree",
 ]
 __getattr__ = on_first_use(__name__, __all__)

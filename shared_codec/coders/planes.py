@@ -12,6 +12,8 @@ Shape = tuple[int, int, int, int]
 
 #: An estimate of a picture is in Q4: later layers gain from the fraction.
 FRACTION_BITS = 4
+#: In place of a code: the payload ends before this sample.
+UNREACHED = -1
 
 
 class Estimate(NamedTuple):
@@ -19,6 +21,7 @@ class Estimate(NamedTuple):
 
     planes: Planes
     fraction_bits: int = 0
+    is_blank: bool = False  # All is `UNREACHED`, and what a cut payload lacks must stay so.
 
     def rounded(self) -> Planes:
         """Return the nearest codes."""

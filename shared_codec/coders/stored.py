@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shared_codec.coders.planes import Shape
 from shared_codec.errors import DamagedError
@@ -22,6 +23,14 @@ def encode(values: Values) -> bytes:
     if values.dtype.kind == "b":
         return np.packbits(pixels).tobytes()
     return pixels.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+
+
+def unreached(length: int, shape: Shape, dtype: np.dtype[Any]) -> NDArray[np.bool_]:
+    """Return the samples that a payload of this length lacks."""
+    frames, channels, height, width = shape
+    lacking = np.ones((frames, height, width, channels), bool)
+    lacking.reshape(-1)[: 8 * length if dtype.kind == "b" else length // dtype.itemsize] = False
+    return np.moveaxis(lacking, -1, 1)
 
 
 def decode(payload: bytes, complete: bool, shape: Shape, dtype: np.dtype[Any]) -> Values:

@@ -70,4 +70,6 @@ CODERS = {
     Kind.LOW_BITS: Coder("low_bits", most_layers=18, memory=Memory(12, copies=2)),
     Kind.CONTOUR_HOLES: Coder("masks", most_layers=9, memory=_MASK),
     Kind.CONTOUR_BILEVEL: Coder("masks", memory=Memory(5)),
+    Kind.PREVIEW: Coder("", memory=Memory(20, margin=4, kept=9)),
+    Kind.AS_CHANNELS: Coder(""),
 }

@@ -23,6 +23,7 @@ _MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES = 1 << 20, 1 << 13
 _EVEN_ROUNDS, _MAX_SUBDIVISION = 32, 6
 #: Records that the picture needs go first, then its first coder, then what refines that.
 _STAGES = {Kind.VALUES: 0, Kind.HOLES: 0, Kind.CONTOUR_HOLES: 0, Kind.MOTION: 0}
+_STAGES |= {Kind.AS_CHANNELS: 0}
 _STAGES |= {Kind.REGION: 2, Kind.INTERVAL: 2, Kind.FAST: 2, Kind.REPEATS: 2}
 _STAGES |= {Kind.CORRECTION: 3, Kind.LOW_BITS: 3}
 

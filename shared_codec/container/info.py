@@ -140,7 +140,8 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
     layers = [
         Layer(record.kind.name.lower().removeprefix("contour_"), record.end, record.max_error)
         for record in contents.body
-        if record.kind not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.EXTENDED)
+        if record.kind
+        not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.AS_CHANNELS, Kind.EXTENDED)
         and (record.complete or not record.kind.is_holes)
     ]
     size = len(as_bytes(blob))

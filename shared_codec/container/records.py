@@ -58,6 +58,8 @@ class Kind(enum.IntEnum):
     LOW_BITS = 18
     CONTOUR_HOLES = 19
     CONTOUR_BILEVEL = 20
+    PREVIEW = 21
+    AS_CHANNELS = 22
 
     @property
     def prefix(self) -> bytes:
@@ -301,6 +303,11 @@ def peek_metadata_size(reader: FieldReader) -> int:
     if header.kind != Kind.METADATA or header.length > MAX_METADATA_BYTES:
         return 0
     return size + header.length + checksum_bytes(header.length)
+
+
+def write_unchecked(records: Sequence[Record]) -> bytes:
+    """Return records without checksums."""
+    return b"".join(write_record_header(record) + record.payload for record in records)
 
 
 def read_unchecked(data: bytes, complete: bool) -> list[Record]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders import masks, stored
-from shared_codec.coders.planes import Estimate, Shape
+from shared_codec.coders.planes import UNREACHED, Estimate, Shape
 from shared_codec.coders.table import CODERS, Output
+from shared_codec.container.limits import MAX_CODE
+from shared_codec.container.previews import read_preview
 from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined, misplaced
@@ -16,6 +18,8 @@ from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.progress import checkpoint
 from shared_codec.values.mapping import read_map
+
+_MOST_FRAMES_AS_CHANNELS = 4
 
 
 def read_records(state: PartState, records: Sequence[Record], *, guess: bool = False) -> PartState:
@@ -29,8 +33,10 @@ def read_records(state: PartState, records: Sequence[Record], *, guess: bool = F
             break
         read = _READERS[record.kind if coder.output == Output.OWN else coder.output]
         read(state, record)
-    if state.awaited and not (guess and state.estimate):
+    if state.awaited and not (guess and (state.estimate or state.preview is not None)):
         state.add_holes(state.awaited)
+    if state.has_frames_as_channels:
+        state.swap_back()
     return state
 
 
@@ -58,10 +64,28 @@ def _read_picture(state: PartState, record: Record) -> None:
     state.show(picture)
 
 
+def _read_as_channels(state: PartState, record: Record) -> None:
+    frames, channels, height, width = state.shape
+    if channels > 1 or frames > _MOST_FRAMES_AS_CHANNELS or record.coded:
+        raise misplaced(record.kind)
+    state.shape, state.has_frames_as_channels = (1, frames, height, width), True
+
+
+def _read_preview(state: PartState, record: Record) -> None:
+    (frames, channels, height, width), (records, is_tall) = state.shape, read_preview(record)
+    shape = (1, channels, frames * height, width) if is_tall else state.shape
+    values = read_records(PartState(shape, state.dtype), records).values(is_last=True)
+    state.preview = values.swapaxes(0, 1).reshape(channels, frames, height, width).swapaxes(0, 1)
+
+
 def _read_final_picture(state: PartState, record: Record) -> None:
-    decode = getattr(coders, CODERS[record.kind].package).decode
-    state.show(decode(record.coded, record.complete, state.code_shape, state.skip, state.estimate))
-    checkpoint()
+    decode, earlier = getattr(coders, CODERS[record.kind].package).decode, state.estimate
+    if state.preview is not None:
+        earlier = Estimate(np.full(state.code_shape, UNREACHED, np.int32), is_blank=True)
+    picture = decode(record.coded, record.complete, state.code_shape, state.skip, earlier)
+    state.show(picture)
+    if state.preview is not None:
+        state.unreached = picture.planes == UNREACHED
 
 
 def _read_bilevel(state: PartState, record: Record) -> None:
@@ -106,12 +130,14 @@ def _read_sparse(state: PartState, record: Record) -> None:
     places = np.flatnonzero(valid)
     pixels = np.zeros((valid.size, channels), np.int32)
     pixels[places[: len(codes)]] = codes
-    late, state.awaited = places[len(codes) :], None
+    late, state.awaited, state.unreached = places[len(codes) :], None, False
     if len(late):
         missing = np.zeros((frames, 1, height, width), bool)
         missing.ravel()[late] = True
         gaps = masks.first_gaps(state.holes)._replace(mask=missing)
-        if state.estimate is None:
+        if state.preview is not None:
+            state.awaited, state.unreached = gaps, missing
+        elif state.estimate is None:
             state.add_holes(gaps)
         else:
             state.awaited = gaps
@@ -123,6 +149,8 @@ def _read_sparse(state: PartState, record: Record) -> None:
 def _read_intervals(state: PartState, record: Record) -> None:
     known, skip, predictor = state.intervals(), state.skip, state.predictor
     coders.interval.decode(record.payload, record.complete, known, skip=skip, predictor=predictor)
+    if state.preview is not None:
+        state.unreached = known.bound == MAX_CODE
 
 
 def _read_correction(state: PartState, record: Record) -> None:
@@ -140,6 +168,8 @@ def _read_low_bits(state: PartState, record: Record) -> None:
 def _read_stored(state: PartState, record: Record) -> None:
     state.points = None
     state.corrected = stored.decode(record.payload, record.complete, state.shape, state.dtype)
+    if state.preview is not None:
+        state.unreached = stored.unreached(len(record.payload), state.shape, state.dtype)
 
 
 _READERS: dict[Output | Kind, Callable[[PartState, Record], None]] = {
@@ -158,4 +188,6 @@ _READERS: dict[Output | Kind, Callable[[PartState, Record], None]] = {
     Kind.CONTOUR_HOLES: _read_holes,
     Kind.BILEVEL: _read_bilevel,
     Kind.CONTOUR_BILEVEL: _read_bilevel,
+    Kind.PREVIEW: _read_preview,
+    Kind.AS_CHANNELS: _read_as_channels,
 }

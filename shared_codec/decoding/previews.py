@@ -9,6 +9,7 @@ from shared_codec.coders import masks
 from shared_codec.container.contents import Contents
 from shared_codec.container.header import Source
 from shared_codec.container.metadata import picture_properties
+from shared_codec.container.previews import read_preview
 from shared_codec.container.records import Kind, Record
 from shared_codec.errors import Message, NoPreviewError, Option
 from shared_codec.pictures.loss import needs_exact_values
@@ -43,12 +44,15 @@ def _invents_nan(records: Sequence[Record], dtype: np.dtype[Any], fill: bool) ->
     """Tell whether a part of floats has values that are not finite where its data has not."""
     kinds = {record.kind for record in records}
     whole = {record.kind for record in records if record.complete}
+    previews = [read_preview(record) for record in records if record.kind == Kind.PREVIEW]
+    if previews:  # It has a value map of its own.
+        whole = {record.kind for record in previews[0].records if record.complete}
     if Kind.STORED in kinds or any(record.max_error is not None for record in records):
         return False
     if Kind.VALUES not in whole:  # The first codes of the default map are NaN.
         return True
     # Sparse samples show as they come, and `fill` shows the preview behind a mask that has not.
-    if Kind.SPARSE in kinds or (fill and Kind.PYRAMID in kinds):
+    if Kind.SPARSE in kinds or (fill and (previews or Kind.PYRAMID in kinds)):
         return False
     awaited = (
         masks.decode_holes(record.coded, False, (1, 1, 1, 1), dtype, False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes
+from shared_codec.container.previews import read_preview
 from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.part import read_records
 from shared_codec.decoding.state import PartState, avoid
@@ -25,7 +26,6 @@ _ERROR_OF_THRESHOLD, _ERROR_OF_ROUGHNESS = 0.5, 0.11
 _RECENTRING_TAPS = {2: (-2, 27, 8, -1), 4: (-3, 23, 14, -2), 8: (-3, 21, 17, -3)}
 _TAP_BITS = 5
 _MOST_HALVINGS = {"mean": 2, "smooth": 3}
-_PROBE_CODES = 256
 _CORRECTIONS = (Kind.CORRECTION, Kind.LOW_BITS)
 
 
@@ -34,6 +34,12 @@ def sufficient_start(
 ) -> list[Record] | None:
     """Return the first records of a part, if their pyramid is fine enough for this reduction."""
     kinds = [record.kind for record in records]
+    if Kind.AS_CHANNELS in kinds:
+        return None
+    if Kind.PREVIEW in kinds:
+        start = list(records[: kinds.index(Kind.PREVIEW) + 1])
+        own, is_tall = read_preview(start[-1])
+        return start if not is_tall and sufficient_start(state, own, reduce) else None
     if Kind.PYRAMID not in kinds:
         return None
     start = list(records[: kinds.index(Kind.PYRAMID) + 1])
@@ -77,21 +83,9 @@ def from_coarse_levels(
     return means._replace(values=values)
 
 
-@np.errstate(all="ignore")
 def _is_linear(value_map: ValueMap) -> bool:
     """Tell whether a mean of codes stands for the mean of their values, without any correction."""
-    top = value_map.top
-    if value_map.palette is not None or value_map.dtype.kind == "b":
-        return False
-    if value_map.is_default:
-        return value_map.dtype.kind != "f"
-    codes = np.arange(0, top + 1, 1 if value_map.table is not None else top // _PROBE_CODES + 1)
-    values = value_map.values(codes.astype(np.int32)).astype(np.float64)
-    line = np.linspace(values[0], values[-1], len(values))
-    is_fine = top * _TOLERANCE >= 1
-    return is_fine and bool(
-        np.abs(values - line).max() <= _TOLERANCE / 2 * (values[-1] - values[0])
-    )
+    return value_map.top * _TOLERANCE >= 1 and value_map.unevenness() <= _TOLERANCE / 2
 
 
 def _is_rough(level: "coders.pyramid.Level", factor: int) -> bool:

@@ -45,6 +45,9 @@ class PartState:
         self.estimate: Estimate | None = None
         self._known: Intervals | None = None
         self.awaited: Holes | None = None  # Samples that have not come yet.
+        self.preview: Values | None = None  # What stands for the samples that are `unreached`.
+        self.unreached: Mask | bool = True
+        self.has_frames_as_channels = False
 
     @property
     def code_shape(self) -> Shape:
@@ -56,6 +59,13 @@ class PartState:
     def is_blank(self) -> bool:
         """Whether no record has given a picture or skipped a sample."""
         return self.estimate is self._known is self.points is self.skip is None
+
+    def swap_back(self) -> None:
+        """Finish a part whose frames were coded as the channels of one frame."""
+        self.corrected = self.values(is_last=True).swapaxes(0, 1)
+        self.holes = [holes._replace(mask=holes.mask.swapaxes(0, 1)) for holes in self.holes]
+        self.shape, self.has_frames_as_channels = self.corrected.shape, False
+        self.preview = self.points = self.estimate = self._known = None
 
     def add_holes(self, holes: Holes) -> None:
         """Leave these samples out of the layers to come."""
@@ -145,10 +155,14 @@ class PartState:
 
     def values(self, is_last: bool = False) -> Values:
         """Return the picture so far in the file's dtype, with its holes; the last needs no copy."""
-        if self.corrected is None:
+        if self.preview is not None and self.unreached is True:
+            values = self.preview if is_last else self.preview.copy()
+        elif self.corrected is None:
             values = self._coded_values()
         else:
             values = self.corrected if is_last else self.corrected.copy()
+        if self.preview is not None and self.unreached is not True:
+            np.copyto(values, self.preview, where=self.unreached)
         for marker in self.markers:
             for area in strips(self.shape, math.prod(self.shape[:2])):
                 avoid(values[..., *area], marker)

@@ -11,6 +11,7 @@ from shared_codec.errors import DamagedError
 _NOT_BEFORE_FINAL_PICTURE = frozenset(
     {Kind.TREE, Kind.MESH, Kind.INTERVAL, Kind.FAST, Kind.REPEATS}
 )
+_AFTER_PREVIEW = (Kind.FAST, Kind.REPEATS, Kind.SPARSE, Kind.INTERVAL, Kind.STORED)
 
 
 def joined(records: Sequence[Record]) -> list[Record]:
@@ -19,6 +20,13 @@ def joined(records: Sequence[Record]) -> list[Record]:
     kinds = [record.kind for record in records]
     _check_counts(kinds)
     _check_order(kinds)
+    if Kind.AS_CHANNELS in kinds:
+        if kinds[0] != Kind.AS_CHANNELS:
+            raise misplaced(Kind.AS_CHANNELS)
+        return [records[0], *joined(records[1:])]
+    if Kind.PREVIEW in kinds:
+        records = _with_preview(records)
+        kinds = [record.kind for record in records]
     if any(CODERS[record.kind].replaces_preview and record.complete for record in records):
         records = [record for record in records if record.kind != Kind.PYRAMID]
     elif Kind.PYRAMID in kinds:
@@ -35,6 +43,24 @@ def joined(records: Sequence[Record]) -> list[Record]:
             pieces = [pieces[-1]._replace(payload=streams[kind])]
         result += pieces
     return result
+
+
+def _with_preview(records: list[Record]) -> list[Record]:
+    """Put the value map first, and leave the preview out once the layer after it is whole."""
+    place = [record.kind for record in records].index(Kind.PREVIEW)
+    if not all(record.kind.is_holes for record in records[:place]):
+        raise misplaced(Kind.PREVIEW)
+    end = place + 1
+    while end < len(records) and _is_side_information(records[end]):
+        end += 1
+    layers = [record for record in records[end : end + 1] if record.kind in _AFTER_PREVIEW]
+    is_replaced = bool(layers) and layers[0].complete
+    rest = records[:place] + records[place + 1 :] if is_replaced else records[:end] + layers
+    return sorted(rest, key=lambda record: record.kind != Kind.VALUES)
+
+
+def _is_side_information(record: Record) -> bool:
+    return record.complete and (record.kind in (Kind.VALUES, Kind.MOTION) or record.kind.is_holes)
 
 
 def _check_counts(kinds: Sequence[Kind]) -> None:

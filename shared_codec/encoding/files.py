@@ -4,19 +4,21 @@ import functools
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.container import metadata
 from shared_codec.container.assembly import Layer, Singly, framed_size
 from shared_codec.container.header import TILE_UNIT
+from shared_codec.container.records import Kind
 from shared_codec.decoding.memory import fits_memory
-from shared_codec.encoding.coder_choice import meshes, rasters
+from shared_codec.encoding.coder_choice import meshes, plan
 from shared_codec.encoding.preparation.job import (
     Job,
     Parts,
     as_stack,
     frames_of,
-    plan,
+    header_of,
     suited_to_metadata,
     whole_block,
 )
@@ -24,18 +26,18 @@ from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.kernels.parallel import run_parts
-from shared_codec.options import MIN_EFFORT, Options
+from shared_codec.options import DEFAULT_EFFORT, MIN_EFFORT, Options
 from shared_codec.samples import Samples
 
 _PART_ENCODERS = {
-    "raster": rasters.encode_raster,
+    "raster": plan.encode_raster,
     "tree": meshes.encode_mesh,
     "mesh": meshes.encode_mesh,
     "grid": meshes.encode_grid,
 }
 _QUALITY_TARGETS = ("quality", "psnr", "ssim")
-#: A group this much smaller than two of its frames suggest is not compared with all of them.
-_CLEAR_GAIN = 0.95
+#: By effort: a group is compared with all its frames from this share of what two of them suggest.
+_WORTH_A_TRY = {2: 1.1, 3: 0.9}
 
 
 def encode_array(array: NDArray[Any], options: Options) -> bytes:
@@ -51,7 +53,7 @@ def encode_array(array: NDArray[Any], options: Options) -> bytes:
 
 def _encode_array(array: NDArray[Any], options: Options) -> bytes:
     array, options, folding = as_stack(array, suited_to_metadata(options))
-    header = plan(array, options)
+    header = header_of(array, options)
     axes = len(folding.shape(header) if folding else header.shape)
     metadata.check_fit(options.metadata or {}, axes, header.channels, header.dtype)
     whole, length = whole_block(array, header, options.roi), header.group_length
@@ -87,15 +89,18 @@ def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
     """Return a part, or its frames singly if they are smaller so."""
     encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
     together, count = encoder(block, job.options), len(block.values)
-    if count == 1 or job.header.method != "raster" or job.options.effort == MIN_EFFORT:
+    # Below the highest effort, only value maps of their own are likely to make frames smaller.
+    has_map = any(layer.record.kind == Kind.VALUES for layer in together)
+    is_likely = job.options.effort > (MIN_EFFORT if has_map else DEFAULT_EFFORT)
+    if count == 1 or job.header.method != "raster" or not is_likely:
         return together
 
     @functools.cache
     def alone(frame: int) -> list[Layer]:
         return encoder(frames_of(block, slice(frame, frame + 1)), job.options)
 
-    smaller_probe = min(framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4))
-    if framed_size(together) < _CLEAR_GAIN * count * smaller_probe:
+    likely = count * np.mean([framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4)])
+    if framed_size(together) < _WORTH_A_TRY[job.options.effort] * likely:
         return together
     singly = Singly([alone(frame) for frame in range(count)])
     return singly if sum(map(framed_size, singly.frames)) < framed_size(together) else together
@@ -103,7 +108,7 @@ def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
 
 def selected_samples(array: NDArray[Any], options: Options) -> Samples:
     """Return the samples that a file of the options' density would hold."""
-    header = plan(array, options)
+    header = header_of(array, options)
     if header.is_stack or options.density is None:
         raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
     job = Job(header, options, b"", lambda _: whole_block(array, header, None))

@@ -19,7 +19,7 @@ from shared_codec.decoding.request import Request
 from shared_codec.encoding import files
 from shared_codec.encoding.preparation.job import (
     Job,
-    plan,
+    header_of,
     region_planes,
     suited_to_metadata,
     whole_block,
@@ -102,7 +102,7 @@ class GrowingStack:
             raise ValueError(f"a frame is (h, w) or (h, w, channels), not {frame.shape}")
         region_planes(self._options.roi, header)
         axis = None if header.channel_axis is None else header.channel_axis + 1
-        header = plan(frame[np.newaxis], replace(self._options, channel_axis=axis))
+        header = header_of(frame[np.newaxis], replace(self._options, channel_axis=axis))
         _check_fit(self._options.metadata or {}, header)
         return header
 

@@ -23,6 +23,7 @@ MAX_STEP_COUNT = 1 << 52
 _ORDINAL, _REAL, _REAL_IN_FLOAT32, _PALETTE = range(4)
 _HAS_TABLE = 4
 _RAW_DEFLATE = -15
+_PROBE_CODES = 4096
 
 
 class OrdinalLattice(NamedTuple):
@@ -95,6 +96,20 @@ class ValueMap(NamedTuple):
     def is_default(self) -> bool:
         """Whether a part can do without this map's record."""
         return self.table is self.palette is None and self[:3] == default_map(self.dtype)[:3]
+
+    @np.errstate(all="ignore")
+    def unevenness(self) -> float:
+        """Return how far the values stray from a line through the ends, as a share of the range."""
+        is_ordinal = isinstance(self.lattice, OrdinalLattice)
+        if self.palette is not None:
+            return math.inf
+        if self.table is None and not (is_ordinal and self.dtype.kind == "f"):
+            return 0
+        codes = np.arange(0, self.top + 1, self.top // _PROBE_CODES + 1, dtype=np.int32)
+        values = self.values(codes).astype(np.float64)
+        line = np.linspace(values[0], values[-1], len(values))
+        share = float(np.abs(values - line).max() / (values[-1] - values[0] or 1))
+        return share if share == share else math.inf
 
     def values(self, codes: Codes) -> Values:
         """Return the values of codes; channels are on axis 1."""

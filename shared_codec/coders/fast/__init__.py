@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.fast import defaults, matching, sheets
-from shared_codec.coders.fast.concealment import conceal
+from shared_codec.coders.fast.concealment import conceal, only_reached
 from shared_codec.coders.fast.header import MIN_SIDE, Settings, read_settings, write_settings
 from shared_codec.coders.fast.layout import Workspace, level_count, new_workspace, plan_levels
 from shared_codec.coders.fast.levels import Coder, code_levels
@@ -127,6 +127,8 @@ def decode(
         reached = _codes(work, 0 if has_ended else int(work.position["level"]))
     if has_ended:
         return Estimate(reached)
+    if preview and preview.is_blank:
+        return Estimate(only_reached(reached, work.position, shape))
     codes = np.zeros(shape, np.int32)
     conceal(reached, work.position, preview.rounded() if preview else None, codes)
     return Estimate(codes.clip(settings.lowest, settings.lowest + settings.top, out=codes))

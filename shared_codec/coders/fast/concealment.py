@@ -4,7 +4,7 @@ import numpy as np
 
 from shared_codec.coders.fast.layout import Position
 from shared_codec.coders.fast.taps import BANDS, COARSE, COLUMN_OF, NEAREST_TAPS, ROW_OF, TAPS
-from shared_codec.coders.planes import Planes
+from shared_codec.coders.planes import UNREACHED, Planes, Shape
 
 #: The weight of each of four neighbours, in 16ths. A preview's errors are alike only over short
 #: distances, so their weights fall from the finest level on.
@@ -30,6 +30,18 @@ def conceal(reached: Planes, position: Position, preview: Planes | None, codes: 
             bands[band][frame + 1 :] = guess[frame + 1 :]
     if preview is not None:
         codes += preview
+
+
+def only_reached(reached: Planes, position: Position, shape: Shape) -> Planes:
+    """Return the codes that are right, and `UNREACHED` for all others."""
+    step, codes = 1 << int(position["level"]), np.full(shape, UNREACHED, np.int32)
+    level = codes[..., ::step, ::step]
+    level[...] = reached
+    for band in range(position["band"], BANDS):
+        samples = level[..., ROW_OF[band] :: 2, COLUMN_OF[band] :: 2]
+        frame, row = (position["frame"], position["row"]) if band == position["band"] else (0, 0)
+        samples[frame, :, row:] = samples[frame + 1 :] = UNREACHED
+    return codes
 
 
 def _sum_of_nearest(bands: list[Planes], band: int) -> Planes:

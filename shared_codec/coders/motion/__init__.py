@@ -18,7 +18,7 @@ from shared_codec.coders.motion.compensation import (
     accumulate,
     new_scratch,
 )
-from shared_codec.coders.motion.search import MAX_VECTOR, find_vectors
+from shared_codec.coders.motion.search import MAX_VECTOR, find_halves, find_vectors, guides
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.fields import FieldReader, varint
 from shared_codec.errors import DamagedError
@@ -61,30 +61,16 @@ def by_halving(frames: int) -> Iterator[tuple[int, tuple[int, ...]]]:
 
 def estimate(planes: Planes, plan: Sequence[tuple[int, tuple[int, ...]]]) -> Motion:
     """Return a link for each (frame, references) of `plan`."""
-    guide = planes[:, 1 if planes.shape[1] > 2 else 0]
-    motion = []
+    guide, motion = guides(planes[:, 1 if planes.shape[1] > 2 else 0]), []
     for frame, references in plan:
-        vectors = np.stack([find_vectors(guide[frame], guide[other]) for other in references])
-        link = Link(frame, references, vectors, np.zeros(vectors.shape[2:], np.int32))
-        motion.append(
-            _with_best_halves(guide[:, np.newaxis], link) if len(references) > 1 else link
-        )
+        others = tuple(guide[other] for other in references)
+        vectors = np.stack([find_vectors(guide[frame], other) for other in others])
+        halves = np.zeros(vectors.shape[2:], np.int32)
+        if len(others) > 1:
+            halves = find_halves(guide[frame], others, vectors)
+        motion.append(Link(frame, references, vectors, halves))
         checkpoint()
     return motion
-
-
-def _with_best_halves(guide: Planes, link: Link) -> Link:
-    first, second = (
-        predict(guide, link._replace(halves=link.halves + halves))[0] for halves in (0, _HALVES)
-    )
-    target = guide[link.frame, 0]
-    errors = [np.abs(2 * target - guess) for guess in (2 * first, first + second, 2 * second)]
-    sums = np.add.reduceat(
-        np.array(errors, np.int64), range(0, target.shape[0], BLOCK_SIDE), axis=1
-    )
-    sums = np.add.reduceat(sums, range(0, target.shape[1], BLOCK_SIDE), axis=2)
-    sums[1] -= sums[1] >> 3  # Changing sides costs bits too.
-    return link._replace(halves=sums.argmin(axis=0).astype(np.int32))
 
 
 def predict(planes: Planes, link: Link) -> Planes:
@@ -94,7 +80,10 @@ def predict(planes: Planes, link: Link) -> Planes:
     for reference, vectors, share in zip(link.references, link.vectors, shares, strict=False):
         for channel, plane in enumerate(planes[reference]):
             accumulate(total[channel], np.ascontiguousarray(plane), vectors, share, scratch)
-    return (total + (1 << WINDOW_BITS) >> WINDOW_BITS + 1).astype(np.int32)
+    total += 1 << WINDOW_BITS
+    return np.right_shift(
+        total, WINDOW_BITS + 1, out=np.empty(total.shape, np.int32), casting="unsafe"
+    )
 
 
 def influences(motion: Motion, frames: int) -> NDArray[np.float64]:

@@ -46,7 +46,6 @@ __all__ = [
     "has_streams",
     "key_of",
     "most_levels",
-    "roughness",
     "transform",
     "uncertainty",
 ]
@@ -116,18 +115,12 @@ def geometry_of(picture: Planes) -> Geometry:
     return Geometry(channels, height, width, most_levels(height, width), has_colour(picture))
 
 
-def roughness(picture: Planes) -> float:
-    """Return a quick estimate of the bits that planes (channels, h, w) take, to compare by."""
-    coefficients = analyse(picture - np.int32(picture.mean()), geometry_of(picture)).coefficients
-    return float(np.log2(np.abs(coefficients, dtype=np.float64) * 2 + 1).sum())
-
-
 def decode_picture(data: bytes, complete: bool, shape: Shape) -> Estimate | None:
     """Return the best estimate from a payload or any prefix of one; None before the headers end."""
     frames = payload.read(data, complete, shape)
     estimates = []
     for header, streams in frames:
-        planes, bits = _decode_frame(header, streams, complete, 0)
+        planes, bits, _ = _decode_frame(header, streams, complete, 0)
         np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
         estimates.append(Estimate(planes, bits))
     if len(estimates) <= 1:

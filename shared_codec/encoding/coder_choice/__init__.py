@@ -1,7 +1,7 @@
 """Mode decision: which coders hold a part, in which layers.
 
-`classification` tells what kind of picture it is, and `tone` whether it needs a long preview.
-`rasters` picks the coders for that; it takes `pyramid_layers`, `fast_layers` or, after an
-`interval_trial`, `interval_layers`. `meshes` serves the other methods. `embedded` makes a stream
-that can be cut, after `motion_residuals` in a stack. `builder` adds the layers that keep bounds.
+`plan` makes every choice for a raster. The other modules build what it asks for: `layers` those of
+each coder, `pyramid_layers` the whole pyramid, and `previews` what goes in front of the others.
+`meshes` serves the other methods. `embedded` makes a stream that can be cut, after
+`motion_residuals` in a stack. `builder` adds the layers that keep bounds.
 """

@@ -10,7 +10,7 @@ from shared_codec import coders
 from shared_codec.container.assembly import Layer
 from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Kind, Record
-from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals, uncompensated
+from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
 from shared_codec.encoding.preparation.source import SourcePart
 
 
@@ -42,22 +42,16 @@ class EmbeddedPart(NamedTuple):
 
 
 def embed_pyramid(
-    source: SourcePart,
-    *,
-    compensated: MotionResiduals | None = None,
-    max_bytes: float = math.inf,
-    is_preview: bool = False,
+    source: SourcePart, compensated: MotionResiduals, max_bytes: float = math.inf
 ) -> EmbeddedPart:
     """Return the pyramid of a source's very codes, up to about a size for each frame.
 
-    A preview leaves the side information to the layers that follow it.
+    Of the side information it has only the motion.
     """
-    compensated = compensated or uncompensated(source.filled_codes)
     frames = map(coders.pyramid.transform, compensated.residuals)
     stream = coders.pyramid.encode_frames(frames, compensated.frame_keys, max_bytes=max_bytes)
-    side_information = [] if is_preview else source.side_information()
     stream = in_data_units(stream, source.quantised.step)
-    return EmbeddedPart(side_information + compensated.layers, Kind.PYRAMID, stream)
+    return EmbeddedPart(compensated.layers, Kind.PYRAMID, stream)
 
 
 def in_data_units(stream: Embedded, step: float) -> Embedded:

@@ -13,16 +13,15 @@ from shared_codec.kernels.progress import checkpoint
 
 #: A frame is coded as a difference if that looks this much smaller, so never at a loss.
 _MIN_LINK_SAVING = 0.03
+_PROBE_ROWS = 32
 
 
 class MotionResiduals(NamedTuple):
-    """A group's frames less their likenesses, and what that is worth."""
+    """A group's frames less their likenesses."""
 
     layers: list[Layer]
     residuals: Planes
     frame_keys: list[int]
-    saving: float = 0  # The estimated share of an exact pyramid.
-    is_related: bool = False
 
 
 def uncompensated(codes: Planes) -> MotionResiduals:
@@ -34,20 +33,15 @@ def compensate_motion(codes: Planes, is_exact: bool) -> MotionResiduals:
     """Predict the frames of a group from each other, wherever that pays."""
     if len(codes) == 1 or min(codes.shape[2:]) < 8:
         return uncompensated(codes)
-    residuals, links, related = codes.copy(), [], 0
+    residuals, links = codes.copy(), []
     # Frames that only share their coarse shapes gain from each other only in lossy files.
     shift = 0 if is_exact else max(0, int(np.ptp(codes)).bit_length() - 6)
-    alone = np.array([coders.pyramid.roughness(frame >> shift) for frame in codes])
-    linked = alone.copy()
     for link in coders.motion.estimate(codes, list(coders.motion.by_halving(len(codes)))):
         frame = codes[link.frame]
         residual = frame - coders.motion.predict(codes, link)
-        bits = coders.pyramid.roughness(
-            residual + (1 << shift >> 1) >> shift
-        ) + coders.motion.rough_bits(link)
-        related += np.abs(residual).mean() < np.abs(frame[..., 4:] - frame[..., :-4]).mean()
-        if bits < (1 - _MIN_LINK_SAVING) * alone[link.frame]:
-            residuals[link.frame], linked[link.frame] = residual, bits
+        bits = _rough_bits(residual, shift) + coders.motion.rough_bits(link)
+        if bits < (1 - _MIN_LINK_SAVING) * _rough_bits(frame, shift):
+            residuals[link.frame] = residual
             links.append(link)
         checkpoint()
     keys = [
@@ -55,5 +49,14 @@ def compensate_motion(codes: Planes, is_exact: bool) -> MotionResiduals:
         for energy in coders.motion.influences(links, len(codes))
     ]
     layers = [plain(Kind.MOTION, coders.motion.encode(links))] if links else []
-    saving = 1 - linked.sum() / max(alone.sum(), 1)
-    return MotionResiduals(layers, residuals, keys, saving, 2 * related >= len(codes))
+    return MotionResiduals(layers, residuals, keys)
+
+
+def _rough_bits(frame: Planes, shift: int) -> float:
+    """Return about how many bits a frame (channels, h, w) takes, with so many low bits dropped."""
+    step = max(frame.shape[1] // _PROBE_ROWS, 1)
+    rows, above = frame[:, 1::step], frame[:, :-1:step]
+    details = 2 * rows[..., 1:] - rows[..., :-1] - above[..., 1:]
+    if len(frame) >= 3:  # Colours count by their differences.
+        details[[0, 2]] -= details[1]
+    return step * float(np.log2(1 + np.abs(details) / 2**shift).sum())

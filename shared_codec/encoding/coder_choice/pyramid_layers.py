@@ -1,4 +1,4 @@
-"""Layers of the pyramid coder: a short preview, or all the way to the exact codes."""
+"""The pyramid all the way to the exact codes, with any bounds on the way."""
 
 import math
 
@@ -8,45 +8,19 @@ from shared_codec.container.assembly import Layer, promising
 from shared_codec.container.records import Kind
 from shared_codec.decoding.part import read_records
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.coder_choice.classification import MIN_PYRAMID_SIDE
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, embed_pyramid
-from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals, compensate_motion
+from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.options import Options
 
-#: The pyramid pays for holes as for samples, so with more than this share it has rivals.
-_MAX_HOLES = 0.015
-#: Related frames leave the pyramid unless its plain differences save this share.
-_MIN_MOTION_SAVING = 0.10
-_MIN_PREVIEW_BYTES = 96
-_LONG_PREVIEW_BITS = 1
 #: The bounds on the way to an exact pyramid should cost this share of it together.
 _SIDE_LAYER_SHARE = 0.012
 
 
-def has_previews(source: SourcePart, options: Options) -> bool:
-    """Tell whether a part should start with a pyramid."""
-    return options.progressive and min(source.codes.shape[2:]) >= MIN_PYRAMID_SIDE
-
-
-def may_embed(source: SourcePart, options: Options) -> bool:
-    """Tell whether a part, if it is a natural picture, is for `embedded` and nothing else."""
-    is_whole = source.sample_count >= (1 - _MAX_HOLES) * source.codes.size
-    return has_previews(source, options) and is_whole and options.is_lossless
-
-
-def embedded(source: SourcePart, options: Options) -> list[Layer] | None:
-    """Return an exact part that can be cut anywhere; None if its frames would cost too much so."""
-    compensated = compensate_motion(source.filled_codes, True)
-    if compensated.saving < _MIN_MOTION_SAVING and compensated.is_related:
-        return None
-    return _whole(source, compensated, options)
-
-
-def _whole(source: SourcePart, compensated: MotionResiduals, options: Options) -> list[Layer]:
+def whole(source: SourcePart, options: Options) -> list[Layer]:
     """Return the whole pyramid, with an interval layer at the side for each bound on the way."""
     bounds = options.ladder[:-1]
-    embedded = embed_pyramid(source, compensated=compensated)
+    embedded = embed_pyramid(source, compensate_motion(source.filled_codes, True))
     side, met = Builder(source, options, embedded.side_information), 0
     start, end = 0, len(embedded.stream.payload)
     for bound in bounds:
@@ -79,17 +53,3 @@ def _where_bound_is_cheap(
         size = outside * (math.log2(source.codes.size / outside) + 1) / 8
         low, high = (low, middle) if size <= allowance else (middle, high)
     return high
-
-
-def long_preview_size(source: SourcePart) -> float:
-    """Return how many bytes of a picture in continuous tone are the pyramid's, whatever follows."""
-    return _LONG_PREVIEW_BITS * math.prod(source.codes.shape[2:]) / 8
-
-
-def preview(source: SourcePart, size: float) -> list[Layer]:
-    """Return the start of the pyramid, if `size` is enough for one."""
-    frames = len(source.codes)
-    if size < _MIN_PREVIEW_BYTES * frames or source.quantised.value_map.palette is not None:
-        return []
-    embedded = embed_pyramid(source, max_bytes=size / frames, is_preview=True)
-    return [embedded.piece(0, int(size))]

@@ -14,6 +14,7 @@ from shared_codec.container.assembly import Layer, Singly, assemble
 from shared_codec.container.folding import Folding, folding_for
 from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
 from shared_codec.container.limits import MAX_AXES, MAX_PART_SAMPLES, MAX_SIDE, MAX_TILE_SIDE
+from shared_codec.encoding.preparation.probe import neighbours
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 from shared_codec.pictures.axes import find_channel_axis
@@ -27,7 +28,7 @@ _USUAL_TILE_SIDE, _MAX_TILE_SAMPLES = 1024, MAX_TILE_SIDE**2
 _MAX_QUICK_PIXELS, _QUICK_TILE_SIDE = 900_000, 768
 #: The coders' planes have so many more rows and columns, which count in a thin picture.
 _MARGINS, _LONGEST_TILE = 6, 1 << 16
-_PROBE_ROWS, _FLAT_SHARE = 16, 0.6
+_FLAT_SHARE = 0.6
 _GROUP_LENGTH = 17  # Halves evenly, again and again.
 _MIN_GROUP_LENGTH = 5
 
@@ -100,7 +101,7 @@ def as_stack(array: NDArray[Any], options: Options) -> tuple[NDArray[Any], Optio
     return folding.folded(array), replace(options, channel_axis=axis, roi=roi), folding
 
 
-def plan(array: NDArray[Any], options: Options) -> Header:
+def header_of(array: NDArray[Any], options: Options) -> Header:
     """Return the header of the file for an array, having checked the options against it."""
     header = header_for(array, options.channel_axis)
     method = options.method
@@ -132,8 +133,7 @@ def _suits_small_tiles(array: NDArray[Any], header: Header, options: Options) ->
     )
     if is_slow or header.height * header.width <= _MAX_QUICK_PIXELS:
         return False
-    rows = as_planes(np.asarray(array), header)[0, :, :: header.height // _PROBE_ROWS + 1]
-    return bool(np.mean(rows[..., 1:] == rows[..., :-1]) < _FLAT_SHARE)
+    return bool(np.equal(*neighbours(as_planes(np.asarray(array), header))).mean() < _FLAT_SHARE)
 
 
 def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:

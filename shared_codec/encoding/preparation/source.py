@@ -1,5 +1,6 @@
 """One part, made ready for the coders: its holes set aside and its values turned into codes."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from shared_codec.coders import masks
 from shared_codec.coders.masks import Holes, Mask, Role
 from shared_codec.coders.planes import Planes
-from shared_codec.container.assembly import Layer, plain
+from shared_codec.container.assembly import Layer, payload_bytes, plain
 from shared_codec.container.header import Scalar
 from shared_codec.container.records import Kind
 from shared_codec.decoding.part import read_records
@@ -24,6 +25,9 @@ from shared_codec.values.quantisation import Quantised
 
 #: Floats get this many codes to a bound: half a code to round by, 8 for the coder, and a margin.
 _CODES_PER_BOUND = 8.6
+#: A table may delay a preview by so many bits a sample, and stray this share from a straight line.
+_MOST_MAP_BITS, _MOST_UNEVENNESS = 0.02, 0.01
+_SHORT_MAP_BYTES = 64
 
 
 class Block(NamedTuple):
@@ -33,6 +37,11 @@ class Block(NamedTuple):
     masked: Mask | None = None
     region: Mask | None = None
     fill_value: Scalar | None = None
+
+    def frames_as_channels(self) -> "Block":
+        """Return frames of one channel as the channels of one frame."""
+        masked, region = (None if each is None else each.swapaxes(0, 1) for each in self[1:3])
+        return Block(self.values.swapaxes(0, 1), masked, region, self.fill_value)
 
 
 @dataclass
@@ -60,15 +69,41 @@ class SourcePart:
         """The codes, with holes that are cheap for a coder that cannot skip them."""
         return self.codes if self.skip is None else smoothly_filled(self.codes, self.skip)
 
-    def side_information(self, is_quick: bool = False) -> list[Layer]:
-        """Return the records that precede the picture; quick ones take more bytes."""
-        value_map, dtype = self.quantised.value_map, self.block.values.dtype
-        layers = [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
+    @cached_property
+    def map_layers(self) -> list[Layer]:
+        """The record of the value map, unless that is the default."""
+        value_map = self.quantised.value_map
+        return [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether a preview can go by these codes: they are evenly spaced, with no long table."""
+        value_map = self.quantised.value_map
+        if value_map.unevenness() > _MOST_UNEVENNESS:
+            return False
+        most_bytes = max(_MOST_MAP_BITS * self.codes.size / 8, _SHORT_MAP_BYTES)
+        return value_map.table is None or payload_bytes(self.map_layers) <= most_bytes
+
+    @cached_property
+    def linear(self) -> "SourcePart":
+        """The same part with linear codes."""
+        if self.is_linear:
+            return self
+        quantise = functools.partial(quantisation.linear, tight=bool(self.holes))
+        return _quantised(self.block, self.holes, quantise)
+
+    def hole_layers(self, is_quick: bool = False) -> list[Layer]:
+        """Return the records of the holes; quick ones take more bytes."""
+        layers = []
         for holes in self.holes:
             by_contours = is_quick and masks.suits_contours(holes.mask)
-            payload = masks.encode_holes(holes, dtype, by_contours)
+            payload = masks.encode_holes(holes, self.block.values.dtype, by_contours)
             layers.append(plain(Kind.CONTOUR_HOLES if by_contours else Kind.HOLES, payload))
         return layers
+
+    def side_information(self) -> list[Layer]:
+        """Return the records that precede the picture."""
+        return self.map_layers + self.hole_layers()
 
     def new_state(self, layers: Sequence[Layer] = ()) -> PartState:
         """Return the state of a decoder that has read the side information.
@@ -97,7 +132,8 @@ class SourcePart:
 
 def for_exact(block: Block, options: Options) -> SourcePart:
     """Return the source whose codes make the smallest exact file."""
-    return _source(block, options, lambda values, _: quantisation.compact(values))
+    holes = find_holes(block.values, block.masked, block.fill_value, options)
+    return _quantised(block, holes, quantisation.compact)
 
 
 def for_loss(block: Block, options: Options, typical_error: float | None = None) -> SourcePart:
@@ -107,25 +143,23 @@ def for_loss(block: Block, options: Options, typical_error: float | None = None)
     if typical_error is not None:
         steps.append(typical_error / _CODES_PER_BOUND)
     step = min(steps, default=None)
+    holes = find_holes(block.values, block.masked, block.fill_value, options)
     # With holes, codes stop at the samples' own range, so no loss carries one to the holes' value.
-    return _source(
-        block, options, lambda values, has_holes: quantisation.linear(values, step, has_holes)
-    )
+    return _quantised(block, holes, lambda values: quantisation.linear(values, step, bool(holes)))
 
 
-def _source(
-    block: Block, options: Options, quantise: Callable[[Values, bool], Quantised]
+def _quantised(
+    block: Block, holes: list[Holes], quantise: Callable[[Values], Quantised]
 ) -> SourcePart:
     values = block.values
-    holes = find_holes(values, block.masked, block.fill_value, options)
     skip = masks.union([each for each in holes if each.mask.any()])
     if not holes:
-        return SourcePart(block, holes, None, quantise(values, False))
+        return SourcePart(block, holes, None, quantise(values))
     present = ~np.broadcast_to(False if skip is None else skip, values.shape)
     if not present.any():
         quantised = Quantised(default_map(values.dtype), np.zeros(values.shape, np.int32))
         return SourcePart(block, holes, skip, quantised)
-    quantised = quantise(values[present], True)
+    quantised = quantise(values[present])
     codes = np.full(values.shape, quantised.codes.min(), np.int32)
     codes[present] = quantised.codes
     return SourcePart(block, holes, skip, quantised._replace(codes=codes))

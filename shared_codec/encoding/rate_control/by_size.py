@@ -18,8 +18,6 @@ from shared_codec.errors import Message, Option
 _MAX_ATTEMPTS = 8
 #: Each try at a file with a region codes that region, so this share of the budget may stay unused.
 _REGION_SLACK = 0.01
-#: A long preview mostly costs bytes, but the coders that go with it can also win by this factor.
-_LONG_PREVIEW_GAIN = 1.2
 #: With this share of the exact file's size, the plain codes are all but exact; finer ones are not.
 _NEARLY_EXACT = 0.96
 #: Streams grow less with each key; by this factor over the octave before a cut.
@@ -33,7 +31,7 @@ def encode_within(job: Job, max_bytes: int) -> bytes:
         return _checked(job.assemble(_aimed(parts, max_bytes)), max_bytes)
     exact = None
     if candidates.may_be_exact_within(parts, max_bytes):
-        exact = _exact(parts, max_bytes)
+        exact = parts.job.assemble(candidates.exact(parts))
         if len(exact) <= max_bytes:
             return exact
     tries_mesh = candidates.mesh_may_win(parts, max_bytes)
@@ -50,15 +48,6 @@ def encode_within(job: Job, max_bytes: int) -> bytes:
         elif _error(meshed, mesh) < _error(parts, cut):
             blob = mesh_blob
     return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes)
-
-
-def _exact(parts: LossyParts, max_bytes: int) -> bytes:
-    """Return an exact file. It fits if the one that no options give does."""
-    blob = parts.job.assemble(candidates.exact(parts))
-    if max_bytes < len(blob) <= _LONG_PREVIEW_GAIN * max_bytes and parts.options.progressive:
-        usual = candidates.exact(parts, allows_long_preview=True)
-        return min(blob, parts.job.assemble(usual), key=len)
-    return blob
 
 
 def _error(parts: LossyParts, layers: Parts) -> float:

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 
 from shared_codec.container.assembly import Layer
-from shared_codec.encoding.coder_choice import classification, meshes, tone
+from shared_codec.encoding.coder_choice import meshes
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.coder_choice.classification import Style
-from shared_codec.encoding.coder_choice.rasters import encode_exact
+from shared_codec.encoding.coder_choice.plan import encode_exact, least_exact_size
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.rate_control.parts import LossyParts
 
@@ -19,8 +18,6 @@ _MESH_SAMPLES = 160_000_000
 _ALWAYS_MESH_BYTES = 200
 #: An exact file is tried as well once the lossy one has this share of its estimated size.
 _NEARLY_EXACT = 0.5
-#: That estimate knows nothing of repeats: in a photograph with flat areas, and in a drawing.
-_NEARLY_EXACT_FLAT, _NEARLY_EXACT_DRAWING = 0.35, 0.01
 
 
 def aimed(parts: LossyParts, aims: Sequence[meshes.Aim]) -> Parts:
@@ -52,27 +49,18 @@ def mended(parts: LossyParts, candidate: Parts, max_error: float) -> Parts:
     return parts.each(layers)
 
 
-def exact(parts: LossyParts, allows_long_preview: bool = False) -> Parts:
-    """Return the parts without loss; see `encode_exact`."""
-
-    def layers(place: int) -> list[Layer]:
-        block = parts.job.block(parts.numbers[place])
-        return encode_exact(block, parts.options, allows_long_preview)
-
-    return parts.each(layers)
+def exact(parts: LossyParts) -> Parts:
+    """Return the parts without loss."""
+    return parts.each(
+        lambda place: encode_exact(parts.job.block(parts.numbers[place]), parts.options)
+    )
 
 
 def may_be_exact_within(parts: LossyParts, size: float) -> bool:
     """Tell whether it is worth trying if exact parts take no more than `size`."""
-
-    def likely_size(place: int) -> float:
-        source, share = parts.at(place), _NEARLY_EXACT
-        if classification.has_repeats(source.codes, source.skip):
-            is_continuous = tone.is_continuous(source, Style.GRAPHIC, parts.options)
-            share = _NEARLY_EXACT_FLAT if is_continuous else _NEARLY_EXACT_DRAWING
-        return classification.rough_size(source) * share
-
-    return parts.options.method in ("auto", "raster") and size >= sum(parts.each(likely_size))
+    if parts.options.method not in ("auto", "raster"):
+        return False
+    return size >= _NEARLY_EXACT * sum(parts.each(lambda place: least_exact_size(parts.at(place))))
 
 
 def mesh_may_win(parts: LossyParts, size: int) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 from shared_codec import coders
 from shared_codec.coders.planes import extremes
 from shared_codec.container.records import Kind
-from shared_codec.encoding.coder_choice import classification, meshes
+from shared_codec.encoding.coder_choice import meshes
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units
 from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
+from shared_codec.encoding.preparation.probe import Probe
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.encoding.rate_control import error_curves, measures
 from shared_codec.encoding.rate_control.error_curves import ErrorCurve
@@ -56,7 +57,7 @@ def finer_pays_at_error(parts: LossyParts, error: float) -> bool:
 
 def finer_pays_at_size(parts: LossyParts, size: int) -> bool:
     """Tell whether finer codes give a better picture at this size."""
-    sizes = parts.each(lambda place: classification.rough_size(parts.at(place), _FINER_BOUND))
+    sizes = parts.each(lambda place: Probe(parts.at(place)).rough_size(_FINER_BOUND))
     return not parts.has_bounds and size > sum(sizes)
 
 
@@ -79,7 +80,7 @@ def _finer(source: SourcePart) -> SourcePart:
     quantised = source.quantised
     lowest, highest = ends = extremes(source.codes)
     table_bytes = _TABLE_BYTES + _FINER * (highest - lowest) / _CODES_PER_BYTE
-    is_cheap = table_bytes <= _MAX_TABLE_SHARE * classification.rough_size(source)
+    is_cheap = table_bytes <= _MAX_TABLE_SHARE * Probe(source).rough_size()
     if not (is_cheap and scaling.can_scale(highest - lowest, _FINER)):
         return source
     value_map, _ = scaling.scaled(quantised.value_map, ends, lowest, _FINER)
