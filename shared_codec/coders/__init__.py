@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from shared_codec.coders import (
         contours,
         correction,
+        deltas,
         fast,
         grid,
         interval,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __all__ = [
     "contours",
     "correction",
+    "deltas",
     "fast",
     "grid",
     "interval",

@@ -9,11 +9,11 @@ from shared_codec.container.records import Kind
 class Output(enum.Enum):
     """What a coder's package returns for a payload, by a function that all such coders have."""
 
-    #: ``decode_picture(payload, complete, shape, report)`` returns an `Estimate` or None.
+    #: ``decode_picture(record, shape)`` returns an `Estimate` or None.
     PICTURE = enum.auto()
     #: ``decode(payload, complete, shape, skip, preview)`` does too, and completes a preview.
     FINAL_PICTURE = enum.auto()
-    #: ``decode(payload, complete, (h, w), channels, max_samples, report)`` returns `Points`.
+    #: ``decode(payload, complete, (h, w), channels, max_samples)`` returns `Points`.
     POINTS = enum.auto()
     #: It changes the part's state in a way of its own, by a function in `decoding.part`.
     OWN = enum.auto()
@@ -28,6 +28,7 @@ class Memory(NamedTuple):
     kept: int = 0  # For each sample, until the part is done.
     copies: int = 0  # Of the values.
     if_cut: int = 0  # For each sample, to make up for what a prefix lacks.
+    sheets: int = 0  # For each sample of one frame, with the vector coder's margins.
 
 
 _MASK = Memory(per_sample=3, kept=1)
@@ -70,6 +71,14 @@ CODERS = {
     Kind.LOW_BITS: Coder("low_bits", most_layers=18, memory=Memory(12, copies=2)),
     Kind.CONTOUR_HOLES: Coder("masks", most_layers=9, memory=_MASK),
     Kind.CONTOUR_BILEVEL: Coder("masks", memory=Memory(5)),
-    Kind.PREVIEW: Coder("", memory=Memory(20, margin=4, kept=9)),
+    Kind.PREVIEW: Coder("", memory=Memory(20, margin=4, kept=9, sheets=8)),
+    Kind.EXTENDED_PYRAMID: Coder(
+        "pyramid",
+        Output.PICTURE,
+        most_layers=18,
+        is_continued=True,
+        memory=Memory(9, margin=4, sheets=8),
+    ),
+    Kind.DELTAS: Coder("deltas", replaces_preview=True, memory=Memory(48)),
     Kind.AS_CHANNELS: Coder(""),
 }

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
+from shared_codec.container.records import Kind
 
 #: A piece shorter than this is not worth a chunk's header: it joins its stream's last chunk.
 _MIN_CHUNK_BYTES = 32
@@ -25,6 +26,7 @@ class Mark(NamedTuple):
 class Embedded(NamedTuple):
     """A payload that can be cut anywhere, with the key that each length reaches."""
 
+    kind: Kind
     payload: bytes
     marks: list[Mark]
     complete: bool

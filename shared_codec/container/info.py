@@ -138,7 +138,11 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
     if not partial:
         contents.check_index()
     layers = [
-        Layer(record.kind.name.lower().removeprefix("contour_"), record.end, record.max_error)
+        Layer(
+            record.kind.name.lower().removeprefix("contour_").removeprefix("extended_"),
+            record.end,
+            record.max_error,
+        )
         for record in contents.body
         if record.kind
         not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.AS_CHANNELS, Kind.EXTENDED)

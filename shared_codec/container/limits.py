@@ -24,3 +24,5 @@ MAX_PART_SAMPLES, MAX_TILE_SIDE = 7_100_000, 2048
 #: Lists and dicts within each other, in the attributes.
 MAX_ATTRIBUTE_DEPTH = 64
 MAX_AXES = 32
+#: The vector coder numbers the places in a row with 16 bits, and its working planes have margins.
+MAX_VECTOR_WIDTH, VECTOR_MARGIN, MAX_VECTOR_SAMPLES = 4096, 48, 1 << 25

@@ -60,11 +60,18 @@ class Kind(enum.IntEnum):
     CONTOUR_BILEVEL = 20
     PREVIEW = 21
     AS_CHANNELS = 22
+    EXTENDED_PYRAMID = 23
+    DELTAS = 24
 
     @property
     def prefix(self) -> bytes:
         """What a payload of this kind starts with."""
         return bytes([self - Kind.FAST]) if self > Kind.EXTENDED else b""
+
+    @property
+    def is_pyramid(self) -> bool:
+        """Whether it holds a pyramid, or a piece of one."""
+        return self in (Kind.PYRAMID, Kind.EXTENDED_PYRAMID)
 
     @property
     def is_holes(self) -> bool:

@@ -10,7 +10,12 @@ from shared_codec.coders.planes import Shape
 from shared_codec.coders.table import CODERS
 from shared_codec.container.contents import read_contents
 from shared_codec.container.header import Header
-from shared_codec.container.limits import MAX_PART_SAMPLES, MAX_TILE_SIDE
+from shared_codec.container.limits import (
+    MAX_PART_SAMPLES,
+    MAX_TILE_SIDE,
+    MAX_VECTOR_SAMPLES,
+    VECTOR_MARGIN,
+)
 from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.streams import joined
@@ -40,7 +45,10 @@ def working_bytes(
         samples = frames * channels * (height * width if per_pixel else plane)
         per_sample = memory.per_sample + memory.copies * dtype.itemsize
         per_sample += 0 if record.complete else memory.if_cut
-        peak = max(peak, per_sample * samples + per_pixel * plane)
+        padded = min(
+            channels * (height + VECTOR_MARGIN) * (width + VECTOR_MARGIN), MAX_VECTOR_SAMPLES
+        )
+        peak = max(peak, per_sample * samples + per_pixel * plane + memory.sheets * padded)
         kept += memory.kept * math.prod(shape)
     return kept + peak
 

@@ -56,8 +56,8 @@ def _read_points(state: PartState, record: Record) -> None:
 
 def _read_picture(state: PartState, record: Record) -> None:
     decode = getattr(coders, CODERS[record.kind].package).decode_picture
-    picture = decode(record.payload, record.complete, state.code_shape)
-    if picture and record.kind == Kind.PYRAMID:  # A frame with a link is only a residual.
+    picture = decode(record, state.code_shape)
+    if picture and record.kind.is_pyramid:  # A frame with a link is only a residual.
         for link in state.motion:
             picture.planes[link.frame] += coders.motion.predict(picture.planes, link)
             checkpoint()
@@ -126,7 +126,8 @@ def _read_sparse(state: PartState, record: Record) -> None:
     if state.skip is None or state.skip.shape[1] > 1 or not state.holes:
         raise DamagedError("the file is damaged: sparse values have no mask of their own")
     valid = ~np.broadcast_to(state.skip[:, 0], (frames, height, width)).reshape(-1, width)
-    codes = coders.sparse.decode(record.payload, record.complete, valid, channels)
+    decode = getattr(coders, CODERS[record.kind].package).decode
+    codes = decode(record.coded, record.complete, valid, channels)
     places = np.flatnonzero(valid)
     pixels = np.zeros((valid.size, channels), np.int32)
     pixels[places[: len(codes)]] = codes
@@ -181,6 +182,7 @@ _READERS: dict[Output | Kind, Callable[[PartState, Record], None]] = {
     Kind.MOTION: _read_motion,
     Kind.REGION: _read_region,
     Kind.SPARSE: _read_sparse,
+    Kind.DELTAS: _read_sparse,
     Kind.STORED: _read_stored,
     Kind.INTERVAL: _read_intervals,
     Kind.CORRECTION: _read_correction,

@@ -52,7 +52,9 @@ def _invents_nan(records: Sequence[Record], dtype: np.dtype[Any], fill: bool) ->
     if Kind.VALUES not in whole:  # The first codes of the default map are NaN.
         return True
     # Sparse samples show as they come, and `fill` shows the preview behind a mask that has not.
-    if Kind.SPARSE in kinds or (fill and (previews or Kind.PYRAMID in kinds)):
+    if kinds & {Kind.SPARSE, Kind.DELTAS} or (
+        fill and (previews or any(kind.is_pyramid for kind in kinds))
+    ):
         return False
     awaited = (
         masks.decode_holes(record.coded, False, (1, 1, 1, 1), dtype, False)

@@ -40,13 +40,14 @@ def sufficient_start(
         start = list(records[: kinds.index(Kind.PREVIEW) + 1])
         own, is_tall = read_preview(start[-1])
         return start if not is_tall and sufficient_start(state, own, reduce) else None
-    if Kind.PYRAMID not in kinds:
+    pyramids = [place for place, kind in enumerate(kinds) if kind.is_pyramid]
+    if not pyramids:
         return None
-    start = list(records[: kinds.index(Kind.PYRAMID) + 1])
+    start = list(records[: pyramids[0] + 1])
     if not all(record.complete for record in start[:-1]):
         return None
     read_records(state, [record for record in start if record.kind == Kind.VALUES])
-    threshold = coders.pyramid.uncertainty(start[-1].payload, state.code_shape)
+    threshold = coders.pyramid.uncertainty(start[-1], state.code_shape)
     # The errors of the coarsest level do not average out.
     side = min(reduce, 1 << coders.pyramid.most_levels(*state.shape[2:]))
     is_fine = _ERROR_OF_THRESHOLD * threshold / side <= _PREFIX_TOLERANCE
@@ -57,13 +58,12 @@ def from_coarse_levels(
     state: PartState, records: Sequence[Record], reduce: int, resample: str
 ) -> Reduced | None:
     """Reduce a part without transparency by skipping levels; None if that would not do."""
-    sides = state.shape[2:]
     # A level lies on the corners of its blocks. The next finer one is needed to tell their means.
     halvings = min(reduce.bit_length() - 1 - (resample == "mean"), _MOST_HALVINGS[resample])
-    if not halvings or not coders.pyramid.has_streams(*sides):
+    if not halvings:
         return None
     needed = [record for record in joined(records) if record.kind not in _CORRECTIONS]
-    if not needed or needed[-1].kind != Kind.PYRAMID:
+    if not needed or not needed[-1].kind.is_pyramid:
         return None
     *side_information, layer = needed
     if not all(each.kind == Kind.VALUES or each.kind.is_holes for each in side_information):
@@ -71,7 +71,7 @@ def from_coarse_levels(
     read_records(state, side_information)
     if state.skip is not None or not _is_linear(state.value_map):
         return None
-    level = coders.pyramid.decode_level(layer.payload, layer.complete, state.code_shape, halvings)
+    level = coders.pyramid.decode_level(layer, state.code_shape, halvings)
     if level is None or (resample == "mean" and _is_rough(level, reduce >> halvings)):
         return None
     looks, centred = [Look()] * len(level.planes), _recentred(level.planes, 1 << halvings)

@@ -167,7 +167,9 @@ class PartState:
             for area in strips(self.shape, math.prod(self.shape[:2])):
                 avoid(values[..., *area], marker)
         for holes in self.holes:
-            np.copyto(values, holes.value, where=holes.mask)
+            mask = np.broadcast_to(holes.mask, self.shape)
+            for area in strips(self.shape, math.prod(self.shape[:2])):
+                _fill(values[..., *area], holes.value, mask[..., *area])
         return values
 
     @property
@@ -186,4 +188,12 @@ def avoid(values: Values, marker: Scalar) -> None:
     beside = ordinal + 1 if ordinal[0] < highest_ordinal(values.dtype) else ordinal - 1
     if values.dtype.kind == "f" and marker == 0:
         beside = to_ordinals(np.nextafter(np.zeros(1, values.dtype), 1))
-    np.copyto(values, from_ordinals(beside, values.dtype)[0], where=is_marker)
+    _fill(values, from_ordinals(beside, values.dtype)[0], is_marker)
+
+
+def _fill(values: Values, value: Scalar, where: Mask) -> None:
+    """Do as `numpy.copyto`, whose branches are many times slower on a scattered mask."""
+    bits = values.view(f"u{values.itemsize}")
+    change = bits ^ np.asarray(value, values.dtype).view(bits.dtype)
+    change *= where
+    bits ^= change

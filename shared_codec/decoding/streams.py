@@ -11,7 +11,7 @@ from shared_codec.errors import DamagedError
 _NOT_BEFORE_FINAL_PICTURE = frozenset(
     {Kind.TREE, Kind.MESH, Kind.INTERVAL, Kind.FAST, Kind.REPEATS}
 )
-_AFTER_PREVIEW = (Kind.FAST, Kind.REPEATS, Kind.SPARSE, Kind.INTERVAL, Kind.STORED)
+_AFTER_PREVIEW = (Kind.FAST, Kind.REPEATS, Kind.SPARSE, Kind.DELTAS, Kind.INTERVAL, Kind.STORED)
 
 
 def joined(records: Sequence[Record]) -> list[Record]:
@@ -27,20 +27,24 @@ def joined(records: Sequence[Record]) -> list[Record]:
     if Kind.PREVIEW in kinds:
         records = _with_preview(records)
         kinds = [record.kind for record in records]
+    pyramids = [place for place, kind in enumerate(kinds) if kind.is_pyramid]
+    if len({kinds[place] for place in pyramids}) > 1:
+        raise misplaced(Kind.EXTENDED_PYRAMID)
     if any(CODERS[record.kind].replaces_preview and record.complete for record in records):
-        records = [record for record in records if record.kind != Kind.PYRAMID]
-    elif Kind.PYRAMID in kinds:
-        last = len(kinds) - 1 - kinds[::-1].index(Kind.PYRAMID)
+        records = [record for record in records if not record.kind.is_pyramid]
+    elif pyramids:
+        last = pyramids[-1]
         if records[last].complete and Kind.INTERVAL not in kinds[last:]:
             # The exact pyramid makes the bounds that were promised on the way needless.
             records = [record for record in records if record.kind != Kind.INTERVAL]
-    streams: dict[Kind, bytes] = defaultdict(bytes)
+    streams: dict[Kind, list[memoryview]] = defaultdict(list)
     result: list[Record] = []
     for kind, run in itertools.groupby(records, lambda record: record.kind):
         pieces = list(run)
         if CODERS[kind].is_continued:
-            streams[kind] += b"".join(piece.payload for piece in pieces)
-            pieces = [pieces[-1]._replace(payload=streams[kind])]
+            streams[kind] += [piece.coded for piece in pieces]
+            if len(streams[kind]) > 1:
+                pieces = [pieces[-1]._replace(payload=b"".join([kind.prefix, *streams[kind]]))]
         result += pieces
     return result
 

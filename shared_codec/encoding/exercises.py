@@ -38,6 +38,8 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
     yield stack, {}
     yield stack, {"method": "grid", "max_bytes": 200}
     yield sparse, {}
+    yield sparse, {"effort": 1}
+    yield np.tile(colour, (3, 3, 1)) + random.integers(3, size=(144, 144, 3), dtype=np.uint8), {}
     # Enough samples for several layers, and enough noise for one of remainders.
     noisy = grey.ravel() + random.integers(40, size=grey.size)
     yield Samples(columns.ravel(), rows.ravel(), noisy, grey.shape), {"method": "mesh"}

@@ -4,14 +4,17 @@ numba widens integers to 64 bits, so its own vectorised loops do half the work a
 """
 
 from types import ModuleType
-from typing import Any
+from typing import Any, Self, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.kernels.decorators import inline, intrinsics_from
 
 LANES = 8
 WIDE_LANES = 32
+SHORT_LANES = 16
+LANE_NUMBERS = np.arange(SHORT_LANES, dtype=np.int16)
 
 
 def _generators() -> ModuleType:
@@ -30,15 +33,47 @@ class Lanes:
     holds, and else 0. A shift must be by 0 to 31.
     """
 
-    def _operate(self, other: "Lanes | int") -> "Lanes": ...
+    def _operate(self, other: Self | int) -> Self: ...
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _operate
     __and__ = __rand__ = __or__ = __xor__ = __lshift__ = __rlshift__ = __rshift__ = _operate
     __lt__ = __le__ = __gt__ = __ge__ = _operate
 
-    def __neg__(self) -> "Lanes": ...
+    def __neg__(self) -> Self: ...
 
-    def __abs__(self) -> "Lanes": ...
+    def __abs__(self) -> Self: ...
+
+
+class Shorts(Lanes):
+    """`SHORT_LANES` signed 16-bit integers, with the same operators. A shift is by 0 to 15."""
+
+
+Vector = TypeVar("Vector", bound=Lanes)
+
+
+@_intrinsic
+def load_shorts(array: NDArray[Any], place: int) -> Shorts:
+    """Read `SHORT_LANES` elements of a flat array of int16."""
+
+
+@_intrinsic
+def broadcast_short(value: int) -> Shorts:
+    """Return `SHORT_LANES` copies of a value."""
+
+
+@_intrinsic
+def as_shorts(lanes: Lanes) -> Shorts:
+    """Return the low and the high half of each lane."""
+
+
+@_intrinsic
+def as_lanes(shorts: Shorts) -> Lanes:
+    """Undo `as_shorts`."""
+
+
+@_intrinsic
+def times(first: Shorts, second: Shorts | int) -> Shorts:
+    """Return ``round_shift(first * second, 15)``. The factors must not both be -32768."""
 
 
 @_intrinsic
@@ -67,22 +102,22 @@ def with_lane(lanes: Lanes, lane: int, value: int) -> Lanes:
 
 
 @_intrinsic
-def equal(first: Lanes, second: Lanes | int) -> Lanes:
+def equal(first: Vector, second: Vector | int) -> Vector:
     """Compare for equality."""
 
 
 @_intrinsic
-def where(condition: Lanes, if_true: Lanes | int, if_false: Lanes | int) -> Lanes:
+def where(condition: Vector, if_true: Vector | int, if_false: Vector | int) -> Vector:
     """Choose in each lane by the result of a comparison."""
 
 
 @_intrinsic
-def minimum(first: Lanes, second: Lanes | int) -> Lanes:
+def minimum(first: Vector, second: Vector | int) -> Vector:
     """Return the lower in each lane."""
 
 
 @_intrinsic
-def maximum(first: Lanes, second: Lanes | int) -> Lanes:
+def maximum(first: Vector, second: Vector | int) -> Vector:
     """Return the higher in each lane."""
 
 
@@ -122,7 +157,13 @@ def lane_sum(lanes: Lanes) -> int:
 
 
 @inline
-def clip(lanes: Lanes, lowest: int, highest: int) -> Lanes:
+def first_lanes(count: int) -> Lanes:
+    """Return a comparison that holds in the first `count` lanes."""
+    return load(LANE_NUMBERS, 0) < count
+
+
+@inline
+def clip(lanes: Vector, lowest: int, highest: int) -> Vector:
     """Return the lanes, moved into a range."""
     return minimum(maximum(lanes, lowest), highest)
 

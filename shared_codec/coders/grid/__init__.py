@@ -17,6 +17,7 @@ from shared_codec.coders.grid.lattice import moments
 from shared_codec.coders.grid.stream import Shape, code_grid, empty_grid
 from shared_codec.coders.planes import Estimate
 from shared_codec.container.fields import FieldReader, OutOfBytesError
+from shared_codec.container.records import Record
 from shared_codec.entropy.range_coder import is_exhausted, new_decoder
 from shared_codec.errors import DamagedError
 from shared_codec.kernels.progress import checkpoint
@@ -67,8 +68,8 @@ def decode(payload: bytes, complete: bool, shape: Shape) -> NDArray[np.int32]:
     return codes
 
 
-def decode_picture(payload: bytes, complete: bool, shape: Shape) -> Estimate:
+def decode_picture(record: Record, shape: Shape) -> Estimate:
     """Return what `decode` does, with `shape` and the result as (frames, channels, h, w)."""
     frames, channels, height, width = shape
-    volume = decode(payload, complete, (frames, height, width, channels))
+    volume = decode(record.payload, record.complete, (frames, height, width, channels))
     return Estimate(np.ascontiguousarray(np.moveaxis(volume, -1, 1)))

@@ -16,13 +16,21 @@ from shared_codec.coders.motion.compensation import (
 )
 from shared_codec.kernels.decorators import inline, kernel
 from shared_codec.kernels.intrinsics import bit_length
-from shared_codec.kernels.lanes import LANES, broadcast, lane_sum, load, minimum, permute
+from shared_codec.kernels.lanes import (
+    LANE_NUMBERS,
+    LANES,
+    broadcast,
+    first_lanes,
+    lane_sum,
+    load,
+    minimum,
+    permute,
+)
 
 #: No vector is longer, in quarters of a pixel.
 MAX_VECTOR = 512
 _SHRINK = 4
 _COARSE_REACH = LANES
-_LANE = np.arange(LANES, dtype=np.int32)
 #: A coarse error is held above so many bits that number its place.
 _PLACE_BITS = 8
 _MOST_COARSE_BITS = 18
@@ -78,7 +86,7 @@ def _search_coarsely(frame: Plane, reference: Plane, vectors: Plane) -> None:
     for block_row, block_column in np.ndindex(vectors.shape[1], vectors.shape[2]):
         top, left, best = block_row * side, block_column * side, broadcast((1 << 31) - 1)
         for down, half in np.ndindex(2 * reach, 2):
-            along = load(_LANE, 0) + half * LANES
+            along = load(LANE_NUMBERS, 0) + half * LANES
             error = abs(along - reach) + abs(down - reach)
             for row in range(top, top + side):
                 own, other = frame[row + reach, left + reach :], reference[row + down]
@@ -86,10 +94,8 @@ def _search_coarsely(frame: Plane, reference: Plane, vectors: Plane) -> None:
                     error += abs(load(other, left + half * LANES + column) - own[column])
             best = minimum(best, error << _PLACE_BITS | along + 2 * reach * down)
         for flip in (4, 2, 1):
-            best = minimum(best, permute(best, load(_LANE, 0) ^ flip))
-        down, column = divmod(
-            lane_sum(best & (load(_LANE, 0) < 1)) & (1 << _PLACE_BITS) - 1, 2 * reach
-        )
+            best = minimum(best, permute(best, load(LANE_NUMBERS, 0) ^ flip))
+        down, column = divmod(lane_sum(best & first_lanes(1)) & (1 << _PLACE_BITS) - 1, 2 * reach)
         vectors[0, block_row, block_column] = (down - reach) * _SHRINK << QUARTER_BITS
         vectors[1, block_row, block_column] = (column - reach) * _SHRINK << QUARTER_BITS
 

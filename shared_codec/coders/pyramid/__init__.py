@@ -3,10 +3,11 @@
 It is of the family of Shapiro, "Embedded Image Coding Using Zerotrees of Wavelet Coefficients", and
 Taubman, "High Performance Scalable Image Compression with EBCOT": any prefix gives a picture.
 
-`wavelet` is the transform, and `subbands` their layout and the order of the passes over them.
-`chroma_from_luma` and `visual_weighting` change the coefficients. `passes` codes a bit plane: it
-finds candidates by `scanning`, and codes their `bits` with the context `model`. `frame` runs all
-that, and `payload` interleaves the streams. docs/format/pyramid.md is the specification.
+`transform` takes a frame through `colour` and the `wavelet`, into `subbands`. `chroma_from_luma`
+and `visual_weighting` change the coefficients. Either of two coders sends their bit planes, and
+`payload` interleaves the streams. The package `vector` is the quick one. `serial` is the smaller at
+low rates: its `passes` find candidates by `scanning`, and code their `bits` with a context `model`.
+docs/format/pyramid.md is the specification.
 
 Only an encoder needs the rest. `distortion` estimates the error of a truncated stream. For a lossy
 file the `quantiser` finds better coefficients; it makes its `decisions` by the `rates` of the bits.
@@ -14,44 +15,40 @@ file the `quantiser` finds better coefficients; it makes its `decisions` by the 
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
 
 from shared_codec.coders.planes import FRACTION_BITS, Estimate, Planes, Shape, extremes, has_colour
-from shared_codec.coders.pyramid import chroma_from_luma, payload, visual_weighting
-from shared_codec.coders.pyramid.frame import (
-    analyse,
-    decode_frame,
-    encode_frame,
-    settle,
-    synthesise,
+from shared_codec.coders.pyramid import (
+    chroma_from_luma,
+    colour,
+    payload,
+    serial,
+    vector,
+    visual_weighting,
 )
-from shared_codec.coders.pyramid.payload import FrameHeader, Transformed
-from shared_codec.coders.pyramid.subbands import (
-    KEYS_PER_OCTAVE,
-    STREAMS,
-    Geometry,
-    most_levels,
-)
+from shared_codec.coders.pyramid.payload import Decoded, FrameHeader, Transformed
+from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, STREAMS, Geometry, most_levels
+from shared_codec.coders.pyramid.transform import analyse, synthesise
 from shared_codec.container.chunks import Embedded
+from shared_codec.container.records import Record
 from shared_codec.errors import DamagedError
 
 __all__ = [
     "decode_level",
     "decode_picture",
-    "encode",
     "encode_frames",
     "geometry_of",
-    "has_streams",
     "key_of",
     "most_levels",
-    "transform",
+    "transformed",
     "uncertainty",
 ]
 
 
-def transform(
+def transformed(
     picture: Planes, weights: visual_weighting.VisualWeights | None = None
 ) -> Transformed:
     """Return the coefficients of a frame (channels, h, w) of codes, or of differences of codes.
@@ -61,24 +58,20 @@ def transform(
     geometry = geometry_of(picture)
     lowest, highest = extremes(picture)
     centre = int(picture[:, ::4, ::4].mean())
-    frame = analyse(picture - np.int32(centre), geometry)
+    frame = analyse(picture, geometry, centre)
     factors = chroma_from_luma.measure(frame, geometry.levels) if geometry.has_colour else None
     if factors is not None:
         chroma_from_luma.apply(frame, factors, -1)
     if weights is not None:
         visual_weighting.apply(frame, weights)
-    return Transformed(FrameHeader(geometry, lowest, centre, highest, [], factors, weights), frame)
-
-
-def encode(planes: Planes) -> Embedded:
-    """Return the whole payload of codes (frames, channels, h, w)."""
-    return encode_frames(map(transform, planes), [0] * len(planes))
+    return Transformed(FrameHeader(geometry, lowest, centre, highest, (), factors, weights), frame)
 
 
 def encode_frames(
     frames: Iterable[Transformed],
     frame_keys: Sequence[int],
     *,
+    by_vectors: bool = False,
     lowest_key: float = -math.inf,
     max_bytes: float = math.inf,
 ) -> Embedded:
@@ -90,18 +83,18 @@ def encode_frames(
         Their coefficients are overwritten.
     frame_keys : sequence of int
         How many keys ahead of its turn each frame is sent.
+    by_vectors : bool, optional
+        Use the vector coder, if it can hold such frames.
     lowest_key : float, optional
         Stop with the last bit plane that ends at this key or above.
     max_bytes : float, optional
         Stop each frame a little after this is passed, to save the time.
     """
-    headers, coded = [], []
-    for (header, frame), lead in zip(frames, frame_keys, strict=True):
-        coded.append(encode_frame(frame, header.geometry, lowest_key - lead, max_bytes))
-        headers.append(header._replace(planes=frame.bands["planes"].tolist()))
-    opening = b"".join(map(payload.write_header, headers))
-    data, marks = payload.write(opening, coded, frame_keys)
-    return Embedded(data, marks, all(frame.complete for frame in coded), len(opening))
+    coded = []
+    for frame, lead in zip(frames, frame_keys, strict=True):
+        coder = vector if by_vectors and payload.suits_vectors(frame.header.geometry) else serial
+        coded.append(coder.encode_frame(frame, lowest_key - lead, max_bytes))
+    return payload.write(coded, frame_keys)
 
 
 def key_of(step: float) -> float:
@@ -115,14 +108,10 @@ def geometry_of(picture: Planes) -> Geometry:
     return Geometry(channels, height, width, most_levels(height, width), has_colour(picture))
 
 
-def decode_picture(data: bytes, complete: bool, shape: Shape) -> Estimate | None:
+def decode_picture(record: Record, shape: Shape) -> Estimate | None:
     """Return the best estimate from a payload or any prefix of one; None before the headers end."""
-    frames = payload.read(data, complete, shape)
-    estimates = []
-    for header, streams in frames:
-        planes, bits, _ = _decode_frame(header, streams, complete, 0)
-        np.clip(planes, header.lowest << bits, header.highest << bits, out=planes)
-        estimates.append(Estimate(planes, bits))
+    frames = payload.read(record, shape)
+    estimates = [_decode_frame(*frame, record.complete, 0) for frame in frames]
     if len(estimates) <= 1:
         return estimates[0] if estimates else None
     if any(estimate.fraction_bits for estimate in estimates):
@@ -138,13 +127,13 @@ class Level(NamedTuple):
     highest: int
 
 
-def decode_level(data: bytes, complete: bool, shape: Shape, halvings: int) -> Level | None:
-    """Do as `decode_picture` without the finest `halvings` levels, of fewer than `most_levels`."""
-    frames = payload.read(data, complete, shape)
-    if not frames:
+def decode_level(record: Record, shape: Shape, halvings: int) -> Level | None:
+    """Do as `decode_picture` without the finest levels; None if they cannot be skipped."""
+    frames = payload.read(record, shape)
+    if not frames or frames[0][0].geometry.streams == 1 or halvings >= frames[0][0].geometry.levels:
         return None
     planes = [
-        _decode_frame(header, streams, complete, halvings).fractional()
+        _decode_frame(header, streams, record.complete, halvings).fractional()
         for (header, streams) in frames
     ]
     lowest, highest = (
@@ -154,42 +143,41 @@ def decode_level(data: bytes, complete: bool, shape: Shape, halvings: int) -> Le
     return Level(np.concatenate(planes), lowest, highest)
 
 
-def uncertainty(data: bytes, shape: Shape) -> float:
+def uncertainty(record: Record, shape: Shape) -> float:
     """Return the threshold that a prefix has reached in all frames, as a share of their range.
 
     No detail that is still unknown weighs more on the picture. It decodes the coarsest stream.
     """
-    frames, shares = payload.read(data, False, shape), []
+    frames, shares = payload.read(record._replace(complete=False), shape), []
     for header, streams in frames:
-        bands = decode_frame(header.geometry, header.planes, streams, STREAMS).bands
+        with _decoded(header, streams, STREAMS) as decoded:
+            bands = decoded.frame.bands
         keys = (bands["gain"] + KEYS_PER_OCTAVE * bands["plane"])[bands["finished"] == 0]
         threshold = 2 ** (keys.max() / KEYS_PER_OCTAVE) if len(keys) else 0
         shares.append(threshold / max(header.highest - header.lowest, 1))
     return max(shares, default=math.inf)
 
 
-def has_streams(height: int, width: int) -> bool:
-    """Tell whether the finest levels of such a frame can be skipped."""
-    return Geometry(1, height, width, most_levels(height, width), False).streams > 1
+def _decoded(
+    header: FrameHeader, streams: Sequence[bytes], halvings: int
+) -> AbstractContextManager[Decoded]:
+    return (vector if header.geometry.is_vector else serial).decoded(header, streams, halvings)
 
 
 def _decode_frame(
     header: FrameHeader, streams: Sequence[bytes], complete: bool, halvings: int
 ) -> Estimate:
-    frame = decode_frame(header.geometry, header.planes, streams, halvings)
-    unfinished = frame.bands["level"][frame.bands["finished"] == 0]
-    if complete and len(unfinished):
-        raise DamagedError("the file is damaged: a pyramid layer ends before its last pass")
-    # Integer lifting is exact on finished levels; on the rest its rounding would only add noise.
-    first_integer_level = int(unfinished.max(initial=-1)) + 1
-    settle(frame, first_integer_level)
-    if header.visual_weights is not None:
-        visual_weighting.remove(frame, header.visual_weights)
-    if header.chroma_factors is not None:
-        chroma_from_luma.apply(frame, header.chroma_factors, 1)
-    frame = frame._replace(states=frame.states[:0].copy())  # They take as much as the picture.
-    planes = synthesise(frame, header.geometry, first_integer_level, halvings)
-    coarsest = max(header.geometry.levels - 1, 0)
-    bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
-    planes += header.centre << bits
+    """Return a frame's picture. A coarse level of it is not clamped."""
+    with _decoded(header, streams, halvings) as (frame, is_finished, first_integer_level):
+        if complete and not is_finished:
+            raise DamagedError("the file is damaged: a pyramid layer ends before its last pass")
+        if header.visual_weights is not None:
+            visual_weighting.remove(frame, header.visual_weights)
+        if header.chroma_factors is not None:
+            chroma_from_luma.apply(frame, header.chroma_factors, 1)
+        coarsest = max(header.geometry.levels - 1, 0)
+        bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
+        ends = () if halvings else (header.lowest << bits, header.highest << bits)
+        limits = colour.Range(header.centre << bits, *ends)
+        planes = synthesise(frame, header.geometry, first_integer_level, halvings, limits)
     return Estimate(planes[np.newaxis], bits)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.model import Frame
-from shared_codec.coders.pyramid.subbands import LOW, Band, band_view
-from shared_codec.kernels.arithmetic import round_shift
-from shared_codec.kernels.decorators import kernel
+from shared_codec.coders.pyramid.subbands import LOW, MARGIN, Band, Subbands, band_view
+from shared_codec.kernels.decorators import inline, kernel
+from shared_codec.kernels.lanes import LANES, Lanes, first_lanes, load, store
 
 #: For each of the finest levels, in 32nds: red by luma, blue by luma, blue by what is left of red.
 ChromaFactors = NDArray[np.int8]
@@ -21,7 +20,7 @@ _PROBE_ROWS = 12
 _NOISE = 2
 
 
-def _triples(frame: Frame) -> Iterator[tuple[int, list[NDArray[np.int32]]]]:
+def _triples(frame: Subbands) -> Iterator[tuple[int, list[NDArray[np.int32]]]]:
     """Yield the level, and the bands of the three colour channels, of each predicted subband."""
     bands = frame.bands
     is_predicted = (bands["channel"] == 0) & (bands["orientation"] != LOW)
@@ -30,7 +29,7 @@ def _triples(frame: Frame) -> Iterator[tuple[int, list[NDArray[np.int32]]]]:
         yield int(band["level"]), [band_view(frame.coefficients, each) for each in triple]
 
 
-def measure(frame: Frame, levels: int, noise: float = _NOISE) -> ChromaFactors:
+def measure(frame: Subbands, levels: int, noise: float = _NOISE) -> ChromaFactors:
     """Return the factors that leave the least, fitted so that no large coefficient dominates."""
     moments = np.zeros((min(levels, PREDICTED_LEVELS), 3, 3)) + np.eye(3)
     for level, triple in _triples(frame):
@@ -53,26 +52,39 @@ def mixture(factors: ChromaFactors | None, band: Band) -> NDArray[np.float64]:
     return np.array([[1, 0, 0], [red, 1, 0], [blue, blue_by_red, 1]])
 
 
-def apply(frame: Frame, factors: ChromaFactors, direction: int) -> None:
+def apply(frame: Subbands, factors: ChromaFactors, direction: int) -> None:
     """Subtract the prediction from the signed coefficients (-1), or add it back (+1)."""
-    for level, triple in _triples(frame):
-        if factors[level].any():
-            luma, red, blue = (band.reshape(-1) for band in triple)
-            _lift(luma, red, blue, tuple(factors[level].tolist()), direction)
+    _lift(frame, factors.astype(np.int32), direction)
+
+
+@inline
+def _prediction(luma: Lanes, red: Lanes, by_luma: int, by_red: int) -> Lanes:
+    """Return the rounded, weighted sum. Its whole part is summed alone, to fit in a lane."""
+    mask = (1 << _FACTOR_BITS) - 1
+    whole = by_luma * (luma >> _FACTOR_BITS) + by_red * (red >> _FACTOR_BITS)
+    fraction = by_luma * (luma & mask) + by_red * (red & mask)
+    return whole + (fraction + (1 << _FACTOR_BITS - 1) >> _FACTOR_BITS)
 
 
 @kernel
-def _lift(
-    luma: NDArray[np.int32],
-    red: NDArray[np.int32],
-    blue: NDArray[np.int32],
-    factors: tuple[int, int, int],
-    direction: int,
-) -> None:
-    for place in range(len(luma)):
-        from_luma = round_shift(factors[0] * luma[place], _FACTOR_BITS)
-        own = red[place] - from_luma if direction < 0 else red[place]
-        red[place] += direction * from_luma
-        blue[place] += direction * round_shift(
-            factors[1] * luma[place] + factors[2] * own, _FACTOR_BITS
+def _lift(frame: Subbands, factors: NDArray[np.int32], direction: int) -> None:
+    values = frame.coefficients
+    for band in frame.bands:
+        if band.channel or band.orientation == LOW or band.level >= PREDICTED_LEVELS:
+            continue
+        reds, blues = (
+            frame.bands[band.dependants[-2]].origin,
+            frame.bands[band.dependants[-1]].origin,
         )
+        red_by_luma, blue_by_luma, blue_by_red = factors[band.level]
+        size = band.height * band.stride - MARGIN
+        for place in range(0, size, LANES):
+            luma, red = load(values, band.origin + place), load(values, reds + place)
+            from_luma, sign = (
+                _prediction(luma, red, red_by_luma, 0),
+                first_lanes(size - place) & direction,
+            )
+            own = red - from_luma if direction < 0 else red
+            store(values, reds + place, red + sign * from_luma)
+            change = sign * _prediction(luma, own, blue_by_luma, blue_by_red)
+            store(values, blues + place, load(values, blues + place) + change)

@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.pyramid import chroma_from_luma
-from shared_codec.coders.pyramid.model import Frame
 from shared_codec.coders.pyramid.payload import MAX_PLANES, FrameHeader, Transformed
-from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, PROPAGATE_LEAD, Band
+from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, PROPAGATE_LEAD, Band, Subbands
 from shared_codec.kernels.decorators import kernel
 from shared_codec.kernels.intrinsics import bit_length
 
@@ -73,7 +72,7 @@ def errors_by_key(transformed: Transformed) -> Real:
 
 
 @kernel
-def _tally_by_length(frame: Frame, counts: Real, squares: Real) -> None:
+def _tally_by_length(frame: Subbands, counts: Real, squares: Real) -> None:
     """Estimate for each band and bit length how many coefficients have it, and their squares."""
     for number, band in enumerate(frame.bands):
         step = band.height // _PROBE_ROWS | 1

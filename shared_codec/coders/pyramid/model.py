@@ -146,8 +146,8 @@ def new_model() -> Model:
     )
 
 
-def new_frame(bands: Bands) -> Frame:
-    """Return a frame of which nothing is known."""
+def new_frame(bands: Bands, coefficients: NDArray[np.int32]) -> Frame:
+    """Return a frame of which nothing has been coded."""
     words = int(bands.table["width"].max()) // WORD_COLUMNS + 1
     flags, candidates = np.zeros(words * WORD_COLUMNS, np.uint8), np.zeros(words, "<i8")
     scratch = Scratch(
@@ -158,6 +158,6 @@ def new_frame(bands: Bands) -> Frame:
         candidate_bytes=candidates.view(np.uint8),
         found=np.zeros(words * WORD_COLUMNS, np.uint32),
     )
-    coefficients, states = (np.zeros(bands.coefficient_count, np.int32) for _ in range(2))
+    states = np.zeros(bands.coefficient_count, np.int32)
     active, block_planes = np.zeros((2, bands.block_count), np.uint8)
     return Frame(bands.table, coefficients, states, active, block_planes, scratch)

@@ -8,17 +8,25 @@ import numpy as np
 from shared_codec import coders
 from shared_codec.coders.planes import Shape
 from shared_codec.coders.pyramid import chroma_from_luma, visual_weighting
-from shared_codec.coders.pyramid.frame import CodedFrame
-from shared_codec.coders.pyramid.model import Frame
-from shared_codec.coders.pyramid.subbands import Geometry, band_count, most_levels
-from shared_codec.container.chunks import Mark, Piece, interleave, separate
+from shared_codec.coders.pyramid.subbands import Geometry, Subbands, band_count, most_levels
+from shared_codec.container.chunks import Embedded, Piece, interleave, separate
 from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_varint, varint
-from shared_codec.container.limits import MAX_CODE, MAX_CODE_BITS
+from shared_codec.container.limits import (
+    MAX_CODE,
+    MAX_CODE_BITS,
+    MAX_VECTOR_SAMPLES,
+    MAX_VECTOR_WIDTH,
+    VECTOR_MARGIN,
+)
+from shared_codec.container.records import Kind, Record
 from shared_codec.errors import DamagedError
 
 #: Differences of frames and of colours, the wavelet and visual weights all deepen the codes.
 MAX_PLANES = MAX_CODE_BITS + 7
-_HAS_COLOUR, _HAS_VISUAL_WEIGHTS = 1, 2
+_HAS_COLOUR, _HAS_VISUAL_WEIGHTS, _IS_VECTOR = 1, 2, 4
+#: The flags that a frame may have: in a plain pyramid, and in an extended one.
+_MOST_FLAGS = 3, 7
+MAX_LAST_SPLIT = 255
 
 
 class FrameHeader(NamedTuple):
@@ -28,23 +36,62 @@ class FrameHeader(NamedTuple):
     lowest: int
     centre: int
     highest: int
-    planes: list[int]  # The number of bit planes of each band.
-    chroma_factors: chroma_from_luma.ChromaFactors | None
-    visual_weights: visual_weighting.VisualWeights | None
+    planes: Sequence[int] = ()  # The number of bit planes of each band.
+    chroma_factors: chroma_from_luma.ChromaFactors | None = None
+    visual_weights: visual_weighting.VisualWeights | None = None
+    last_split: int = 0  # Only a frame of the vector coder has this key.
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether only an extended pyramid can hold the frame."""
+        return self.geometry.is_vector
 
 
 class Transformed(NamedTuple):
     """A frame's signed coefficients, and its header but for the bit planes."""
 
     header: FrameHeader
-    frame: Frame
+    frame: Subbands
 
 
-def write(
-    opening: bytes, frames: Sequence[CodedFrame], frame_keys: Sequence[int]
-) -> tuple[bytes, list[Mark]]:
+class Step(NamedTuple):
+    """Passes that share a key and a stream: the stream is `end` bytes long when they are done."""
+
+    key: int
+    stream: int
+    end: int
+
+
+class CodedFrame(NamedTuple):
+    """The streams of a frame, and the order in which their bytes matter."""
+
+    header: FrameHeader
+    streams: list[bytes]
+    steps: list[Step]
+    complete: bool
+
+
+class Decoded(NamedTuple):
+    """A frame's coefficients as far as its streams go. Its bands tell how far that is."""
+
+    frame: Subbands
+    is_finished: bool
+    #: Integer lifting is exact from this level up. The finer ones are rough, and in Q4.
+    first_integer_level: int
+
+    @classmethod
+    def of(cls, header: FrameHeader, frame: Subbands) -> "Decoded":
+        """Return what follows from the bands that are finished."""
+        unfinished = frame.bands["level"][frame.bands["finished"] == 0].tolist()
+        return cls(frame, not unfinished, max(unfinished, default=-1) + 1)
+
+
+def write(frames: Sequence[CodedFrame], frame_keys: Sequence[int]) -> Embedded:
     """Return the payload, and the key that each of its lengths reaches."""
-    per_frame = len(frames[0].streams)
+    opening, per_frame = (
+        b"".join(_write_header(frame.header) for frame in frames),
+        len(frames[0].streams),
+    )
     pieces = [
         Piece(step.key + frame_keys[number], number * per_frame + step.stream, step.end)
         for number, frame in enumerate(frames)
@@ -52,18 +99,24 @@ def write(
     ]
     pieces.sort(key=lambda piece: -piece.key)
     streams = [stream for frame in frames for stream in frame.streams]
-    return interleave(dict(enumerate(streams)), len(streams), pieces, opening)
+    data, marks = interleave(dict(enumerate(streams)), len(streams), pieces, opening)
+    kind = (
+        Kind.EXTENDED_PYRAMID if any(frame.header.is_extended for frame in frames) else Kind.PYRAMID
+    )
+    return Embedded(kind, data, marks, all(frame.complete for frame in frames), len(opening))
 
 
-def read(data: bytes, complete: bool, shape: Shape) -> list[tuple[FrameHeader, list[bytes]]]:
+def read(record: Record, shape: Shape) -> list[tuple[FrameHeader, list[bytes]]]:
     """Return the header and streams of each frame; none if the data is cut inside the headers."""
-    reader = FieldReader(data)
+    reader = FieldReader(record.coded)
     try:
-        headers = [_read_header(reader, shape) for _ in range(shape[0])]
+        headers = [_read_header(reader, shape, record.kind) for _ in range(shape[0])]
     except OutOfBytesError:
-        if complete:
+        if record.complete:
             raise
         return []
+    if len({header.geometry.is_vector for header in headers}) > 1:
+        raise DamagedError("the file is damaged: the frames of a pyramid have different coders")
     per_frame = headers[0].geometry.streams
     streams = separate(reader, per_frame * len(headers))
     return [
@@ -72,12 +125,22 @@ def read(data: bytes, complete: bool, shape: Shape) -> list[tuple[FrameHeader, l
     ]
 
 
-def write_header(header: FrameHeader) -> bytes:
+def suits_vectors(geometry: Geometry) -> bool:
+    """Tell whether the vector coder can hold a frame."""
+    channels, height, width, levels, *_ = geometry
+    padded = channels * (height + VECTOR_MARGIN) * (width + VECTOR_MARGIN)
+    return levels > 0 and width <= MAX_VECTOR_WIDTH and padded <= MAX_VECTOR_SAMPLES
+
+
+def _write_header(header: FrameHeader) -> bytes:
     """Return the bytes of a frame's header; those of all frames are the payload's opening."""
     flags = _HAS_COLOUR * header.geometry.has_colour + _HAS_VISUAL_WEIGHTS * (
         header.visual_weights is not None
     )
-    data = varint(flags) + signed_varint(header.lowest)
+    data = varint(flags)
+    if header.geometry.is_vector:
+        data = varint(flags | _IS_VECTOR, header.last_split)
+    data += signed_varint(header.lowest)
     data += varint(header.centre - header.lowest, header.highest - header.centre)
     data += _write_counts(header.planes)
     if header.chroma_factors is not None:
@@ -88,13 +151,20 @@ def write_header(header: FrameHeader) -> bytes:
     return data
 
 
-def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
+def _read_header(reader: FieldReader, shape: Shape, kind: Kind) -> FrameHeader:
     _, channels, height, width = shape
-    flags = reader.varint("a pyramid's flags", _HAS_COLOUR | _HAS_VISUAL_WEIGHTS)
+    flags = reader.varint("a pyramid's flags", _MOST_FLAGS[kind == Kind.EXTENDED_PYRAMID])
     if flags & _HAS_COLOUR and channels < 3:
         raise DamagedError("the file is damaged: a colour transform needs three channels")
     levels = most_levels(height, width)
-    geometry = Geometry(channels, height, width, levels, bool(flags & _HAS_COLOUR))
+    geometry = Geometry(
+        channels, height, width, levels, bool(flags & _HAS_COLOUR), bool(flags & _IS_VECTOR)
+    )
+    last_split = reader.varint("the last split", MAX_LAST_SPLIT) if geometry.is_vector else 0
+    if geometry.is_vector and not suits_vectors(geometry):
+        raise DamagedError(
+            "the file is damaged: the vector coder cannot hold a frame of this shape"
+        )
     lowest = reader.signed_varint("the lowest code", MAX_CODE)
     centre = lowest + reader.varint("the central code", MAX_CODE - lowest)
     highest = centre + reader.varint("the highest code", MAX_CODE - centre)
@@ -107,7 +177,7 @@ def _read_header(reader: FieldReader, shape: Shape) -> FrameHeader:
         coded = reader.take(reader.varint("the size of the visual weights"))
         weights = coders.interval.decode_table(coded, visual_weighting.squares(height, width))
         weights = np.clip(weights, 0, visual_weighting.STEPS - 1)
-    return FrameHeader(geometry, lowest, centre, highest, planes, factors, weights)
+    return FrameHeader(geometry, lowest, centre, highest, planes, factors, weights, last_split)
 
 
 def _write_counts(counts: Sequence[int]) -> bytes:

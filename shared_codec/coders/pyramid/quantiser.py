@@ -11,18 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.planes import FRACTION_BITS, Planes, extremes
-from shared_codec.coders.pyramid import chroma_from_luma, decisions, distortion, rates, wavelet
-from shared_codec.coders.pyramid.frame import FIRST_GUESS, LATER_GUESS, analyse, synthesise
-from shared_codec.coders.pyramid.model import Frame, new_frame
+from shared_codec.coders.pyramid import (
+    chroma_from_luma,
+    colour,
+    decisions,
+    distortion,
+    rates,
+    wavelet,
+)
 from shared_codec.coders.pyramid.payload import FrameHeader, Transformed
+from shared_codec.coders.pyramid.serial import FIRST_GUESS, LATER_GUESS
 from shared_codec.coders.pyramid.subbands import (
     KEYS_PER_OCTAVE,
     LOW,
     Band,
     Geometry,
     band_view,
-    lay_out,
+    blank,
 )
+from shared_codec.coders.pyramid.transform import analyse, synthesise
 from shared_codec.kernels.progress import checkpoint
 
 #: Pictures come scaled to this many bits, so that integer transforms are as good as real ones.
@@ -80,12 +87,12 @@ class Quantiser:
     ) -> None:
         self._picture, self._is_hole, self._fineness = picture, is_hole, fineness
         self._ends = extremes(picture)
-        frame, factors = analyse(picture.copy(), geometry), None
+        frame, factors = analyse(picture, geometry), None
         if geometry.has_colour:
             noise = fineness.threshold(fineness.last_key)
             factors = chroma_from_luma.measure(frame, geometry.levels, noise)
             chroma_from_luma.apply(frame, factors, -1)
-        self._header = FrameHeader(geometry, 0, 0, 0, [], factors, None)
+        self._header = FrameHeader(geometry, 0, 0, 0, chroma_factors=factors)
         self._bands, count = frame.bands, len(frame.coefficients)
         self._coefficients = decisions.Coefficients(
             targets=frame.coefficients.astype(np.float32),
@@ -102,7 +109,7 @@ class Quantiser:
 
     def aim_at(self, picture: Planes) -> None:
         """Go on with a picture that is a little different."""
-        change = self._in_bands(picture - self._picture, wavelet.split)
+        change = self._in_bands(picture - self._picture)
         np.add(self._coefficients.targets, change, out=self._coefficients.targets, casting="unsafe")
         np.add(self._coefficients.values, change, out=self._coefficients.values)
         self._picture, self._ends = picture, extremes(picture)
@@ -113,7 +120,7 @@ class Quantiser:
         np.subtract(self._picture, error, out=error)
         if self._is_hole is not None:
             np.copyto(error, 0, where=self._is_hole)
-        correlations = self._in_bands(error, wavelet.correlate)
+        correlations = self._in_bands(error, is_adjoint=True)
         for band, plan in zip(self._bands, self._plans, strict=True):
             feedback = plan.feedback._replace(correlations=correlations)
             decisions.sweep(self._coefficients, band, self._rule(band, plan), feedback)
@@ -121,16 +128,15 @@ class Quantiser:
 
     def decoded(self) -> Planes:
         """Return the picture that the coefficients give."""
-        frame = self._new_frame()
+        frame = blank(self._header.geometry)
         frame.coefficients[:] = self._coefficients.values
         if self._header.chroma_factors is not None:
             chroma_from_luma.apply(frame, self._header.chroma_factors, 1)
-        planes = synthesise(frame, self._header.geometry, 0, 0)
-        return np.clip(planes, *self._ends, out=planes)
+        return synthesise(frame, self._header.geometry, limits=colour.Range(0, *self._ends))
 
     def transformed(self, centre: int) -> Transformed:
         """Return the frame to code down to the last key; `centre` is the stream's code for 0."""
-        frame = self._new_frame()
+        frame = blank(self._header.geometry)
         for band in self._bands:
             multiples = band_view(self._coefficients.multiples, band)
             np.left_shift(
@@ -144,11 +150,8 @@ class Quantiser:
         )
         return Transformed(header, frame)
 
-    def _new_frame(self) -> Frame:
-        return new_frame(lay_out(self._header.geometry))
-
-    def _in_bands(self, picture: Planes, split: wavelet.Split) -> NDArray[np.int32]:
-        frame = analyse(picture, self._header.geometry, split)
+    def _in_bands(self, picture: Planes, is_adjoint: bool = False) -> NDArray[np.int32]:
+        frame = analyse(picture, self._header.geometry, 0, is_adjoint)
         if self._header.chroma_factors is not None:
             chroma_from_luma.apply(frame, self._header.chroma_factors, -1)
         return frame.coefficients

@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.kernels.decorators import inline
 from shared_codec.kernels.structs import Struct, Structs
 
 MAX_LEVELS = 6
@@ -93,12 +94,13 @@ class Geometry(NamedTuple):
     width: int
     levels: int
     has_colour: bool  # Whether the first three channels are luma and chroma.
+    is_vector: bool = False  # Whether the vector coder has the bit planes.
 
     @property
     def streams(self) -> int:
-        """The number of range-coded streams."""
-        large = self.height * self.width >= _MIN_PIXELS_FOR_STREAMS and self.levels >= STREAMS
-        return STREAMS if large else 1
+        """The number of streams."""
+        is_large = self.is_vector or self.height * self.width >= _MIN_PIXELS_FOR_STREAMS
+        return STREAMS if is_large and self.levels >= STREAMS else 1
 
     def size_at(self, level: int) -> tuple[int, int]:
         """Return the height and width of the picture that `level` splits."""
@@ -111,6 +113,32 @@ class Bands(NamedTuple):
     table: Structs[Band]
     coefficient_count: int
     block_count: int
+
+
+class Subbands(NamedTuple):
+    """The signed coefficients of a frame's bands, in one flat array."""
+
+    bands: Structs[Band]
+    coefficients: NDArray[np.int32]
+
+
+def blank(geometry: Geometry) -> Subbands:
+    """Return the bands of a frame, with coefficients of 0."""
+    bands = lay_out(geometry)
+    return Subbands(bands.table, np.zeros(bands.coefficient_count, np.int32))
+
+
+@inline
+def band_number(geometry: Geometry, level: int, channel: int, orientation: int) -> int:
+    """Return the place of a band in the table, or `NO_BAND`. The frame must have levels."""
+    coarser = geometry.levels - 1 - level
+    if channel < 0 or coarser < 0 or (coarser and orientation == LOW):
+        return NO_BAND
+    if coarser == 0:
+        return (1 + len(DETAILS)) * channel + orientation
+    return (
+        geometry.channels * (len(DETAILS) * coarser + 1) + len(DETAILS) * channel + orientation - 1
+    )
 
 
 def most_levels(height: int, width: int) -> int:
@@ -211,3 +239,8 @@ def schedule(table: Structs[Band]) -> Structs[Pass]:
     passes["stream"] = table["stream"][band]
     passes["band"], passes["plane"], passes["kind"] = band, plane, kind
     return passes[np.argsort(-passes["key"], kind="stable")]
+
+
+def interior(flat: NDArray[np.int32], band: Band) -> NDArray[np.int32]:
+    """Return a band's part of one of the flat arrays."""
+    return band_view(flat, band)[:, MARGIN : MARGIN + band["width"]]

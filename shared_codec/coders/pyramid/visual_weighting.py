@@ -5,9 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.model import Frame
-from shared_codec.coders.pyramid.subbands import band_view
-from shared_codec.coders.pyramid.wavelet import Plane, interior
+from shared_codec.coders.pyramid.subbands import Subbands, interior
 
 #: For each square of the picture, a number of half octaves below `STEPS`.
 VisualWeights = NDArray[np.int32]
@@ -23,25 +21,25 @@ def squares(height: int, width: int) -> tuple[int, int]:
     return -(-height >> SQUARE_BITS), -(-width >> SQUARE_BITS)
 
 
-def apply(frame: Frame, weights: VisualWeights) -> None:
+def apply(frame: Subbands, weights: VisualWeights) -> None:
     """Scale the signed coefficients of a frame."""
     for values, factors in _bands_and_factors(frame, weights):
         values[:] = values * factors + (1 << _FACTOR_BITS - 1) >> _FACTOR_BITS
 
 
-def remove(frame: Frame, weights: VisualWeights) -> None:
+def remove(frame: Subbands, weights: VisualWeights) -> None:
     """Undo `apply`; exactly, for coefficients that are exact."""
     for values, factors in _bands_and_factors(frame, weights):
         values[:] = ((values.astype(np.int64) << _FACTOR_BITS + 1) + factors) // (2 * factors)
 
 
 def _bands_and_factors(
-    frame: Frame, weights: VisualWeights
-) -> Iterator[tuple[Plane, NDArray[np.int64]]]:
+    frame: Subbands, weights: VisualWeights
+) -> Iterator[tuple[NDArray[np.int32], NDArray[np.int64]]]:
     """Yield each band with its factors: those of the squares that its coefficients lie in."""
     for band in frame.bands:
         odd_row, odd_column = divmod(int(band["orientation"]), 2)
         rows = 2 * np.arange(band["height"]) + odd_row << band["level"] >> SQUARE_BITS
         columns = 2 * np.arange(band["width"]) + odd_column << band["level"] >> SQUARE_BITS
         steps = weights.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
-        yield interior(band_view(frame.coefficients, band), band["width"]), _FACTORS[steps]
+        yield interior(frame.coefficients, band), _FACTORS[steps]

@@ -9,26 +9,28 @@ import numpy as np
 from shared_codec import coders
 from shared_codec.container.assembly import Layer
 from shared_codec.container.chunks import Embedded, Mark
-from shared_codec.container.records import Kind, Record
+from shared_codec.container.records import Record
 from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
 from shared_codec.encoding.preparation.source import SourcePart
+
+#: The vector coder's states take a hundred bytes more, which a shorter stream would feel.
+_LEAST_VECTOR_BYTES = 8192
 
 
 class EmbeddedPart(NamedTuple):
     """The records that an embedded stream needs, and the stream. Keys are in the data's units."""
 
     side_information: list[Layer]
-    kind: Kind
     stream: Embedded
 
     def piece(self, start: int, end: int) -> Layer:
         """Return the layer that holds this stretch of the stream."""
-        payload, marks, complete, _ = self.stream
-        inside = [Mark(key, min(stop, end) - start) for key, stop in marks if stop > start]
-        inside = inside[: 1 + sum(mark.end < end - start for mark in inside)]
-        return Layer(
-            Record(self.kind, payload[start:end], complete and end >= len(payload)), inside
-        )
+        kind, payload, marks, complete, _ = self.stream
+        shift = len(kind.prefix) - start
+        inside = [Mark(key, min(stop, end) + shift) for key, stop in marks if stop > start]
+        inside = inside[: 1 + sum(mark.end < end + shift for mark in inside)]
+        record = Record(kind, kind.prefix + payload[start:end], complete and end >= len(payload))
+        return Layer(record, inside)
 
     def cut(self, length: int) -> list[Layer]:
         """Return the layers of the part if its stream ends here."""
@@ -41,6 +43,11 @@ class EmbeddedPart(NamedTuple):
         return np.interp(keys, own_keys[::-1], ends[::-1])
 
 
+def pays_by_vectors(source: SourcePart, max_bytes: float) -> bool:
+    """Tell whether a frame's stream is long enough to pay for the states of the vector coder."""
+    return min(max_bytes, source.codes[0].size / 4) >= _LEAST_VECTOR_BYTES
+
+
 def embed_pyramid(
     source: SourcePart, compensated: MotionResiduals, max_bytes: float = math.inf
 ) -> EmbeddedPart:
@@ -48,10 +55,15 @@ def embed_pyramid(
 
     Of the side information it has only the motion.
     """
-    frames = map(coders.pyramid.transform, compensated.residuals)
-    stream = coders.pyramid.encode_frames(frames, compensated.frame_keys, max_bytes=max_bytes)
+    frames = map(coders.pyramid.transformed, compensated.residuals)
+    stream = coders.pyramid.encode_frames(
+        frames,
+        compensated.frame_keys,
+        by_vectors=pays_by_vectors(source, max_bytes),
+        max_bytes=max_bytes,
+    )
     stream = in_data_units(stream, source.quantised.step)
-    return EmbeddedPart(compensated.layers, Kind.PYRAMID, stream)
+    return EmbeddedPart(compensated.layers, stream)
 
 
 def in_data_units(stream: Embedded, step: float) -> Embedded:

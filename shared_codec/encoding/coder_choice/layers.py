@@ -51,15 +51,15 @@ def bilevel(source: SourcePart, by_contours: bool) -> list[Layer]:
     return [plain(kind, masks.encode_mask(masks.simplified(source.codes > 0), by_contours), 0)]
 
 
-def sparse(source: SourcePart, options: Options) -> list[Layer]:
-    """Return a layer of the sparse coder."""
+def sparse(source: SourcePart, options: Options, is_quick: bool) -> list[Layer]:
+    """Return a layer of the sparse coder, or of the delta coder."""
     frames, channels, _, width = source.codes.shape
     assert source.skip is not None
     valid = ~np.broadcast_to(source.skip, (frames, *source.skip.shape[1:])).reshape(-1, width)
     pixels = np.ascontiguousarray(np.moveaxis(source.codes, 1, -1)).reshape(-1, width, channels)
     bound = first_code_bound(source, options)
-    payload = coders.sparse.encode(pixels, valid, bound)
-    return Builder(source, options, [plain(Kind.SPARSE, payload)]).finish(bound)
+    kind, coder = (Kind.DELTAS, coders.deltas) if is_quick else (Kind.SPARSE, coders.sparse)
+    return Builder(source, options, [plain(kind, coder.encode(pixels, valid, bound))]).finish(bound)
 
 
 def stored(source: SourcePart, _: Options) -> list[Layer]:

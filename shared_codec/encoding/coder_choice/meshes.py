@@ -91,8 +91,8 @@ def embed_tree(source: SourcePart, options: Options) -> EmbeddedPart:
     if source.sample_count:
         (layer,) = point_layers(_all_pixels(source), source.codes.shape[2:], options)
         payload = layer.record.payload
-    stream = Embedded(payload, [Mark(0, len(payload))], bool(payload), 0)
-    return EmbeddedPart(source.side_information(), Kind.TREE, stream)
+    stream = Embedded(Kind.TREE, payload, [Mark(0, len(payload))], bool(payload), 0)
+    return EmbeddedPart(source.side_information(), stream)
 
 
 def encode_grid(block: Block, options: Options) -> list[Layer]:

@@ -189,7 +189,8 @@ def _encode(probe: Probe, options: Options) -> list[Layer]:
     if probe.is_bilevel:
         return source.side_information() + _bilevel(source, options)
     if probe.is_sparse:
-        return _with_preview(probe, options, source, layers.sparse(source, options))
+        built = layers.sparse(source, options, is_quick=options.effort == MIN_EFFORT)
+        return _with_preview(probe, options, source, built)
     # The highest effort's own ways of coding can lose to the usual ones.
     usual = [replace(options, effort=DEFAULT_EFFORT)] * (options.effort == MAX_EFFORT)
     best = (_cheapest(probe, each) for each in (options, *usual))
@@ -248,7 +249,11 @@ def _with_preview(
     is_slow = options.effort > MIN_EFFORT and options.progressive
     if is_slow and framed_size(holes) > _MOST_HOLES_IN_PREVIEW * share:
         holes = source.hole_layers()
-    if Kind.PYRAMID in kinds or not options.progressive or size < _LEAST_PREVIEWED_BYTES:
+    if (
+        any(kind.is_pyramid for kind in kinds)
+        or not options.progressive
+        or size < _LEAST_PREVIEWED_BYTES
+    ):
         return value_map + holes + built
     # Noise has little to show, and its file must not outgrow the values.
     share = min(share, max(values.nbytes - size, _MIN_PREVIEW_BYTES))

@@ -149,9 +149,7 @@ class _PartQuantiser:
         )
         stream = coders.pyramid.encode_frames(frames, frame_keys, lowest_key=last_key)
         side_information = [plain(Kind.VALUES, write_map(value_map)), *self._side_information]
-        return EmbeddedPart(
-            side_information, Kind.PYRAMID, in_data_units(stream, quantised.step / scale)
-        )
+        return EmbeddedPart(side_information, in_data_units(stream, quantised.step / scale))
 
     def _last_key(self, key: float) -> int:
         """Return the key at which the stream ends, once its codes are scaled to put `key` there."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders.planes import extremes
-from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice import meshes
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units
 from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
@@ -94,7 +93,7 @@ def _pyramid(
     codes, step, is_weighted = source.filled_codes, source.quantised.step, parts.options.perceptual
     compensated = compensate_motion(codes, False)
     frames = [
-        coders.pyramid.transform(
+        coders.pyramid.transformed(
             residual, measures.visual_weights_of(frame, peak / step) if is_weighted else None
         )
         for frame, residual in zip(codes, compensated.residuals, strict=True)
@@ -113,4 +112,4 @@ def _pyramid(
         max_bytes=extent.max_bytes,
     )
     side_information = source.side_information() + compensated.layers
-    return EmbeddedPart(side_information, Kind.PYRAMID, in_data_units(stream, step)), curve
+    return EmbeddedPart(side_information, in_data_units(stream, step)), curve

@@ -42,4 +42,4 @@ class Truncator:
 
 def stream_bytes(cut: Sequence[Sequence[Layer]]) -> int:
     """Return the `total` at which parts were cut."""
-    return sum(len(layers[-1].record.payload) for layers in cut)
+    return sum(len(layers[-1].record.coded) for layers in cut)

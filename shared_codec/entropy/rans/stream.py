@@ -140,7 +140,7 @@ def _read_list(stream: Stream, contexts: Numbers, numbers: Numbers, count: int) 
         has_raw_bits = true_lanes(needs)
         for place in places:
             group = turn + place & states - 1
-            state, position = _refill(stream, load(stream.states, group), position)
+            state, position = refill(load(stream.states, group), stream.words, position)
             if has_raw_bits:
                 state, position = _add_raw_bits(stream, contexts, numbers, place, state, position)
             store(stream.states, group, state)
@@ -196,14 +196,15 @@ def _look_up(
 
 
 @inline
-def _refill(stream: Stream, state: Lanes, position: int) -> tuple[Lanes, int]:
+def refill(state: Lanes, words: NDArray[np.uint16], position: int) -> tuple[Lanes, int]:
+    """Give a word to each state that has run low."""
     is_short = equal(shift_unsigned(state, WORD_BITS), 0)
-    words = permute(load(stream.words, position), load(_DEALING, LANES * true_lanes(is_short)))
-    return where(is_short, state << WORD_BITS | words, state), position + count_true(is_short)
+    dealt = permute(load(words, position), load(_DEALING, LANES * true_lanes(is_short)))
+    return where(is_short, state << WORD_BITS | dealt, state), position + count_true(is_short)
 
 
 @inline
 def _read_raw(stream: Stream, state: Lanes, bits: Lanes, position: int) -> tuple[Lanes, Lanes, int]:
     rest = shift_unsigned(state, bits)
-    refilled, position = _refill(stream, rest, position)
+    refilled, position = refill(rest, stream.words, position)
     return state - (rest << bits), refilled, position

@@ -63,6 +63,14 @@ def _write_group(
         state, position = _write_raw(state, number >> WORD_BITS, high_bits, words, position)
     state, position = _write_raw(state, number, minimum(bits, WORD_BITS), words, position)
     frequency, start = entry & (1 << START_SHIFT) - 1, entry >> START_SHIFT & TOTAL - 1
+    return write_symbols(state, start, frequency, words, position)
+
+
+@inline
+def write_symbols(
+    state: Lanes, start: Lanes, frequency: Lanes, words: Words, position: int
+) -> tuple[Lanes, int]:
+    """Put a symbol in each state, and the words that make room before `position`."""
     is_full = shift_unsigned(state, 32 - FREQUENCY_BITS) >= frequency
     state, position = _drain(state, is_full, words, position)
     return state + divide(state, frequency) * (TOTAL - frequency) + start, position

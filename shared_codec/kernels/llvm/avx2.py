@@ -1,4 +1,4 @@
-"""AVX2 instructions that LLVM does not find by itself, each with a portable twin.
+"""AVX2 instructions that LLVM does not find by itself, each with a portable twin and one for NEON.
 
 A generator uses `call`. Where the target lacks AVX2, that calls the twin. The library is optimised
 once, for AVX2, so its build puts the twins in afterwards, by `with_twins`.
@@ -15,14 +15,21 @@ from numba.core.base import BaseContext
 PROCESSOR = "x86-64-v3"
 _LANES = 8
 _VECTOR = ir.VectorType(ir.IntType(32), _LANES)
+_SHORTS = ir.VectorType(ir.IntType(16), 2 * _LANES)
+_BYTES = ir.VectorType(ir.IntType(8), 4 * _LANES)
 
 
 class Instruction(NamedTuple):
-    """LLVM's name and type of an instruction, and a generator of the same result without it."""
+    """LLVM's name and type of an instruction, and generators of the same result without it."""
 
     name: str
     kind: ir.FunctionType
-    twin: Callable[..., ir.Value]
+    portable_twin: Callable[..., ir.Value]
+    neon_twin: Callable[..., ir.Value]
+
+    def twin(self, triple: str) -> Callable[..., ir.Value]:
+        """Return the generator for a platform that lacks the instruction."""
+        return self.neon_twin if triple.startswith(("aarch64", "arm64")) else self.portable_twin
 
 
 def _permute_singly(builder: ir.IRBuilder, values: ir.Value, order: ir.Value) -> ir.Value:
@@ -33,20 +40,70 @@ def _permute_singly(builder: ir.IRBuilder, values: ir.Value, order: ir.Value) ->
     return result
 
 
+def _places(start: int, stop: int) -> ir.Constant:
+    return ir.VectorType(_VECTOR.element, stop - start)(list(range(start, stop)))
+
+
+def _halves(builder: ir.IRBuilder, vector: ir.Value) -> list[ir.Value]:
+    """Return a vector as two of NEON's registers."""
+    half = vector.type.count // 2
+    return [builder.shuffle_vector(vector, vector, _places(n, n + half)) for n in (0, half)]
+
+
+def _by_halves(builder: ir.IRBuilder, name: str, *arguments: list[ir.Value]) -> ir.Value:
+    """Call an instruction of NEON with each of two lists of arguments, and join the results."""
+    half = arguments[0][0].type
+    kind = ir.FunctionType(half, [half] * len(arguments[0]))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.aarch64.neon.{name}")
+    low, high = (builder.call(function, each) for each in arguments)
+    return builder.shuffle_vector(low, high, _places(0, 2 * half.count))
+
+
+def _permute_by_table(builder: ir.IRBuilder, values: ir.Value, order: ir.Value) -> ir.Value:
+    lanes = builder.and_(order, _VECTOR([_LANES - 1] * _LANES))
+    first_bytes = builder.mul(lanes, _VECTOR([0x04040404] * _LANES))
+    places = builder.bitcast(builder.add(first_bytes, _VECTOR([0x03020100] * _LANES)), _BYTES)
+    table = _halves(builder, builder.bitcast(values, _BYTES))
+    lookups = ([*table, half] for half in _halves(builder, places))
+    return builder.bitcast(_by_halves(builder, "tbl2.v16i8", *lookups), _VECTOR)
+
+
+def _times_widely(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
+    wide = ir.VectorType(_VECTOR.element, _SHORTS.count)
+    product = builder.mul(builder.sext(first, wide), builder.sext(second, wide))
+    rounded = builder.add(product, wide([1 << 14] * wide.count))
+    return builder.trunc(builder.ashr(rounded, wide([15] * wide.count)), _SHORTS)
+
+
+def _times_doubling(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value:
+    pairs = zip(_halves(builder, first), _halves(builder, second), strict=True)
+    return _by_halves(builder, "sqrdmulh.v8i16", *map(list, pairs))
+
+
 #: Lane n of the result is ``values[order[n] % 8]``.
 PERMUTE = Instruction(
-    "llvm.x86.avx2.permd", ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR]), _permute_singly
+    "llvm.x86.avx2.permd",
+    ir.FunctionType(_VECTOR, [_VECTOR] * 2),
+    _permute_singly,
+    _permute_by_table,
 )
-_INSTRUCTIONS = (PERMUTE,)
+#: The rounded product in Q15. The twins differ where both factors are -32768.
+TIMES = Instruction(
+    "llvm.x86.avx2.pmul.hr.sw",
+    ir.FunctionType(_SHORTS, [_SHORTS] * 2),
+    _times_widely,
+    _times_doubling,
+)
+_INSTRUCTIONS = (PERMUTE, TIMES)
 
 
 def call(
     context: BaseContext, builder: ir.IRBuilder, instruction: Instruction, *arguments: ir.Value
 ) -> ir.Value:
     """Generate an instruction, or its twin."""
-    _, processor, features = context.codegen().magic_tuple()  # type: ignore[attr-defined]
+    triple, processor, features = context.codegen().magic_tuple()  # type: ignore[attr-defined]
     if processor != PROCESSOR and "+avx2" not in features.split(","):
-        return instruction.twin(builder, *arguments)
+        return instruction.twin(triple)(builder, *arguments)
     function = cgutils.get_or_insert_function(builder.module, instruction.kind, instruction.name)
     return builder.call(function, arguments)
 
@@ -59,7 +116,8 @@ def with_twins(module: binding.ModuleRef) -> binding.ModuleRef:
         return module
     text, twins = str(module), ir.Module()
     twins.triple, twins.data_layout = module.triple, module.data_layout
-    for name, kind, twin in instructions:
+    for instruction in instructions:
+        name, kind, twin = instruction.name, instruction.kind, instruction.twin(module.triple)
         function = ir.Function(twins, kind, f"twin.{name}")
         function.attributes.add("alwaysinline")
         builder = ir.IRBuilder(function.append_basic_block())

@@ -22,9 +22,9 @@ Generator = Callable[..., ir.Value]
 class LanesType(types.Type):
     """numba's type of a vector."""
 
-    def __init__(self, count: int) -> None:
-        self.count, self.vector = count, ir.VectorType(_LANE, count)
-        super().__init__(f"Lanes({count})")
+    def __init__(self, count: int, bits: int = _LANE.width) -> None:
+        self.count, self.vector = count, ir.VectorType(ir.IntType(bits), count)
+        super().__init__(f"Lanes({count}x{bits})")
 
 
 @register_model(LanesType)
@@ -33,15 +33,15 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector)
 
 
-_NARROW, _WIDE = LanesType(8), LanesType(32)
+_NARROW, _WIDE, _SHORTS = LanesType(8), LanesType(32), LanesType(16, 16)
 
 
 def _spread(builder: ir.IRBuilder, value: ir.Value, vector: ir.VectorType) -> ir.Value:
     """Return a vector as it is, and a 64-bit integer in each lane."""
     if value.type == vector:
         return value
-    first = builder.insert_element(vector(None), builder.trunc(value, _LANE), _LANE(0))
-    return builder.shuffle_vector(first, first, vector(None))
+    first = builder.insert_element(vector(None), builder.trunc(value, vector.element), _LANE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, vector.count)(None))
 
 
 def _lanewise(generate: Generator, *given: types.Type) -> Definition:
@@ -135,6 +135,42 @@ def load(_: Any, array: types.Type, place: types.Type) -> Definition:
 def load_wide(_: Any, array: types.Type, place: types.Type) -> Definition:
     """Load a vector that LLVM splits among registers."""
     return _loading(_WIDE, array)
+
+
+@intrinsic
+def load_shorts(_: Any, array: types.Type, place: types.Type) -> Definition:
+    """Load 16-bit lanes."""
+    return _loading(_SHORTS, array)
+
+
+@intrinsic
+def broadcast_short(_: Any, value: types.Type) -> Definition:
+    """Spread over 16-bit lanes."""
+    signature = _SHORTS(types.int64)
+    return plainly(signature, lambda builder, number: _spread(builder, number, _SHORTS.vector))
+
+
+@intrinsic
+def as_shorts(_: Any, lanes: types.Type) -> Definition:
+    """Reinterpret."""
+    return plainly(_SHORTS(_NARROW), lambda builder, bits: builder.bitcast(bits, _SHORTS.vector))
+
+
+@intrinsic
+def as_lanes(_: Any, shorts: types.Type) -> Definition:
+    """Reinterpret."""
+    return plainly(_NARROW(_SHORTS), lambda builder, bits: builder.bitcast(bits, _NARROW.vector))
+
+
+@intrinsic
+def times(_: Any, first: types.Type, second: types.Type) -> Definition:
+    """Use AVX2's instruction, or its twin."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Values) -> Any:
+        factors = (_spread(builder, value, _SHORTS.vector) for value in values)
+        return avx2.call(context, builder, avx2.TIMES, *factors)
+
+    return _SHORTS(_SHORTS, second if second == _SHORTS else types.int64), generate
 
 
 @intrinsic

@@ -1,26 +1,25 @@
-"""One frame of the pyramid: from planes to streams, and from streams to an estimate."""
+"""The serial coder of a frame's bit planes: the smallest at low rates, a bit at a time."""
 
+import contextlib
 import itertools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from shared_codec.coders.planes import FRACTION_BITS
-from shared_codec.coders.pyramid import wavelet
 from shared_codec.coders.pyramid.model import CODED, SIGNIFICANT, Frame, new_frame, new_model
 from shared_codec.coders.pyramid.passes import code_passes
+from shared_codec.coders.pyramid.payload import CodedFrame, Decoded, FrameHeader, Step, Transformed
 from shared_codec.coders.pyramid.subbands import (
     BLOCK_SIDE,
     CLEAN_UP,
     STREAMS,
-    Geometry,
     Pass,
-    band_view,
+    Subbands,
     lay_out,
     schedule,
 )
-from shared_codec.coders.pyramid.wavelet import Plane, interior
 from shared_codec.entropy.range_coder import (
     WINDOW_WORDS,
     WORD_BYTES,
@@ -46,57 +45,9 @@ _PASS_OVERHEAD = 256
 _UNLIMITED = 1 << 62
 
 
-class Step(NamedTuple):
-    """Passes that share a key and a stream: the stream is `end` bytes long when they are done."""
-
-    key: int
-    stream: int
-    end: int
-
-
-class CodedFrame(NamedTuple):
-    """The streams of a frame, and the order in which their bytes matter."""
-
-    streams: list[bytes]
-    steps: list[Step]
-    complete: bool
-
-
-def analyse(planes: Plane, geometry: Geometry, split: wavelet.Split = wavelet.split) -> Frame:
-    """Return the signed coefficients of planes (channels, h, w), which are overwritten."""
-    frame = new_frame(lay_out(geometry))
-    if geometry.has_colour:
-        wavelet.to_luma_chroma(planes)
-    for channel, picture in enumerate(planes):
-        if geometry.levels == 0:
-            interior(_coarsest(frame, geometry, channel), geometry.width)[:] = picture
-        for level in range(geometry.levels):
-            low = wavelet.with_margins(*geometry.size_at(level + 1))
-            if level == geometry.levels - 1:
-                low = _coarsest(frame, geometry, channel)
-            bands = [low, *_details(frame, geometry, channel, level)]
-            split(picture, geometry.size_at(level)[1], bands)
-            picture = low
-    return frame
-
-
-def _details(frame: Frame, geometry: Geometry, channel: int, level: int) -> list[Plane]:
-    """Return the three detail bands of a level. The coarsest has its low bands among them."""
-    first = 4 * channel + 1
-    if level < geometry.levels - 1:
-        first = geometry.channels * (3 * (geometry.levels - 1 - level) + 1) + 3 * channel
-    return [band_view(frame.coefficients, band) for band in frame.bands[first : first + 3]]
-
-
-def _coarsest(frame: Frame, geometry: Geometry, channel: int) -> Plane:
-    """Return the low band that is left when all levels are split."""
-    return band_view(frame.coefficients, frame.bands[channel * (4 if geometry.levels else 1)])
-
-
-def encode_frame(
-    frame: Frame, geometry: Geometry, lowest_key: float, max_bytes: float
-) -> CodedFrame:
+def encode_frame(transformed: Transformed, lowest_key: float, max_bytes: float) -> CodedFrame:
     """Code all bit planes that end at `lowest_key` or above, or a little over `max_bytes`."""
+    frame = new_frame(lay_out(transformed.header.geometry), transformed.frame.coefficients)
     _fold_signs(frame)
     bands, passes = frame.bands, schedule(frame.bands)
     bits = np.bincount(bands["stream"], bands["height"] * bands["width"] * (bands["planes"] + 1))
@@ -113,19 +64,27 @@ def encode_frame(
     streams = [
         finish(coder).ljust(lengths.get(stream, 0), b"\0") for stream, coder in enumerate(coders)
     ]
-    return CodedFrame(streams, steps, bool(frame.bands["finished"].all()))
+    header = transformed.header._replace(planes=bands["planes"].tolist())
+    return CodedFrame(header, streams, steps, bool(frame.bands["finished"].all()))
 
 
-def decode_frame(
-    geometry: Geometry, planes: Sequence[int], streams: Sequence[bytes], skipped_levels: int
-) -> Frame:
-    """Return the frame as far as its streams go; `planes` counts the bit planes of each band."""
-    frame = new_frame(lay_out(geometry, min(skipped_levels, geometry.streams - 1)))
-    frame.bands["planes"] = planes[: len(frame.bands)]
-    needed = streams[: frame.bands["stream"].max() + 1]
-    coders = [new_decoder(stream, complete=False) for stream in needed]
-    _run(frame, coders, schedule(frame.bands), _UNLIMITED)
-    return frame
+@contextlib.contextmanager
+def decoded(
+    header: FrameHeader, streams: Sequence[bytes], skipped_levels: int
+) -> Iterator[Decoded]:
+    """Lend the frame as far as its streams go."""
+    layout = lay_out(header.geometry, min(skipped_levels, header.geometry.streams - 1))
+    frame = new_frame(layout, np.zeros(layout.coefficient_count, np.int32))
+    bands = frame.bands
+    bands["planes"] = header.planes[: len(bands)]
+    coders = [
+        new_decoder(stream, complete=False) for stream in streams[: bands["stream"].max() + 1]
+    ]
+    _run(frame, coders, schedule(bands), _UNLIMITED)
+    result = Decoded.of(header, Subbands(bands, frame.coefficients))
+    _settle(frame, result.first_integer_level)
+    del frame  # Its states take as much as the picture.
+    yield result
 
 
 def _run(
@@ -149,31 +108,6 @@ def _run(
     return passes
 
 
-def synthesise(
-    frame: Frame, geometry: Geometry, first_integer_level: int, last_level: int
-) -> Plane:
-    """Invert the transform down to `last_level`, and return planes (channels, h, w).
-
-    Levels from `first_integer_level` up hold integers and the rest Q4; the result is in Q4 unless
-    all are integers.
-    """
-    planes = np.empty((geometry.channels, *geometry.size_at(last_level)), np.int32)
-    for channel, result in enumerate(planes):
-        low = _coarsest(frame, geometry, channel)
-        if last_level == geometry.levels:
-            result[:] = interior(low, result.shape[1])
-        for level in range(geometry.levels - 1, last_level - 1, -1):
-            if level == first_integer_level - 1 < geometry.levels - 1:
-                low <<= FRACTION_BITS
-            height, width = geometry.size_at(level)
-            picture = result if level == last_level else wavelet.with_margins(height, width)
-            wavelet.join([low, *_details(frame, geometry, channel, level)], picture, width)
-            low = picture
-    if geometry.has_colour:
-        wavelet.to_red_green_blue(planes)
-    return planes
-
-
 @kernel
 def _fold_signs(frame: Frame) -> None:
     """Put coefficients in the form that the passes code; count the planes of bands and blocks."""
@@ -194,7 +128,7 @@ def _fold_signs(frame: Frame) -> None:
 
 
 @kernel
-def settle(frame: Frame, first_integer_level: int) -> None:
+def _settle(frame: Frame, first_integer_level: int) -> None:
     """Turn what was decoded into signed coefficients: Q4 below `first_integer_level`."""
     for band in frame.bands:
         size, plane = band.height * band.stride, band.plane
