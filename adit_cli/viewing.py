@@ -18,7 +18,11 @@ from adit_cli.messages import printable, say, show
 _PACKAGE = Path(__file__).resolve().parent
 #: A wheel has a copy of ``web/`` in this package; a checkout has it beside the package.
 WEB = _PACKAGE / "web" if (_PACKAGE / "web").is_dir() else _PACKAGE.parent / "web"
-_TABLES = {"mesh": "coders/mesh/starting_weights.bin", "fast": "coders/fast/defaults.bin"}
+_TABLES = {
+    "mesh": "coders/mesh/starting_weights.bin",
+    "fast": "coders/fast/defaults.bin",
+    "vector": "coders/pyramid/vector/defaults.bin",
+}
 _IMPORT = re.compile(r'^(import|export) \{([^}]*)\} from "([^"]+)";', re.MULTILINE)
 _LATER_IMPORT = re.compile(r'\bimport\("([^"]+)"\)')
 _EXPORT = re.compile(

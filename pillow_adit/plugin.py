@@ -20,6 +20,7 @@ class AditImageFile(ImageFile.ImageFile):
 
     format = "ADIT"
     format_description = "ADIT progressive image"
+    _draft_scale: float = 0  # While a thumbnail is made: the share of each side that it needs.
 
     # Unpickling does not run __init__, so everything has a default here.
     n_frames = 1
@@ -109,6 +110,7 @@ class AditImageFile(ImageFile.ImageFile):
             return None
         width, height = self.size
         most = min(width // max(size[0], 1), height // max(size[1], 1))
+        most = max(most, int(1 / self._draft_scale)) if self._draft_scale else most
         factor = 1 << max(most, 1).bit_length() - 1
         self.configure(reduce=factor, resample=self._options.get("resample") or "smooth")
         self._is_drafted = True
@@ -122,7 +124,13 @@ class AditImageFile(ImageFile.ImageFile):
     ) -> None:
         """Make a thumbnail as any image does. Labels must not be drafted, which averages."""
         is_nearest = resample == Image.Resampling.NEAREST
-        super().thumbnail(size, resample, None if is_nearest else reducing_gap)
+        if reducing_gap is not None and not is_nearest and min(size) >= 1:
+            # Pillow drafts for the whole box, of which the picture may fill much less.
+            self._draft_scale = min(size[0] / self.width, size[1] / self.height) * reducing_gap
+        try:
+            super().thumbnail(size, resample, None if is_nearest else reducing_gap)
+        finally:
+            self._draft_scale = 0
 
     def resize(
         self, size: Any, resample: Any = None, box: Any = None, reducing_gap: float | None = None

@@ -24,6 +24,7 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
     yield colour, {}
     yield colour, {"method": "raster", "max_bytes": 600}
     yield colour, {"method": "raster", "psnr": 35, "effort": 3}
+    yield colour, {"quality": 75, "effort": 3}
     yield grey, {"max_error": (4, 1)}
     yield grey + random.random(grey.shape), {"effort": 3}
     large = np.tile(grey, (3, 3))
@@ -36,6 +37,7 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
         )
         yield large.astype(dtype), {"max_error": 2}
     yield stack, {}
+    yield np.stack([np.roll(grey, step) for step in range(5)]), {"psnr": 35}
     yield stack, {"method": "grid", "max_bytes": 200}
     yield sparse, {}
     yield sparse, {"effort": 1}

@@ -14,17 +14,19 @@ from tools.conformance.recipes import Array, Files, clip, disc, picture, scatter
 _QUICK = {"effort": 1, "progressive": False}
 
 
-def _file(values: Array, layers: list[Layer]) -> bytes:
+def file_of(values: Array, layers: list[Layer]) -> bytes:
     """Return the file of values (frames, channels, h, w) that has these layers."""
     frames, channels, height, width = values.shape
     return assemble(Header(height, width, channels, frames, values.dtype, 1, True), b"", [layers])
 
 
-def _planes(pixels: Array) -> Array:
+def planes_of(pixels: Array) -> Array:
+    """Return pixels (h, w) or (h, w, channels) as (1, channels, h, w)."""
     return np.atleast_3d(pixels).transpose(2, 0, 1)[np.newaxis]
 
 
-def _codes(values: Array) -> Array:
+def codes_of(values: Array) -> Array:
+    """Return whole values as codes."""
     return values.astype(np.int32, order="C")
 
 
@@ -34,26 +36,27 @@ def _holes(skip: Array, dtype: np.dtype[Any]) -> Layer:
 
 
 def _fast(values: Array, bound: int = 0, skip: Array | None = None, **options: Any) -> bytes:
-    layer = plain(Kind.FAST, fast.encode(_codes(values), bound, skip, **options), bound)
-    return _file(values, [layer] if skip is None else [_holes(skip, values.dtype), layer])
+    layer = plain(Kind.FAST, fast.encode(codes_of(values), bound, skip, **options), bound)
+    return file_of(values, [layer] if skip is None else [_holes(skip, values.dtype), layer])
 
 
 def _preview(values: Array, size: int) -> Layer:
-    return Layer(Record(Kind.PYRAMID, pyramid.encode(_codes(values)).payload[:size], False))
+    stream = pyramid.encode_frames(map(pyramid.transformed, codes_of(values)), [0] * len(values))
+    return Layer(Record(Kind.PYRAMID, stream.payload[:size], False))
 
 
 def _linear() -> Files:
-    grey, colour = _planes(picture(23, 29)), _planes(picture(21, 18, 3))
+    grey, colour = planes_of(picture(23, 29)), planes_of(picture(21, 18, 3))
     yield "fast-grey", _fast(grey)
     yield "fast-bounded", _fast(grey, 2)
     yield "fast-colour", _fast(colour, has_colour=True)
-    yield "fast-colour-bounded", _fast(_planes(picture(16, 19, 4)), 3, has_colour=True)
-    yield "fast-wide", _fast(_planes(picture(8, 130)))
-    yield "fast-tall", _fast(_planes(picture(75, 9)))
+    yield "fast-colour-bounded", _fast(planes_of(picture(16, 19, 4)), 3, has_colour=True)
+    yield "fast-wide", _fast(planes_of(picture(8, 130)))
+    yield "fast-tall", _fast(planes_of(picture(75, 9)))
     yield "fast-flat", _fast(np.full((1, 1, 370, 360), 9, np.uint8))
     deep = waves(12, 14, 3, noise=0.2) * ((1 << 20) - 1)
-    yield "fast-20-bit", _fast(_planes(deep.astype(np.uint32)), has_colour=True)
-    yield "fast-large-step", _fast(_planes((waves(24, 24, noise=0.03) * 60000).astype("u2")), 300)
+    yield "fast-20-bit", _fast(planes_of(deep.astype(np.uint32)), has_colour=True)
+    yield "fast-large-step", _fast(planes_of((waves(24, 24, noise=0.03) * 60000).astype("u2")), 300)
     texture = picture(92, 94, noise=0.01).astype(np.uint16)
     bands = np.stack([texture, 300 - texture, texture // 2 * 3])[np.newaxis]
     yield "fast-channels", _fast(bands, 1, effort=2)
@@ -63,21 +66,21 @@ def _linear() -> Files:
     still = picture(40, 40, noise=0.02) + scatter(5, 1, 40, 40, share=0.03)
     yield "fast-frames", _fast(still, effort=2)
     yield "fast-frames-colour", _fast(picture(2, 3, 10, 12), 1, has_colour=True)
-    yield "contour_holes", _fast(grey | 1, 0, _planes(disc(23, 29)))
+    yield "contour_holes", _fast(grey | 1, 0, planes_of(disc(23, 29)))
     by_plane = scatter(2, 3, 12, 13, share=0.15)
     yield "fast-ragged", _fast(picture(2, 3, 12, 13) | 1, 1, by_plane, has_colour=True)
-    payload = fast.encode(_codes(noisy := _planes(picture(32, 36, noise=0.03))))
-    yield "fast-previewed", _file(noisy, [_preview(noisy, 70), plain(Kind.FAST, payload, 0)])
+    payload = fast.encode(codes_of(noisy := planes_of(picture(32, 36, noise=0.03))))
+    yield "fast-previewed", file_of(noisy, [_preview(noisy, 70), plain(Kind.FAST, payload, 0)])
 
 
 def _matching() -> Files:
-    terraces = _planes(picture(40, 44) // 24).astype(np.uint16) * 300
+    terraces = planes_of(picture(40, 44) // 24).astype(np.uint16) * 300
     yield "fast-matching", _fast(terraces, is_matching=True)
-    yield "fast-matching-bounded", _fast(_planes(picture(20, 24)), 4, is_matching=True)
-    yield "fast-matching-gaps", _fast(terraces + 1, 0, _planes(disc(40, 44)), is_matching=True)
-    colour = _planes(picture(20, 22, 3) // 32 * 32)
+    yield "fast-matching-bounded", _fast(planes_of(picture(20, 24)), 4, is_matching=True)
+    yield "fast-matching-gaps", _fast(terraces + 1, 0, planes_of(disc(40, 44)), is_matching=True)
+    colour = planes_of(picture(20, 22, 3) // 32 * 32)
     yield "fast-matching-colour", _fast(colour, is_matching=True, has_colour=True)
-    rough = _planes(picture(24, 26, 2, noise=0.2))
+    rough = planes_of(picture(24, 26, 2, noise=0.2))
     yield "fast-matching-rough", _fast(rough, is_matching=True)
     yield "fast-matching-frames", _fast(clip(2, 12, 14)[:, np.newaxis] // 16, is_matching=True)
 
@@ -86,17 +89,22 @@ def _repeats() -> Files:
     page = text(np.arange(0, 250, 9, dtype=np.uint8))
     colours = np.dstack([page, page // 2, 255 - page, page & 96])
     colours[:9, :12] = picture(9, 12, 4)
-    many = _planes(scatter(75, 150, share=0.5).astype(np.uint8))
+    many = planes_of(scatter(75, 150, share=0.5).astype(np.uint8))
     many[..., :30, :] += picture(30, 150, noise=0.005) // 2 * 2
     frames = np.stack([page, np.roll(page, 3)])[:, np.newaxis].astype(np.uint32) * 4000
-    cases = {"grey": _planes(page), "colour": _planes(colours), "blocks": many, "frames": frames}
+    cases = {
+        "grey": planes_of(page),
+        "colour": planes_of(colours),
+        "blocks": many,
+        "frames": frames,
+    }
     for name, values in cases.items():
         yield (
             f"repeats-{name}",
-            _file(values, [plain(Kind.REPEATS, repeats.encode(_codes(values)), 0)]),
+            file_of(values, [plain(Kind.REPEATS, repeats.encode(codes_of(values)), 0)]),
         )
-    layer = plain(Kind.REPEATS, repeats.encode(_codes(many)), 0)
-    yield "repeats-previewed", _file(many, [_preview(many, 60), layer])
+    layer = plain(Kind.REPEATS, repeats.encode(codes_of(many)), 0)
+    yield "repeats-previewed", file_of(many, [_preview(many, 60), layer])
 
 
 def _low_bits() -> Files:
@@ -107,8 +115,8 @@ def _low_bits() -> Files:
     yield "low_bits-bounded", adit.encode(reals, max_error=1e-9, **_QUICK)
     yield "low_bits-int64", adit.encode((waves(10, 12) * 2.0**60).astype("i8") - 2**59, **_QUICK)
     yield "low_bits-lists", adit.encode((waves(2, 24, 25) * 2**23).astype("u4"), **_QUICK)
-    halves = _planes(waves(8, 9).astype("f2"))
-    yield "low_bits-float16", _file(halves, [plain(Kind.LOW_BITS, _from_blank(halves), 0)])
+    halves = planes_of(waves(8, 9).astype("f2"))
+    yield "low_bits-float16", file_of(halves, [plain(Kind.LOW_BITS, _from_blank(halves), 0)])
 
 
 def _from_blank(values: Array) -> bytes:
@@ -123,10 +131,10 @@ def _contours() -> Files:
         "-blocks": scatter(90, 100, share=0.4),
     }
     for name, mask in shapes.items():
-        payload = masks.encode_mask(_planes(mask), by_contours=True)
+        payload = masks.encode_mask(planes_of(mask), by_contours=True)
         yield (
             f"contour_bilevel{name}",
-            _file(_planes(mask), [plain(Kind.CONTOUR_BILEVEL, payload, 0)]),
+            file_of(planes_of(mask), [plain(Kind.CONTOUR_BILEVEL, payload, 0)]),
         )
 
 

@@ -13,11 +13,12 @@ from tools.conformance import (
     index_recipes,
     large_recipes,
     metadata_recipes,
+    pyramid_recipes,
     recipes,
 )
 from tools.conformance.answers import FOLDER, MANIFEST, answer, load_files, read_manifest
 
-RECIPES = recipes, fast_recipes, metadata_recipes, index_recipes, large_recipes
+RECIPES = recipes, fast_recipes, metadata_recipes, index_recipes, large_recipes, pyramid_recipes
 NOT_NORMATIVE = "not-normative.txt"
 _PREFIXES = (1 / 8, 1 / 2, 7 / 8)
 _MIN_PREFIX_BYTES = 24

@@ -77,7 +77,6 @@ def _pyramids() -> Files:
     yield "pyramid-colour", adit.encode(colour)
     yield "pyramid-lossy", adit.encode(colour, max_bytes=300, method="raster")
     yield "pyramid-streams", adit.encode(picture(256, 260), max_bytes=900, method="raster")
-    yield "pyramid-emphasis", adit.encode(_half_noisy(), max_bytes=400, perceptual=True)
     yield "pyramid-motion", adit.encode(clip(4, 32, 40), max_bytes=700, method="raster")
     bands = np.dstack([picture(32, 32, seed=seed) for seed in range(5)])
     yield "pyramid-channels", adit.encode(bands, channel_axis=-1, psnr=36, method="raster")
@@ -90,7 +89,9 @@ def _pyramids() -> Files:
 
 def _pyramid_of(frames: Array) -> bytes:
     """Return an exact pyramid without motion, which the encoder would not choose at this size."""
-    return pyramid.encode(frames[:, np.newaxis].astype(np.int32)).payload
+    return pyramid.encode_frames(
+        map(pyramid.transformed, frames[:, np.newaxis].astype(np.int32)), [0] * len(frames)
+    ).payload
 
 
 def _of_one_part(kind: Kind, payload: bytes, shape: tuple[int, int, int]) -> bytes:
@@ -98,10 +99,6 @@ def _of_one_part(kind: Kind, payload: bytes, shape: tuple[int, int, int]) -> byt
     method = "grid" if kind == Kind.GRID else "raster"
     header = Header(height, width, 1, frames, np.dtype(np.uint8), is_stack=True, method=method)
     return assemble(header, b"", [[plain(kind, payload, 0)]])
-
-
-def _half_noisy() -> Array:
-    return np.hstack([picture(64, 32), picture(64, 32, noise=0.1)])
 
 
 def _intervals() -> Files:

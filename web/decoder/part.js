@@ -6,6 +6,7 @@ import { coders } from "./coders/table.js";
 import { Reader } from "./container/fields.js";
 import { check, untilEnd } from "./errors.js";
 import { applyHoles, MASKED, readMask, SET_ASIDE, union } from "./holes.js";
+import { readPreview } from "./previews.js";
 import { planeOf, sampleCount } from "./shape.js";
 import { continueStreams } from "./streams.js";
 import { defaultMap, lookUp, readValueMap } from "./values/value-map.js";
@@ -20,18 +21,28 @@ import { defaultMap, lookUp, readValueMap } from "./values/value-map.js";
 
 const NEEDED_WHOLE = ["values", "motion", "region"];
 const MAX_SUM = 2 ** 26;
+const MOST_FRAMES_AS_CHANNELS = 4;
 
 /**
  * @param {Part} part
  * @param {Dtype} dtype
+ * @returns {{values: Elements, mask?: Uint8Array}}
  */
 export function decodePart(part, dtype) {
+  const [first, ...rest] = part.records;
+  if (first?.kind === "as channels") {
+    const fits =
+      part.channels === 1 && part.frames <= MOST_FRAMES_AS_CHANNELS && !first.payload.length;
+    check(fits && !rest.some(({ kind }) => kind === first.kind), "order of records");
+    // The planes lie in the same order either way.
+    return decodePart({ ...part, frames: 1, channels: part.frames, records: rest }, dtype);
+  }
   const state = new State(part, dtype);
   for (const record of continueStreams(part.records)) {
     if (!record.complete && NEEDED_WHOLE.includes(record.kind)) break;
     state.apply(record);
   }
-  const values = state.presentValues();
+  const values = state.shownValues();
   const holes = state.allHoles();
   applyHoles(values, holes, dtype);
   /** @type {Uint8Array | undefined} */
@@ -60,12 +71,18 @@ class State {
   intervals;
   /** @type {Elements | undefined} */
   corrected;
+  /** @type {Elements | undefined} The values of a preview record. */
+  standIn;
+  /** @type {((sample: number) => unknown) | undefined} Where those are shown; by default everywhere. */
+  isUnreached;
 
   /**
    * @param {Part} part
    * @param {Dtype} dtype
    */
-  constructor({ frames, channels, height, width }, dtype) {
+  constructor(part, dtype) {
+    const { frames, channels, height, width } = part;
+    this.part = part;
     this.dtype = dtype;
     this.map = defaultMap(dtype);
     this.valueShape = { frames, channels, height, width };
@@ -112,7 +129,14 @@ class State {
         if (samples.x.length) this.drawing = samples;
         break;
       }
-      case "pyramid": {
+      case "as channels":
+        this.refuse(true);
+        break;
+      case "preview":
+        this.standIn = this.previewValues(record);
+        break;
+      case "pyramid":
+      case "extended pyramid": {
         const picture = decodePyramid(record, shape);
         if (picture) this.addLikenesses(picture.codes);
         this.show(picture?.codes, picture?.unit);
@@ -127,22 +151,28 @@ class State {
       case "fast":
       case "repeats": {
         this.refuse(false, "tree", "mesh", "interval", "fast", "repeats");
-        const preview = this.preview();
-        const decode = kind === "fast" ? coders.fast.decodeFast : coders.repeats.decodeRepeats;
-        const codes = decode(record, shape, preview, skipped);
+        const preview = this.standIn ? new Int32Array(sampleCount(shape)).fill(-1) : this.preview();
+        const codes =
+          kind === "fast"
+            ? coders.fast.decodeFast(record, shape, preview, skipped, !this.standIn)
+            : coders.repeats.decodeRepeats(record, shape, preview);
+        if (codes) this.isUnreached = this.byCode((i) => codes[i] < 0);
         if (codes) this.show(codes);
         else this.show(this.picture?.codes, this.picture?.unit);
         break;
       }
       case "sparse":
+      case "deltas":
         this.addSparse(record);
         break;
       case "interval":
         this.intervals ??= this.startIntervals();
         coders.interval.decodeInterval(record, shape, this.intervals, this.links, skipped);
         this.corrected = undefined;
+        this.isUnreached = this.byCode((i) => this.intervals?.bound[i] === MAX_CODE);
         break;
       case "stored":
+        this.isUnreached = coders.corrections.isNotStored(record, dtype, this.valueShape);
         this.corrected = coders.corrections.decodeStored(record, dtype, this.valueShape);
         break;
       default:
@@ -167,6 +197,41 @@ class State {
         clamp((code * 16) / unit, 16 * intervals.lower[i], 16 * intervals.upper[i]),
       );
     }
+  }
+
+  /** @param {Record} record */
+  previewValues(record) {
+    const { isTall, records } = readPreview(record);
+    const { frames, channels, height, width } = this.valueShape;
+    const sides = isTall ? { frames: 1, height: frames * height } : {};
+    const { values } = decodePart({ ...this.part, ...sides, records }, this.dtype);
+    if (!isTall) return values;
+    const area = height * width;
+    const dealt = this.dtype.allocate(values.length);
+    for (let plane = 0; plane < frames * channels; plane++) {
+      const from = ((plane % channels) * frames + Math.floor(plane / channels)) * area;
+      for (let i = 0; i < area; i++) dealt[plane * area + i] = values[from + i];
+    }
+    return dealt;
+  }
+
+  /**
+   * Ask of a sample what is known of its code, which a palette has for all channels.
+   * @param {(code: number) => unknown} holds
+   */
+  byCode(holds) {
+    const { channels, height, width } = this.valueShape;
+    const area = height * width;
+    if (!this.map.isPalette) return holds;
+    return (/** @type {number} */ i) => holds(Math.floor(i / area / channels) * area + (i % area));
+  }
+
+  shownValues() {
+    const { standIn, isUnreached } = this;
+    if (standIn && !isUnreached) return standIn;
+    const values = this.presentValues();
+    for (let i = 0; standIn && i < values.length; i++) if (isUnreached?.(i)) values[i] = standIn[i];
+    return values;
   }
 
   allHoles() {
@@ -266,14 +331,17 @@ class State {
     const { holes, skipped } = this;
     check(holes.length && skipped && !this.isSkippedByChannel, "order of records");
     this.awaited = undefined;
-    const { codes, unreached } = coders.sparse.decodeSparse(record, this.shape, skipped);
+    const decode =
+      record.kind === "sparse" ? coders.sparse.decodeSparse : coders.deltas.decodeDeltas;
+    const { codes, unreached } = decode(record, this.shape, skipped);
+    this.isUnreached = (i) => unreached[i];
     if (!unreached.includes(1)) return this.show(codes);
     const missing = {
       ...(holes.find(({ role }) => role !== SET_ASIDE) ?? holes[0]),
       samples: unreached,
     };
     const preview = this.preview();
-    if (preview) this.awaited = missing;
+    if (preview || this.standIn) this.awaited = missing;
     else {
       holes.push(missing);
       this.skipped = union(skipped, unreached);

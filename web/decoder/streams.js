@@ -1,5 +1,6 @@
 import { join } from "./container/fields.js";
 import { check } from "./errors.js";
+import { withPreview } from "./previews.js";
 
 /** @import { Record } from "./container/records.js" */
 
@@ -13,9 +14,10 @@ const LIMITS = {
   correction: 18,
   "low bits": 18,
   pyramid: 18,
+  "extended pyramid": 18,
 };
-const CONTINUED = ["pyramid", "mesh"];
-const REPLACING_PYRAMID = ["sparse", "fast", "repeats"];
+const CONTINUED = ["pyramid", "extended pyramid", "mesh"];
+const REPLACING_PYRAMID = ["sparse", "deltas", "fast", "repeats"];
 
 /**
  * Whether the next record goes on with this one.
@@ -29,20 +31,23 @@ function isContinued({ kind }, index, records) {
 
 /**
  * Drop the records that later ones make needless, and join those of one stream.
- * @param {Record[]} records
+ * @param {Record[]} given
  */
-export function continueStreams(records) {
-  const runs = records.filter((...place) => !isContinued(...place)).map(({ kind }) => kind);
+export function continueStreams(given) {
+  const runs = given.filter((...place) => !isContinued(...place)).map(({ kind }) => kind);
   for (const kind of runs)
     check(
       runs.filter((other) => other === kind).length <= (LIMITS[kind] ?? 1),
       "number of records",
     );
+  const records = withPreview(given);
   const kinds = records.map(({ kind }) => kind);
-  const last = kinds.lastIndexOf("pyramid");
+  const pyramid = kinds.includes("pyramid") ? "pyramid" : "extended pyramid";
+  check(pyramid !== "pyramid" || !kinds.includes("extended pyramid"), "kind of record");
+  const last = kinds.lastIndexOf(pyramid);
   let dropped = records[last]?.complete && last > kinds.lastIndexOf("interval") ? "interval" : "";
   if (records.some(({ kind, complete }) => complete && REPLACING_PYRAMID.includes(kind)))
-    dropped = "pyramid";
+    dropped = pyramid;
   return records
     .filter(({ kind }) => kind !== dropped)
     .flatMap((record, index, kept) => {

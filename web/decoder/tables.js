@@ -1,14 +1,14 @@
-// The two trained tables of the format, which are fetched when a file first needs them.
+// The trained tables of the format, which are fetched when a file first needs them.
 
 import { crc32 } from "./container/checksum.js";
 
-const CHECKSUMS = { mesh: 0xbccd7b41, fast: 0x3fe90a08 };
+const CHECKSUMS = { mesh: 0xbccd7b41, fast: 0x3fe90a08, vector: 0xe9d6913f };
 
 /** @type {{[name: string]: Int16Array}} */
 export const trained = {};
 
 /**
- * @param {"mesh" | "fast"} name
+ * @param {keyof typeof CHECKSUMS} name
  * @param {Uint8Array} bytes
  */
 export function provideTable(name, bytes) {
@@ -16,7 +16,7 @@ export function provideTable(name, bytes) {
   trained[name] = new Int16Array(new Uint8Array(bytes).buffer);
 }
 
-/** @param {"mesh" | "fast"} name */
+/** @param {keyof typeof CHECKSUMS} name */
 export async function loadTable(name) {
   if (trained[name]) return;
   const url = new URL(`../tables/${name}.bin`, import.meta.url);

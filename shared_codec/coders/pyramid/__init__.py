@@ -3,14 +3,15 @@
 It is of the family of Shapiro, "Embedded Image Coding Using Zerotrees of Wavelet Coefficients", and
 Taubman, "High Performance Scalable Image Compression with EBCOT": any prefix gives a picture.
 
-`transform` takes a frame through `colour` and the `wavelet`, into `subbands`. `chroma_from_luma`
-and `visual_weighting` change the coefficients. Either of two coders sends their bit planes, and
-`payload` interleaves the streams. The package `vector` is the quick one. `serial` is the smaller at
+`transform` takes a frame through `colour` and the `wavelet`, into `subbands`. `chroma_from_luma`,
+`steps` and `visual_weighting` change the coefficients. Either of two coders sends their bit planes,
+and `payload` interleaves the streams. The package `vector` is the quick one. `serial` is smaller at
 low rates: its `passes` find candidates by `scanning`, and code their `bits` with a context `model`.
 docs/format/pyramid.md is the specification.
 
 Only an encoder needs the rest. `distortion` estimates the error of a truncated stream. For a lossy
 file the `quantiser` finds better coefficients; it makes its `decisions` by the `rates` of the bits.
+`stepping` finds those that look best, in a stepped frame, by the rules of `dead_zone`.
 """
 
 import math
@@ -26,11 +27,18 @@ from shared_codec.coders.pyramid import (
     colour,
     payload,
     serial,
+    steps,
     vector,
     visual_weighting,
 )
 from shared_codec.coders.pyramid.payload import Decoded, FrameHeader, Transformed
-from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE, STREAMS, Geometry, most_levels
+from shared_codec.coders.pyramid.subbands import (
+    KEYS_PER_OCTAVE,
+    STREAMS,
+    Geometry,
+    Subbands,
+    most_levels,
+)
 from shared_codec.coders.pyramid.transform import analyse, synthesise
 from shared_codec.container.chunks import Embedded
 from shared_codec.container.records import Record
@@ -43,18 +51,14 @@ __all__ = [
     "geometry_of",
     "key_of",
     "most_levels",
+    "picture_of_stepped",
     "transformed",
     "uncertainty",
 ]
 
 
-def transformed(
-    picture: Planes, weights: visual_weighting.VisualWeights | None = None
-) -> Transformed:
-    """Return the coefficients of a frame (channels, h, w) of codes, or of differences of codes.
-
-    `weights` say where errors count more; see `visual_weighting`.
-    """
+def transformed(picture: Planes) -> Transformed:
+    """Return the coefficients of a frame (channels, h, w) of codes, or of differences of codes."""
     geometry = geometry_of(picture)
     lowest, highest = extremes(picture)
     centre = int(picture[:, ::4, ::4].mean())
@@ -62,9 +66,7 @@ def transformed(
     factors = chroma_from_luma.measure(frame, geometry.levels) if geometry.has_colour else None
     if factors is not None:
         chroma_from_luma.apply(frame, factors, -1)
-    if weights is not None:
-        visual_weighting.apply(frame, weights)
-    return Transformed(FrameHeader(geometry, lowest, centre, highest, (), factors, weights), frame)
+    return Transformed(FrameHeader(geometry, lowest, centre, highest, (), factors), frame)
 
 
 def encode_frames(
@@ -150,6 +152,8 @@ def uncertainty(record: Record, shape: Shape) -> float:
     """
     frames, shares = payload.read(record._replace(complete=False), shape), []
     for header, streams in frames:
+        if header.geometry.is_stepped:  # Its keys count steps, and no codes.
+            return math.inf
         with _decoded(header, streams, STREAMS) as decoded:
             bands = decoded.frame.bands
         keys = (bands["gain"] + KEYS_PER_OCTAVE * bands["plane"])[bands["finished"] == 0]
@@ -171,13 +175,28 @@ def _decode_frame(
     with _decoded(header, streams, halvings) as (frame, is_finished, first_integer_level):
         if complete and not is_finished:
             raise DamagedError("the file is damaged: a pyramid layer ends before its last pass")
-        if header.visual_weights is not None:
-            visual_weighting.remove(frame, header.visual_weights)
-        if header.chroma_factors is not None:
-            chroma_from_luma.apply(frame, header.chroma_factors, 1)
-        coarsest = max(header.geometry.levels - 1, 0)
-        bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
-        ends = () if halvings else (header.lowest << bits, header.highest << bits)
-        limits = colour.Range(header.centre << bits, *ends)
-        planes = synthesise(frame, header.geometry, first_integer_level, halvings, limits)
+        return _picture(header, frame, first_integer_level, halvings)
+
+
+def _picture(
+    header: FrameHeader, frame: Subbands, first_integer_level: int, halvings: int
+) -> Estimate:
+    if header.steps is not None:
+        steps.expand(frame, header.steps)
+    if header.visual_weights is not None:
+        visual_weighting.remove(frame, header.visual_weights)
+    if header.chroma_factors is not None:
+        chroma_from_luma.apply(frame, header.chroma_factors, 1)
+    coarsest = max(header.geometry.levels - 1, 0)
+    bits = FRACTION_BITS if first_integer_level > min(halvings, coarsest) else 0
+    ends = () if halvings else (header.lowest << bits, header.highest << bits)
+    limits = colour.Range(header.centre << bits, *ends)
+    planes = synthesise(frame, header.geometry, first_integer_level, halvings, limits)
     return Estimate(planes[np.newaxis], bits)
+
+
+def picture_of_stepped(stepped: Transformed) -> Planes:
+    """Return what a stepped frame decodes to: (channels, h, w) in Q4."""
+    header, (bands, multiples) = stepped
+    frame = Subbands(bands, multiples << FRACTION_BITS)
+    return _picture(header, frame, max(header.geometry.levels, 1), 0).planes[0]

@@ -5,12 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.coders.pyramid.subbands import Geometry
+from shared_codec.kernels.arithmetic import round_shift
 from shared_codec.kernels.decorators import inline, kernel
 
 #: Planes of one frame, as (channels, pixels).
 Rows = NDArray[np.int32]
 
 COLOURS = 3
+#: What luma is: none, the mean of the colours, or the brightness that the eye sees.
+NONE, MEAN, SEEN = range(3)
+#: That has so many sixteenths of red and of blue.
+_RED_SHARE, _BLUE_SHARE, _SHARE_BITS = 4, 1, 4
 
 
 class Range(NamedTuple):
@@ -21,6 +27,11 @@ class Range(NamedTuple):
     highest: int = (1 << 31) - 1
 
 
+def luma_of(geometry: Geometry) -> int:
+    """Return what a frame's luma is."""
+    return (SEEN if geometry.is_stepped else MEAN) if geometry.has_colour else NONE
+
+
 @inline
 def _third(total: int) -> int:
     """Return ``(total + 1) // 3`` for 31-bit totals, in a form that the compiler vectorises."""
@@ -29,18 +40,26 @@ def _third(total: int) -> int:
     return int(np.int64(shifted * np.uint64(0xAAAAAAAB) >> np.uint64(33))) - offset
 
 
+@inline
+def _over_green(red: int, blue: int, luma: int) -> int:
+    """Return by how much luma exceeds green, given by how much red and blue do."""
+    if luma == SEEN:
+        return round_shift(_RED_SHARE * red + _BLUE_SHARE * blue, _SHARE_BITS)
+    return _third(red + blue)
+
+
 @kernel
-def prepare(codes: Rows, has_colour: bool, centre: int, planes: Rows) -> None:
+def prepare(codes: Rows, luma: int, centre: int, planes: Rows) -> None:
     """Subtract the centre, and turn any red, green and blue into Y, R - G and B - G."""
-    if has_colour:
+    if luma != NONE:
         reds, greens, blues = codes[0], codes[1], codes[2]
         first, second, third = planes[0], planes[1], planes[2]
         for place in range(len(first)):
             green = greens[place]
             red, blue = reds[place] - green, blues[place] - green
-            first[place] = green - centre + _third(red + blue)
+            first[place] = green - centre + _over_green(red, blue, luma)
             second[place], third[place] = red, blue
-    for channel in range(COLOURS * has_colour, len(planes)):
+    for channel in range(COLOURS * (luma != NONE), len(planes)):
         source, target = codes[channel], planes[channel]
         for place in range(len(target)):
             target[place] = source[place] - centre
@@ -54,16 +73,16 @@ def _within(value: int, limits: Range) -> np.int32:
 
 
 @kernel
-def restore(planes: Rows, has_colour: bool, limits: Range) -> None:
+def restore(planes: Rows, luma: int, limits: Range) -> None:
     """Undo `prepare` in place."""
-    if has_colour:
+    if luma != NONE:
         first, second, third = planes[0], planes[1], planes[2]
         for place in range(len(first)):
             red, blue = second[place], third[place]
-            green = first[place] - _third(red + blue)
+            green = first[place] - _over_green(red, blue, luma)
             first[place], second[place] = _within(red + green, limits), _within(green, limits)
             third[place] = _within(blue + green, limits)
-    for channel in range(COLOURS * has_colour, len(planes)):
+    for channel in range(COLOURS * (luma != NONE), len(planes)):
         plane = planes[channel]
         for place in range(len(plane)):
             plane[place] = _within(plane[place], limits)

@@ -1,5 +1,6 @@
 """The bytes of a pyramid layer: a header for each frame, then chunks of all frames' streams."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from shared_codec import coders
 from shared_codec.coders.planes import Shape
 from shared_codec.coders.pyramid import chroma_from_luma, visual_weighting
+from shared_codec.coders.pyramid.steps import MAX_STEP, Steps, shape_of
 from shared_codec.coders.pyramid.subbands import Geometry, Subbands, band_count, most_levels
 from shared_codec.container.chunks import Embedded, Piece, interleave, separate
 from shared_codec.container.fields import FieldReader, OutOfBytesError, signed_varint, varint
@@ -23,9 +25,9 @@ from shared_codec.errors import DamagedError
 
 #: Differences of frames and of colours, the wavelet and visual weights all deepen the codes.
 MAX_PLANES = MAX_CODE_BITS + 7
-_HAS_COLOUR, _HAS_VISUAL_WEIGHTS, _IS_VECTOR = 1, 2, 4
+_HAS_COLOUR, _HAS_VISUAL_WEIGHTS, _IS_VECTOR, _IS_STEPPED = 1, 2, 4, 8
 #: The flags that a frame may have: in a plain pyramid, and in an extended one.
-_MOST_FLAGS = 3, 7
+_MOST_FLAGS = 3, 15
 MAX_LAST_SPLIT = 255
 
 
@@ -40,11 +42,7 @@ class FrameHeader(NamedTuple):
     chroma_factors: chroma_from_luma.ChromaFactors | None = None
     visual_weights: visual_weighting.VisualWeights | None = None
     last_split: int = 0  # Only a frame of the vector coder has this key.
-
-    @property
-    def is_extended(self) -> bool:
-        """Whether only an extended pyramid can hold the frame."""
-        return self.geometry.is_vector
+    steps: Steps | None = None
 
 
 class Transformed(NamedTuple):
@@ -83,7 +81,8 @@ class Decoded(NamedTuple):
     def of(cls, header: FrameHeader, frame: Subbands) -> "Decoded":
         """Return what follows from the bands that are finished."""
         unfinished = frame.bands["level"][frame.bands["finished"] == 0].tolist()
-        return cls(frame, not unfinished, max(unfinished, default=-1) + 1)
+        rough = [max(header.geometry.levels - 1, 0)] if header.geometry.is_stepped else unfinished
+        return cls(frame, not unfinished, max(rough, default=-1) + 1)
 
 
 def write(frames: Sequence[CodedFrame], frame_keys: Sequence[int]) -> Embedded:
@@ -101,7 +100,9 @@ def write(frames: Sequence[CodedFrame], frame_keys: Sequence[int]) -> Embedded:
     streams = [stream for frame in frames for stream in frame.streams]
     data, marks = interleave(dict(enumerate(streams)), len(streams), pieces, opening)
     kind = (
-        Kind.EXTENDED_PYRAMID if any(frame.header.is_extended for frame in frames) else Kind.PYRAMID
+        Kind.EXTENDED_PYRAMID
+        if any(frame.header.geometry.is_extended for frame in frames)
+        else Kind.PYRAMID
     )
     return Embedded(kind, data, marks, all(frame.complete for frame in frames), len(opening))
 
@@ -134,20 +135,16 @@ def suits_vectors(geometry: Geometry) -> bool:
 
 def _write_header(header: FrameHeader) -> bytes:
     """Return the bytes of a frame's header; those of all frames are the payload's opening."""
-    flags = _HAS_COLOUR * header.geometry.has_colour + _HAS_VISUAL_WEIGHTS * (
-        header.visual_weights is not None
-    )
-    data = varint(flags)
-    if header.geometry.is_vector:
-        data = varint(flags | _IS_VECTOR, header.last_split)
+    geometry = header.geometry
+    flags = _HAS_COLOUR * geometry.has_colour + _IS_STEPPED * geometry.is_stepped
+    data = varint(flags | _IS_VECTOR, header.last_split) if geometry.is_vector else varint(flags)
+    if header.steps is not None:
+        data += varint(*header.steps.ravel().tolist())
     data += signed_varint(header.lowest)
     data += varint(header.centre - header.lowest, header.highest - header.centre)
     data += _write_counts(header.planes)
     if header.chroma_factors is not None:
         data += header.chroma_factors.tobytes()
-    if header.visual_weights is not None:
-        coded = coders.interval.encode_table(header.visual_weights)
-        data += varint(len(coded)) + coded
     return data
 
 
@@ -157,14 +154,19 @@ def _read_header(reader: FieldReader, shape: Shape, kind: Kind) -> FrameHeader:
     if flags & _HAS_COLOUR and channels < 3:
         raise DamagedError("the file is damaged: a colour transform needs three channels")
     levels = most_levels(height, width)
-    geometry = Geometry(
-        channels, height, width, levels, bool(flags & _HAS_COLOUR), bool(flags & _IS_VECTOR)
-    )
+    kinds = (bool(flags & flag) for flag in (_HAS_COLOUR, _IS_VECTOR, _IS_STEPPED))
+    geometry = Geometry(channels, height, width, levels, *kinds)
+    if geometry.is_extended and flags & _HAS_VISUAL_WEIGHTS:
+        raise DamagedError("the file is damaged: only a plain pyramid has visual weights")
     last_split = reader.varint("the last split", MAX_LAST_SPLIT) if geometry.is_vector else 0
     if geometry.is_vector and not suits_vectors(geometry):
         raise DamagedError(
             "the file is damaged: the vector coder cannot hold a frame of this shape"
         )
+    steps = None
+    if geometry.is_stepped:
+        numbers = [reader.varint("a step", MAX_STEP) for _ in range(math.prod(shape_of(geometry)))]
+        steps = np.array(numbers, np.int64).reshape(shape_of(geometry))
     lowest = reader.signed_varint("the lowest code", MAX_CODE)
     centre = lowest + reader.varint("the central code", MAX_CODE - lowest)
     highest = centre + reader.varint("the highest code", MAX_CODE - centre)
@@ -177,7 +179,9 @@ def _read_header(reader: FieldReader, shape: Shape, kind: Kind) -> FrameHeader:
         coded = reader.take(reader.varint("the size of the visual weights"))
         weights = coders.interval.decode_table(coded, visual_weighting.squares(height, width))
         weights = np.clip(weights, 0, visual_weighting.STEPS - 1)
-    return FrameHeader(geometry, lowest, centre, highest, planes, factors, weights, last_split)
+    return FrameHeader(
+        geometry, lowest, centre, highest, planes, factors, weights, last_split, steps
+    )
 
 
 def _write_counts(counts: Sequence[int]) -> bytes:

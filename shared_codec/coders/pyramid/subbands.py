@@ -95,6 +95,12 @@ class Geometry(NamedTuple):
     levels: int
     has_colour: bool  # Whether the first three channels are luma and chroma.
     is_vector: bool = False  # Whether the vector coder has the bit planes.
+    is_stepped: bool = False  # Whether coefficients count steps, which have the gains in them.
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether only an extended pyramid can hold the frame."""
+        return self.is_vector or self.is_stepped
 
     @property
     def streams(self) -> int:
@@ -215,6 +221,8 @@ def _band_size(geometry: Geometry, level: int, orientation: int) -> tuple[int, i
 
 
 def _gain(geometry: Geometry, level: int, channel: int, orientation: int) -> int:
+    if geometry.is_stepped:
+        return 0
     kind = _GREY if channel > 2 or not geometry.has_colour else _CHROMA if channel else _LUMA
     return _GAINS[orientation][kind][level]
 

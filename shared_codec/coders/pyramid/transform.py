@@ -49,7 +49,7 @@ def analyse(
     """
     frame, rows = blank(geometry), np.require(codes, np.int32, ["C", "W"]).reshape(len(codes), -1)
     with borrowed(rows.size) as planes:
-        colour.prepare(rows, geometry.has_colour, centre, planes.reshape(rows.shape))
+        colour.prepare(rows, colour.luma_of(geometry), centre, planes.reshape(rows.shape))
         if geometry.levels == 0:
             for band, plane in zip(frame.bands, planes.reshape(codes.shape), strict=True):
                 interior(frame.coefficients, band)[:] = plane
@@ -81,8 +81,17 @@ def synthesise(
         room = _room(geometry, last_level)
         levels = first_integer_level, last_level
         _join_levels(frame, geometry, planes.reshape(-1), wavelet.JOINING, levels, room)
-    colour.restore(planes.reshape(len(planes), -1), geometry.has_colour, limits)
+    colour.restore(planes.reshape(len(planes), -1), colour.luma_of(geometry), limits)
     return planes
+
+
+def split_level(frame: Subbands, geometry: Geometry, planes: Planes, level: int) -> Planes:
+    """Split planes (channels, h, w) into the details of one level, and return the low bands."""
+    height, width = geometry.size_at(level + 1)
+    lows = np.empty(len(planes) * height * width + LANES, np.int32)
+    line = wavelet.new_line(geometry.width)
+    _split_level(frame, geometry, planes.reshape(-1), level, lows, (wavelet.SPLITTING, line))
+    return lows[:-LANES].reshape(-1, height, width)
 
 
 @inline
@@ -108,10 +117,10 @@ def _low(frame: Subbands, geometry: Geometry, level: int, channel: int, room: _R
 
 @inline
 def _areas(
-    frame: Subbands, geometry: Geometry, level: int, channel: int, room: _Room
+    frame: Subbands, geometry: Geometry, level: int, channel: int, low: Area
 ) -> tuple[Area, ...]:
     return (
-        _low(frame, geometry, level, channel, room),
+        low,
         _stored(frame, geometry, level, channel, ODD_COLUMN),
         _stored(frame, geometry, level, channel, ODD_ROW),
         _stored(frame, geometry, level, channel, DIAGONAL),
@@ -135,13 +144,36 @@ def _split_levels(
         for number in range(geometry.levels):
             height, width = size_at(geometry, number)
             bands, level = (
-                _areas(frame, geometry, number, channel, room),
+                _areas(
+                    frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
+                ),
                 Level(height, width, int(np.int64(1))),
             )
             wavelet.deal(picture, bands, level)
             wavelet.lift(bands, steps, level, room.line)
             picture = bands[LOW]
             _scale(picture, size_at(geometry, number + 1), 0, shift)
+
+
+@kernel
+def _split_level(
+    frame: Subbands,
+    geometry: Geometry,
+    planes: Flat,
+    number: int,
+    lows: Flat,
+    tools: tuple[Structs[Step], Flat],
+) -> None:
+    (height, width), (low_height, low_width) = (
+        size_at(geometry, number),
+        size_at(geometry, number + 1),
+    )
+    level = Level(height, width, int(np.int64(1)))
+    for channel in range(geometry.channels):
+        low = Area(lows, channel * low_height * low_width, low_width)
+        bands = _areas(frame, geometry, number, channel, low)
+        wavelet.deal(Area(planes, channel * height * width, width), bands, level)
+        wavelet.lift(bands, tools[0], level, tools[1])
 
 
 @kernel
@@ -158,7 +190,9 @@ def _join_levels(
         for number in range(geometry.levels - 1, last_level - 1, -1):
             height, width = size_at(geometry, number)
             bands, level = (
-                _areas(frame, geometry, number, channel, room),
+                _areas(
+                    frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
+                ),
                 Level(height, width, int(np.int64(-1))),
             )
             if number == first_integer_level - 1 < geometry.levels - 1:

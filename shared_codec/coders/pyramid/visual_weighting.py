@@ -1,4 +1,4 @@
-"""Visual weighting: coefficients are scaled up where errors show, so their bits come sooner."""
+"""Visual weights, by which releases up to 1.1 scaled coefficients up where errors show."""
 
 from collections.abc import Iterator
 
@@ -21,14 +21,8 @@ def squares(height: int, width: int) -> tuple[int, int]:
     return -(-height >> SQUARE_BITS), -(-width >> SQUARE_BITS)
 
 
-def apply(frame: Subbands, weights: VisualWeights) -> None:
-    """Scale the signed coefficients of a frame."""
-    for values, factors in _bands_and_factors(frame, weights):
-        values[:] = values * factors + (1 << _FACTOR_BITS - 1) >> _FACTOR_BITS
-
-
 def remove(frame: Subbands, weights: VisualWeights) -> None:
-    """Undo `apply`; exactly, for coefficients that are exact."""
+    """Scale the signed coefficients of a frame back."""
     for values, factors in _bands_and_factors(frame, weights):
         values[:] = ((values.astype(np.int64) << _FACTOR_BITS + 1) + factors) // (2 * factors)
 

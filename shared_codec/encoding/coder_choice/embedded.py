@@ -12,9 +12,11 @@ from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Record
 from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
 from shared_codec.encoding.preparation.source import SourcePart
+from shared_codec.options import MAX_EFFORT
 
 #: The vector coder's states take a hundred bytes more, which a shorter stream would feel.
-_LEAST_VECTOR_BYTES = 8192
+_LEAST_VECTOR_BYTES = 1 << 14
+_USUAL_BYTES_PER_SAMPLE = 0.5
 
 
 class EmbeddedPart(NamedTuple):
@@ -43,24 +45,24 @@ class EmbeddedPart(NamedTuple):
         return np.interp(keys, own_keys[::-1], ends[::-1])
 
 
-def pays_by_vectors(source: SourcePart, max_bytes: float) -> bool:
-    """Tell whether a frame's stream is long enough to pay for the states of the vector coder."""
-    return min(max_bytes, source.codes[0].size / 4) >= _LEAST_VECTOR_BYTES
+def pays_by_vectors(frame_bytes: float, effort: int) -> bool:
+    """Tell whether a frame's stream of about this size is for the vector coder."""
+    return effort < MAX_EFFORT and frame_bytes >= _LEAST_VECTOR_BYTES
 
 
 def embed_pyramid(
-    source: SourcePart, compensated: MotionResiduals, max_bytes: float = math.inf
+    source: SourcePart, compensated: MotionResiduals, effort: int, max_bytes: float = math.inf
 ) -> EmbeddedPart:
     """Return the pyramid of a source's very codes, up to about a size for each frame.
 
     Of the side information it has only the motion.
     """
     frames = map(coders.pyramid.transformed, compensated.residuals)
+    by_vectors = pays_by_vectors(
+        min(max_bytes, _USUAL_BYTES_PER_SAMPLE * source.codes[0].size), effort
+    )
     stream = coders.pyramid.encode_frames(
-        frames,
-        compensated.frame_keys,
-        by_vectors=pays_by_vectors(source, max_bytes),
-        max_bytes=max_bytes,
+        frames, compensated.frame_keys, by_vectors=by_vectors, max_bytes=max_bytes
     )
     stream = in_data_units(stream, source.quantised.step)
     return EmbeddedPart(compensated.layers, stream)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shared_codec import coders
+from shared_codec.coders.motion import Motion
 from shared_codec.coders.planes import Planes
 from shared_codec.container.assembly import Layer, plain
 from shared_codec.container.records import Kind
@@ -22,11 +23,12 @@ class MotionResiduals(NamedTuple):
     layers: list[Layer]
     residuals: Planes
     frame_keys: list[int]
+    links: Motion
 
 
 def uncompensated(codes: Planes) -> MotionResiduals:
     """Return frames that are each coded alone."""
-    return MotionResiduals([], codes, [0] * len(codes))
+    return MotionResiduals([], codes, [0] * len(codes), [])
 
 
 def compensate_motion(codes: Planes, is_exact: bool) -> MotionResiduals:
@@ -49,7 +51,7 @@ def compensate_motion(codes: Planes, is_exact: bool) -> MotionResiduals:
         for energy in coders.motion.influences(links, len(codes))
     ]
     layers = [plain(Kind.MOTION, coders.motion.encode(links))] if links else []
-    return MotionResiduals(layers, residuals, keys)
+    return MotionResiduals(layers, residuals, keys, links)
 
 
 def _rough_bits(frame: Planes, shift: int) -> float:

@@ -90,7 +90,7 @@ def _over_prior(source: SourcePart, options: Options) -> list[Layer]:
         size = np.clip(
             _PRIOR_BITS * probe.height * probe.width / 8, size, _MOST_PRIOR_SHARE * whole
         )
-    first = [previews.prior(source, size)] if size >= _MIN_PREVIEW_BYTES else []
+    first = [previews.prior(source, size, options.effort)] if size >= _MIN_PREVIEW_BYTES else []
     return Builder(source, options, first, bare=not first).finish()
 
 
@@ -259,10 +259,9 @@ def _with_preview(
     share = min(share, max(values.nbytes - size, _MIN_PREVIEW_BYTES))
     is_plain = probe.frames == 1 and not (source.holes or probe.is_flat) and source.is_linear
     if is_plain and Kind.FAST in kinds:
-        return [*value_map, previews.prior(source, share), *built]
+        return [*value_map, previews.prior(source, share, options.effort), *built]
     is_small = probe.frames > 1 and probe.height * probe.width <= _SMALL_FRAME
-    has_motion = options.effort > MIN_EFFORT
-    preview = previews.preview(source, share, is_tall=is_small, has_motion=has_motion)
+    preview = previews.preview(source, share, options.effort, is_tall=is_small)
     if probe.is_sparse:  # The mask is too long to wait for. Until it ends, only `fill` shows this.
         notice = masks.announce_holes(masks.first_gaps(source.holes), values.dtype)
         return [Layer(Record(Kind.HOLES, notice, False)), preview, *holes, *value_map, *built]

@@ -20,7 +20,7 @@ _SIDE_LAYER_SHARE = 0.012
 def whole(source: SourcePart, options: Options) -> list[Layer]:
     """Return the whole pyramid, with an interval layer at the side for each bound on the way."""
     bounds = options.ladder[:-1]
-    embedded = embed_pyramid(source, compensate_motion(source.filled_codes, True))
+    embedded = embed_pyramid(source, compensate_motion(source.filled_codes, True), options.effort)
     side, met = Builder(source, options, embedded.side_information), 0
     start, end = 0, len(embedded.stream.payload)
     for bound in bounds:

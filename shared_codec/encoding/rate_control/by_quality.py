@@ -11,14 +11,20 @@ from shared_codec.container.assembly import framed_size, payload_bytes
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 from shared_codec.encoding.coder_choice.meshes import Aim
 from shared_codec.encoding.preparation.job import Parts
-from shared_codec.encoding.rate_control import candidates, measures, requantisation, streams
+from shared_codec.encoding.rate_control import (
+    candidates,
+    measures,
+    requantisation,
+    stepped,
+    streams,
+)
 from shared_codec.encoding.rate_control.distortion import mean_error
 from shared_codec.encoding.rate_control.error_curves import ErrorCurve
-from shared_codec.encoding.rate_control.jpeg_quality import jpeg_error
 from shared_codec.encoding.rate_control.measures import decibels
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
 from shared_codec.encoding.rate_control.truncation import Truncator, stream_bytes
+from shared_codec.options import MAX_EFFORT
 
 #: A pyramid whose last threshold is t has a squared error near t**2 over the first number, and
 #: seldom above t**2 over the second.
@@ -29,8 +35,6 @@ _DECIBELS_PER_GROWTH = 5
 _DECIBELS_PER_KEY = 0.6
 #: A stream goes on until its estimated error is this share of the goal.
 _ESTIMATE_MARGIN = 0.85
-#: `quality` promises no figure, so a cut that is this near is corrected without another look.
-_TRUSTED_DECIBELS = 0.7
 _PSNR_SLACK, _QUALITY_SLACK, _SSIM_SLACK = 0.01, 0.1, 0.0005
 _SIZE_RESOLUTION = 0.0005
 _MAX_ATTEMPTS = 4
@@ -40,6 +44,8 @@ _LOOSE_BOUND, _MENDED_SHARE = 5, 0.03
 _PLAIN_GROWTH = 1.3
 #: A picture's dissimilarity is roughly this many times its squared error.
 _DISSIMILARITY_PER_ERROR = 200
+#: A stepped pyramid has about this scale for each peak of its root mean square error.
+_SCALE_PER_ERROR = 800
 
 
 class _Goal(NamedTuple):
@@ -51,18 +57,53 @@ class _Goal(NamedTuple):
 
 def encode_to_quality(parts: LossyParts) -> Parts:
     """Return the smallest parts that together reach the target of their options."""
-    goal = _goal(parts)
+    options = parts.options
+    is_stepped = options.quality is not None and options.method in ("auto", "raster")
     found = None
-    if goal.error > 0 and 0 < (error := parts.peak * math.sqrt(goal.squared_error)) < math.inf:
-        parts.set_typical_error(error)
-        search = _aimed if parts.options.method in ("mesh", "grid") else _cut
-        found = _within_loose_bound(parts, goal) or _finished(parts, goal, search)
+    if 0 < parts.peak < math.inf:
+        found = _at_quality(parts) if is_stepped else _reaching(parts, _goal(parts))
     if found is None:
         return candidates.exact(parts)
-    plain_size = _size(found) * (_PLAIN_GROWTH if requantisation.is_wanted(parts) else 1)
+    plain_size = _size(found) * (_PLAIN_GROWTH if options.effort == MAX_EFFORT else 1)
     if len(parts.options.ladder) < 2 and candidates.may_be_exact_within(parts, plain_size):
         return min(candidates.exact(parts), found, key=_size)
     return found
+
+
+def _as_jpeg(parts: LossyParts) -> Parts:
+    """Return the stepped pyramids for the options' `quality`, without their bounds."""
+    scale = stepped.scale_of(parts.options.quality or 0)
+    parts.set_typical_error(stepped.typical_error(parts, scale))
+    return stepped.at_scale(parts, scale)
+
+
+def _at_quality(parts: LossyParts) -> Parts:
+    found = _as_jpeg(parts)
+    if len(parts.options.ladder) == 1 and parts.options.ladder[0] and parts.options.roi is None:
+        # An interval layer would estimate every sample anew, and a loose bound needs far less.
+        mended = candidates.mended(parts, found, parts.options.ladder[0])
+        if _size(mended) <= (1 + _MENDED_SHARE) * _size(found):
+            return mended
+    return candidates.finished(parts, found)
+
+
+def _reaching(parts: LossyParts, goal: _Goal) -> Parts | None:
+    if not 0 < (error := parts.peak * math.sqrt(max(goal.squared_error, 0))) < math.inf:
+        return None
+    parts.set_typical_error(error)
+    if parts.options.perceptual:
+        return _finished(parts, goal, _scaled)
+    search = _aimed if parts.options.method in ("mesh", "grid") else _cut
+    return _within_loose_bound(parts, goal) or _finished(parts, goal, search)
+
+
+def _scaled(parts: LossyParts, goal: _Goal) -> Parts | None:
+    """Return the stepped pyramids of the largest scale that reaches the goal."""
+    make = functools.lru_cache(maxsize=4)(functools.partial(stepped.at_fineness, parts))
+    guess = -math.log(_SCALE_PER_ERROR * math.sqrt(goal.squared_error))
+    ends = -math.log(stepped.MOST_SCALE), -math.log(stepped.LEAST_SCALE)
+    search = Search(ends[0], guess, ends[1], _DECIBELS_PER_GROWTH, goal.slack, stepped.RESOLUTION)
+    return _least(parts, goal, make, search)
 
 
 def smaller_mesh(parts: LossyParts, size: int) -> bytes | None:
@@ -92,8 +133,7 @@ def _within_loose_bound(parts: LossyParts, goal: _Goal) -> Parts | None:
     mended = candidates.mended(free, found, options.ladder[0])
     if _size(mended) > (1 + _MENDED_SHARE) * _size(found):
         return None
-    is_promised = options.quality is None
-    falls_short = is_promised and mean_error(free, mended, goal.measure) > goal.error
+    falls_short = mean_error(free, mended, goal.measure) > goal.error
     return None if falls_short else mended
 
 
@@ -131,13 +171,8 @@ def _goal(parts: LossyParts) -> _Goal:
     if options.psnr is not None:
         error = 10 ** (-options.psnr / 10) * (1 - 1e-9)
         return _Goal(measures.squared_error, error, error, _PSNR_SLACK)
-    peak, quality = parts.peak, options.quality or 0
-
-    def tally(place: int) -> measures.Tally:
-        source = parts.at(place)
-        return jpeg_error(source.filled_codes, peak / source.quantised.step, quality)
-
-    error = measures.mean_of(parts.each(tally)) if math.isfinite(peak) else 0
+    # A mesh or a grid gets the squared error that the pyramid has at this quality.
+    error = mean_error(parts, _as_jpeg(parts), measures.squared_error)
     return _Goal(measures.squared_error, error, error, _QUALITY_SLACK)
 
 
@@ -192,8 +227,6 @@ def _cut_back(
         key = curve.key_at(goal.squared_error)
         slope = curve.decibels_per_growth(key, truncator.total_at(key), parts.peak)
     search = _search(truncator, truncator.total_at(key), slope, goal)
-    if curve is not None and parts.options.quality is not None and not parts.has_bounds:
-        search = search._replace(trusted=_TRUSTED_DECIBELS)
     return _least(parts, goal, functools.partial(_at_logarithm, truncator), search)
 
 

@@ -8,7 +8,13 @@ from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
 from shared_codec.encoding.coder_choice.meshes import Aim
 from shared_codec.encoding.preparation.job import Job, Parts
-from shared_codec.encoding.rate_control import candidates, measures, requantisation, streams
+from shared_codec.encoding.rate_control import (
+    candidates,
+    measures,
+    requantisation,
+    stepped,
+    streams,
+)
 from shared_codec.encoding.rate_control.distortion import mean_error
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.encoding.rate_control.root_finding import Search, first_reaching
@@ -22,6 +28,10 @@ _REGION_SLACK = 0.01
 _NEARLY_EXACT = 0.96
 #: Streams grow less with each key; by this factor over the octave before a cut.
 _FLATTENING = 1.25
+#: A photograph has a bit a pixel at about this scale, and its size falls as this power of it.
+_SCALE_AT_ONE_BIT, _SIZE_PER_SCALE = 15, 0.8
+#: A stepped file may leave this share of its budget unused.
+_SCALED_SLACK = 0.005
 
 
 def encode_within(job: Job, max_bytes: int) -> bytes:
@@ -34,6 +44,12 @@ def encode_within(job: Job, max_bytes: int) -> bytes:
         exact = parts.job.assemble(candidates.exact(parts))
         if len(exact) <= max_bytes:
             return exact
+    if (
+        job.options.perceptual
+        and 0 < parts.peak < math.inf
+        and (looks_best := _scaled(parts, max_bytes))
+    ):
+        return looks_best
     tries_mesh = candidates.mesh_may_win(parts, max_bytes)
     is_nearly_exact = exact is not None and max_bytes > _NEARLY_EXACT * len(exact)
     is_finer = not is_nearly_exact and streams.finer_pays_at_size(parts, max_bytes)
@@ -48,6 +64,25 @@ def encode_within(job: Job, max_bytes: int) -> bytes:
         elif _error(meshed, mesh) < _error(parts, cut):
             blob = mesh_blob
     return blob if len(blob) <= max_bytes else _smallest(parts, blob, max_bytes)
+
+
+def _scaled(parts: LossyParts, max_bytes: int) -> bytes | None:
+    """Return the stepped file of the least scale that fits; None if none does."""
+
+    @functools.lru_cache(maxsize=4)
+    def file_at(coarseness: float) -> bytes:
+        return parts.job.assemble(
+            candidates.finished(parts, stepped.at_fineness(parts, -coarseness))
+        )
+
+    header = parts.job.header
+    bits = 8 * max(max_bytes, 1) / (header.frames * header.height * header.width)
+    guess = math.log(_SCALE_AT_ONE_BIT) - math.log(bits) / _SIZE_PER_SCALE
+    parts.set_typical_error(stepped.typical_error(parts, math.exp(guess) / 4))
+    ends = math.log(stepped.LEAST_SCALE), math.log(stepped.MOST_SCALE)
+    search = Search(ends[0], guess, ends[1], _SIZE_PER_SCALE, _SCALED_SLACK, stepped.RESOLUTION)
+    found = first_reaching(lambda each: math.log(max(max_bytes, 1) / len(file_at(each))), search)
+    return None if found is None else file_at(found)
 
 
 def _error(parts: LossyParts, layers: Parts) -> float:

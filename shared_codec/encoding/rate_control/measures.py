@@ -1,4 +1,4 @@
-"""How good a picture is: squared error, structural similarity, and where the eye looks."""
+"""How good a picture is: its squared error, or its structural similarity."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec import coders
 from shared_codec.coders.masks import Mask
-from shared_codec.coders.planes import Planes
-from shared_codec.container.limits import MAX_CODE_BITS
 from shared_codec.kernels.progress import slices
 from shared_codec.options import SSIM_WINDOW
 from shared_codec.values.ordinals import Values, distances
@@ -19,8 +16,6 @@ Real = NDArray[np.float64]
 
 #: The constants of scikit-image's `structural_similarity`.
 _LUMINANCE_FLOOR, _CONTRAST_FLOOR = 0.01**2, 0.03**2
-#: 1 would give every square the step that is best for SSIM at high rates.
-_MASKING_STRENGTH = 0.8
 _STRIP_SAMPLES = 1 << 15
 
 
@@ -104,27 +99,6 @@ def _window_means(plane: Real) -> Real:
     for offset in range(1, SSIM_WINDOW):
         sums += rows[:, offset : offset + width]
     return sums / SSIM_WINDOW**2
-
-
-def visual_weights_of(frame: Planes, peak: float) -> NDArray[np.int32]:
-    """Return how much finer each square of a frame (channels, h, w) should be coded.
-
-    Texture hides errors and smooth areas show them; Liu adapts LAR's threshold to the same end.
-    Here the step follows the local contrast, as structural similarity weighs it.
-    """
-    side = 1 << coders.pyramid.visual_weighting.SQUARE_BITS
-    picture = np.pad(frame[:3].mean(axis=0) / peak, SSIM_WINDOW // 2, mode="edge")
-    variance = np.maximum(_window_means(picture**2) - _window_means(picture) ** 2, 0)
-    weights = _CONTRAST_FLOOR / (2 * variance + _CONTRAST_FLOOR)
-    weights = np.pad(weights, [(0, -length % side) for length in weights.shape], mode="edge")
-    squares = weights.reshape(len(weights) // side, side, -1, side).mean(axis=(1, 3))
-    # The scaled coefficients of the deepest codes would overflow.
-    most = min(
-        coders.pyramid.visual_weighting.STEPS - 1,
-        2 * (MAX_CODE_BITS + 1 - int(frame.max()).bit_length()),
-    )
-    steps = np.rint(most + _MASKING_STRENGTH * np.log2(squares))
-    return np.clip(steps, 0, most).astype(np.int32)
 
 
 def decibels(mean_error: float) -> float:

@@ -15,7 +15,6 @@ class Search(NamedTuple):
     slope: float  # Roughly how fast the function rises.
     slack: float  # A value this far over the target is close enough.
     resolution: float  # So is an argument this close to one that fails.
-    trusted: float = 0  # From a value this near the target, the slope leads there unchecked.
 
 
 def first_reaching(excess: Callable[[float], float], search: Search) -> float | None:
@@ -25,9 +24,6 @@ def first_reaching(excess: Callable[[float], float], search: Search) -> float | 
     argument, streak = min(max(search.guess, search.lowest), search.highest), 0
     for _ in range(_MAX_CALLS):
         value = excess(argument)
-        root = argument - value / search.slope
-        if abs(value) < search.trusted and search.lowest <= root <= search.highest:
-            return root
         if value >= 0:
             if value <= search.slack or argument <= search.lowest:
                 return argument

@@ -8,12 +8,14 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders.planes import extremes
+from shared_codec.coders.pyramid.subbands import KEYS_PER_OCTAVE
+from shared_codec.container.limits import MAX_CODE
 from shared_codec.encoding.coder_choice import meshes
-from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units
+from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, in_data_units, pays_by_vectors
 from shared_codec.encoding.coder_choice.motion_residuals import compensate_motion
 from shared_codec.encoding.preparation.probe import Probe
 from shared_codec.encoding.preparation.source import SourcePart
-from shared_codec.encoding.rate_control import error_curves, measures
+from shared_codec.encoding.rate_control import error_curves
 from shared_codec.encoding.rate_control.error_curves import ErrorCurve
 from shared_codec.encoding.rate_control.parts import LossyParts
 from shared_codec.values import scaling
@@ -28,6 +30,8 @@ _FINER_BOUND = 16
 #: The table takes about so many bytes and a byte for so many codes. It may take this share of the
 #: exact size.
 _TABLE_BYTES, _CODES_PER_BYTE, _MAX_TABLE_SHARE = 25, 100, 0.01
+#: A stream is cut at about the size that the picture takes within so many last thresholds.
+_BOUND_PER_THRESHOLD = 4
 #: Bit planes end at most keys, but not at all.
 _SPARE_KEYS = 2
 
@@ -62,7 +66,7 @@ def finer_pays_at_size(parts: LossyParts, size: int) -> bool:
 
 def embedded(parts: LossyParts, extent: Extent) -> Streams:
     """Return the embedded streams of the parts."""
-    peak = parts.peak if parts.options.perceptual or extent.squared_error else 0
+    peak = parts.peak if extent.squared_error else 0
 
     def embed(place: int) -> tuple[EmbeddedPart, ErrorCurve | None]:
         source = parts.at(place)
@@ -87,19 +91,20 @@ def _finer(source: SourcePart) -> SourcePart:
     return replace(source, quantised=quantised._replace(value_map=value_map, codes=codes))
 
 
+def _likely_bytes(parts: LossyParts, source: SourcePart, extent: Extent) -> float:
+    """Return about how long each frame's stream will be once it is cut."""
+    threshold = 2 ** (extent.lowest_key / KEYS_PER_OCTAVE) / source.quantised.step
+    by_key = Probe(source).rough_size(round(_BOUND_PER_THRESHOLD * min(threshold, MAX_CODE)))
+    return min(extent.max_bytes / len(parts.numbers), by_key) / len(source.codes)
+
+
 def _pyramid(
     parts: LossyParts, source: SourcePart, extent: Extent, peak: float
 ) -> tuple[EmbeddedPart, ErrorCurve | None]:
-    codes, step, is_weighted = source.filled_codes, source.quantised.step, parts.options.perceptual
-    compensated = compensate_motion(codes, False)
-    frames = [
-        coders.pyramid.transformed(
-            residual, measures.visual_weights_of(frame, peak / step) if is_weighted else None
-        )
-        for frame, residual in zip(codes, compensated.residuals, strict=True)
-    ]
+    step, compensated = source.quantised.step, compensate_motion(source.filled_codes, False)
+    frames = [coders.pyramid.transformed(residual) for residual in compensated.residuals]
     lowest_key, curve = extent.lowest_key, None
-    if extent.squared_error and not is_weighted:
+    if extent.squared_error:
         samples = source.sample_count
         curve = error_curves.of_frames(frames, compensated.frame_keys, step, peak, samples)
         # Among others, a smooth part gets there early but must go on.
@@ -108,6 +113,7 @@ def _pyramid(
     stream = coders.pyramid.encode_frames(
         frames,
         compensated.frame_keys,
+        by_vectors=pays_by_vectors(_likely_bytes(parts, source, extent), parts.options.effort),
         lowest_key=lowest_key - coders.pyramid.key_of(step),
         max_bytes=extent.max_bytes,
     )

@@ -128,3 +128,20 @@ export function applyLowBits({ payload, complete }, dtype, values, skipped) {
     }
   });
 }
+
+/**
+ * Tell of each sample whether a stored payload ends before it.
+ * @param {Record} record
+ * @param {Dtype} dtype
+ * @param {Shape} shape
+ */
+export function isNotStored({ payload }, dtype, { channels, height, width }) {
+  const count = dtype.isBool ? 8 * payload.length : Math.floor(payload.length / dtype.size);
+  const area = height * width;
+  return (/** @type {number} */ sample) => {
+    const plane = Math.floor(sample / area);
+    return (
+      (plane - (plane % channels)) * area + (sample % area) * channels + (plane % channels) >= count
+    );
+  };
+}

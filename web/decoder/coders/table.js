@@ -1,6 +1,7 @@
-// The coders that a photograph does without. Each is fetched when a file first needs it, so that a
-// page's first picture does not wait for them.
+// The coders that are fetched when a file first needs them, so that a page's first picture waits
+// for no others.
 
+import { readPreview } from "../previews.js";
 import { loadTable } from "../tables.js";
 
 /** @import { Record } from "../container/records.js" */
@@ -8,6 +9,7 @@ import { loadTable } from "../tables.js";
 const LOADERS = {
   contours: () => import("./contours.js"),
   corrections: () => import("./corrections.js"),
+  deltas: () => import("./deltas.js"),
   drawing: () => import("../geometry/drawing.js"),
   fast: () => import("./fast/index.js"),
   grid: () => import("./grid/index.js"),
@@ -19,6 +21,7 @@ const LOADERS = {
   repeats: () => import("./repeats.js"),
   sparse: () => import("./sparse.js"),
   tree: () => import("./tree.js"),
+  vector: () => import("./pyramid/vector/index.js"),
 };
 
 /** @typedef {keyof typeof LOADERS} Name */
@@ -29,6 +32,7 @@ const NEEDS = {
   "contour bi-level": ["contours"],
   "contour holes": ["contours"],
   correction: ["corrections"],
+  deltas: ["deltas"],
   fast: ["fast"],
   grid: ["grid"],
   holes: ["mask"],
@@ -45,6 +49,8 @@ const NEEDS = {
 
 /** The flag of a pyramid's frame whose perceptual weights follow, by the interval coder. */
 export const WEIGHTED = 2;
+/** And of one whose bit planes the vector coder has. */
+export const VECTOR = 4;
 
 /** The modules that `loadCoders` has fetched. */
 export const coders = /** @type {{[N in Name]: Awaited<ReturnType<(typeof LOADERS)[N]>>}} */ ({});
@@ -54,8 +60,11 @@ export const coders = /** @type {{[N in Name]: Awaited<ReturnType<(typeof LOADER
  * @param {number} frames
  * @returns {Name[]}
  */
-function needsOf({ kind, payload }, frames) {
-  if (kind === "pyramid") return frames > 1 || payload[0] & WEIGHTED ? ["interval"] : [];
+function needsOf(record, frames) {
+  const { kind, payload } = record;
+  if (kind === "preview") return readPreview(record).records.flatMap((own) => needsOf(own, frames));
+  if (kind === "extended pyramid" && payload[0] & VECTOR) return ["vector"];
+  if (kind.endsWith("pyramid")) return frames > 1 || payload[0] & WEIGHTED ? ["interval"] : [];
   return NEEDS[kind] ?? [];
 }
 
@@ -67,6 +76,8 @@ export async function loadCoders(records, frames) {
   const names = [...new Set(records.flatMap((record) => needsOf(record, frames)))];
   await Promise.all([
     ...names.map(async (name) => Object.assign(coders, { [name]: await LOADERS[name]() })),
-    ...names.filter((name) => name === "mesh" || name === "fast").map(loadTable),
+    ...names
+      .filter((name) => name === "mesh" || name === "fast" || name === "vector")
+      .map(loadTable),
   ]);
 }

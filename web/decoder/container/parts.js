@@ -81,7 +81,7 @@ function placeOf(header, number) {
  * @param {Uint8Array} stream
  * @param {boolean} isExact
  */
-function readStream(stream, isExact) {
+export function readStream(stream, isExact) {
   const reader = new Reader(stream);
   /** @type {Record[]} */
   const records = [];

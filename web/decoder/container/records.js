@@ -27,7 +27,17 @@ const KINDS = [
   "correction",
   "extended",
 ];
-const EXTENDED_KINDS = ["fast", "repeats", "low bits", "contour holes", "contour bi-level"];
+const EXTENDED_KINDS = [
+  "fast",
+  "repeats",
+  "low bits",
+  "contour holes",
+  "contour bi-level",
+  "preview",
+  "as channels",
+  "extended pyramid",
+  "deltas",
+];
 const [OPEN, EXACT, INTEGER_BOUND, REAL_BOUND] = [0, 2, 3, 4];
 const FIRST_BLOCK_BYTES = 1024;
 const LARGEST_BLOCK_BYTES = 16384;

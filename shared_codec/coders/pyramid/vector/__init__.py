@@ -37,7 +37,14 @@ from shared_codec.coders.pyramid.vector.layout import (
 from shared_codec.coders.pyramid.vector.model import SHEET_BITS
 from shared_codec.coders.pyramid.vector.passes import RESTART_GROUPS, decode_passes, note_passes
 from shared_codec.coders.pyramid.vector.schedule import LIKELY, MAP, MOST_SETS, Pass, schedule
-from shared_codec.coders.pyramid.vector.work import DESK, Weights, Work, new_weights, new_work
+from shared_codec.coders.pyramid.vector.work import (
+    DESK,
+    Sheet,
+    Weights,
+    Work,
+    new_weights,
+    new_work,
+)
 from shared_codec.entropy.rans.stream import LOWEST_STATE
 from shared_codec.kernels.lanes import LANES
 from shared_codec.kernels.progress import checkpoint
@@ -50,6 +57,8 @@ _SPLIT_SHARE = 0.2
 _BUDGET_MARGIN = 1.04
 #: Room for all states, and for the vector that is read or written past them.
 _SPARE_WORDS = (2 * MOST_SETS + 2) * LANES
+#: Only a reversible frame whose finest bands have this area pays for more than one set of states.
+_LEAST_AREA_FOR_SETS = 1 << 14
 _KEYS = (MAX_PLANES + 12) * KEYS_PER_OCTAVE
 
 
@@ -70,7 +79,9 @@ def encode_frame(
     with borrowed((DESK + SHEETS * size) // 2) as memory:
         sheets = memory.view(np.int16)
         sheets[: DESK + LOW_BITS * size] = 0
-        work = new_work(sheets, size, np.empty(0, np.uint16), weights or new_weights())
+        work = new_work(
+            sheets, size, np.empty(0, np.uint16), weights or new_weights(header.geometry.is_stepped)
+        )
         shear.shear(work, sheared, frame, blocks, census)
         last_split = _last_split(census, header.geometry)
         passes = _schedule(header.geometry, bands, last_split)
@@ -96,7 +107,8 @@ def encode_frame(
 
 
 def _schedule(geometry: Geometry, bands: Structs[Band], last_split: int) -> Structs[Pass]:
-    return schedule(bands, last_split, math.prod(geometry.size_at(1)))
+    is_large = math.prod(geometry.size_at(1)) >= _LEAST_AREA_FOR_SETS and not geometry.is_stepped
+    return schedule(bands, last_split, is_large)
 
 
 def _last_split(census: shear.Counts, geometry: Geometry) -> int:
@@ -172,7 +184,9 @@ def decoded(
         sheets, room = memory[: sheet_words // 2].view(np.int16), memory[sheet_words // 2 : -count]
         coefficients = memory[-count:]
         sheets[:] = 0
-        work = _reader(sheets, size, streams[: int(bands["stream"][-1]) + 1])
+        work = _reader(
+            sheets, size, streams[: int(bands["stream"][-1]) + 1], new_weights(geometry.is_stepped)
+        )
         done = _decode(work, sheared, passes)
         bands["finished"], bands["plane"] = 1, sheared["plane"][: len(bands)]
         bands["finished"][passes["band"][done:] % len(bands)] = 0
@@ -181,12 +195,12 @@ def decoded(
         yield result
 
 
-def _reader(sheets: np.ndarray, size: int, streams: Sequence[bytes]) -> Work:
+def _reader(sheets: Sheet, size: int, streams: Sequence[bytes], weights: Weights) -> Work:
     whole = [memoryview(stream)[: len(stream) & -2] for stream in streams]
     words = np.frombuffer(
         bytearray().join([*whole, bytes(2 * (MOST_GROUPS * GROUP + _SPARE_WORDS))]), "<u2"
     )
-    work, position = new_work(sheets, size, words.astype(np.uint16, copy=False), new_weights()), 0
+    work, position = new_work(sheets, size, words.astype(np.uint16, copy=False), weights), 0
     for number, stream in enumerate(whole):
         work.cursors[number] = position, position + len(stream) // 2, 0, 0
         position += len(stream) // 2

@@ -11,7 +11,7 @@ LAST, LAST_BUT_ONE, WHOLE, LIKELY, REST, MAP, KINDS = range(7)
 LIKELY_LEAD = 2
 #: A set is a vector of states. The first bytes, and small frames, cannot pay for more than one.
 MOST_SETS = 4
-_TWO_SETS_LEAD, _FOUR_SETS_LEAD, _LEAST_AREA_FOR_SETS = 20, 8, 1 << 14
+_TWO_SETS_LEAD, _FOUR_SETS_LEAD = 20, 8
 
 
 class Pass(Struct):
@@ -30,10 +30,10 @@ class Pass(Struct):
     end: int  # The words of its stream, once it is done.
 
 
-def schedule(bands: Structs[Band], last_split: int, area: int) -> Structs[Pass]:
-    """Return all passes. `area` is that of the finest bands; planes split from `last_split` up."""
+def schedule(bands: Structs[Band], last_split: int, is_large: bool) -> Structs[Pass]:
+    """Return all passes. Planes are split from the key `last_split` up."""
     passes = Pass.zeros(3 * int(bands["planes"].sum()))
-    return passes[: _fill(bands, last_split, area >= _LEAST_AREA_FOR_SETS, passes)]
+    return passes[: _fill(bands, last_split, is_large, passes)]
 
 
 @kernel

@@ -30,7 +30,7 @@ BONUS = COLUMN + 1
 DESK = SLIPS + (MOST_GROUPS + 1) * SLIP
 #: What each kind of pass learns goes into one of these memories.
 MEMORY_OF_KIND = np.array([0, 1, 2, 2, 2, 3], np.int64)
-#: Little-endian 16-bit weights in Q14, by role, kind and term.
+#: Little-endian 16-bit weights in Q14, by role, kind and term; and again for stepped frames.
 #: ``tools/training/vector.py`` makes them.
 FILE = os.path.join(os.path.dirname(__file__), "defaults.bin")
 
@@ -67,13 +67,18 @@ class Work(NamedTuple):
 
 @functools.cache
 def _trained() -> NDArray[np.int16]:
-    return np.fromfile(FILE, "<i2").astype(np.int16).reshape(ROLES, KINDS, TERMS)
+    return np.fromfile(FILE, "<i2").astype(np.int16).reshape(-1, ROLES, KINDS, TERMS)
 
 
-def new_weights() -> Weights:
+def new_weights(is_stepped: bool) -> Weights:
     """Return the weights that a frame starts with."""
     changes = np.zeros((STREAMS, ROLES, KINDS, TERMS), np.int32)
-    return Weights(_trained(), MEMORY_OF_KIND, changes, np.zeros((STREAMS, ROLES, KINDS), np.int32))
+    return Weights(
+        _trained()[int(is_stepped)],
+        MEMORY_OF_KIND,
+        changes,
+        np.zeros((STREAMS, ROLES, KINDS), np.int32),
+    )
 
 
 def new_work(memory: Sheet, size: int, words: NDArray[np.uint16], weights: Weights) -> Work:

@@ -20,10 +20,14 @@ const FIRST_ERROR = 64;
  * @param {Shape} shape
  * @param {Int32Array} [preview]
  * @param {Uint8Array} [skipped]
+ * @param {boolean} [guesses] Whether to interpolate what a prefix lacks, or to leave it -1.
  */
-export function decodeFast({ payload, complete }, shape, preview, skipped) {
+export function decodeFast({ payload, complete }, shape, preview, skipped, guesses = true) {
   check(Math.min(shape.height, shape.width) >= LEAST_SIDE, "kind of record");
-  const raster = untilEnd(complete, () => new Raster(new Reader(payload), shape, skipped));
+  const raster = untilEnd(
+    complete,
+    () => new Raster(new Reader(payload), shape, guesses ? 0 : -1, skipped),
+  );
   if (!raster) return undefined;
   const { codes } = raster;
   const { lowest, top } = raster.header;
@@ -34,6 +38,7 @@ export function decodeFast({ payload, complete }, shape, preview, skipped) {
       for (let frame = 0; frame < shape.frames; frame++) {
         raster.rowsDone = 0;
         if (!isCut && !untilEnd(complete, () => raster.readBand(band, frame))) {
+          if (!guesses) return codes;
           isCut = true;
           for (let i = 0; preview && i < codes.length; i++) codes[i] -= preview[i];
         }
@@ -69,14 +74,15 @@ class Raster {
    * Reads as far as the first coarse band.
    * @param {Reader} reader
    * @param {Shape} shape
+   * @param {number} blank The code of what has not been read.
    * @param {Uint8Array} [skipped]
    */
-  constructor(reader, shape, skipped) {
+  constructor(reader, shape, blank, skipped) {
     this.header = readHeader(reader, shape);
     this.mode = new (this.header.flags & MATCHING ? MatchingMode : LinearMode)(reader, this.header);
     this.skipped = skipped;
     this.level = new Level(shape, bitLength(Math.min(shape.height, shape.width) - 1) - 1);
-    this.codes = new Int32Array(sampleCount(shape));
+    this.codes = new Int32Array(sampleCount(shape)).fill(blank);
     this.tables = new Uint16Array(shape.width + 8);
     this.numbers = new Uint32Array(shape.width + 8);
     for (let frame = 0; frame < shape.frames; frame++) {

@@ -1,6 +1,7 @@
 import { bitLength, ceilShift, clamp } from "../../arithmetic.js";
 
 /** @import { Shape } from "../../shape.js" */
+/** @import { Sheared } from "./vector/layout.js" */
 
 // A coefficient's state is one integer, with `near` in the low bits and `far` above.
 const FAR_SHIFT = 11;
@@ -31,6 +32,8 @@ export class Band {
   isFinished = false;
   /** @type {Band | undefined} The same band, one level finer. */
   child;
+  /** @type {Sheared | undefined} What the vector coder has made of it. */
+  sheared;
   /** @type {Band[]} The others whose `far` this one raises. */
   peers = [];
   /** @type {Band[]} The same band in the two channels before. */

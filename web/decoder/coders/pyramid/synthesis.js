@@ -7,6 +7,7 @@ import { levelCount } from "./bands.js";
 /** @import { Frame } from "./index.js" */
 
 const VISUAL_WEIGHTS = [16, 23, 32, 45, 64, 91];
+const [STEP_MULTIPLES, STEP_BIAS] = [[1, 2, 2, 5], 2];
 /** The orientation, the factors of H(P), V(P) and H(V(P)), and the shift. */
 const LIFTING_STEPS = [
   [0, 32, 32, -1, 10],
@@ -34,12 +35,14 @@ export function synthesise(frame, shape) {
     const bands = frame.bands.filter((band) => band.level === level);
     const [height, width] = [ceilShift(shape.height, level), ceilShift(shape.width, level)];
     const [coarser, coarserUnit] = [planes, unit];
-    if (bands.some((band) => !band.isFinished)) unit = 16;
+    if (frame.isStepped || bands.some((band) => !band.isFinished)) unit = 16;
     planes = listOf(shape.channels, () => new Int32Array(height * width));
     // A short prefix has nothing on its finest levels, where most of the work would be.
-    const filled = bands.filter((band) => band.significant.some(Boolean));
+    const filled = bands.filter((band) => band.sheared?.isBegun ?? band.significant.some(Boolean));
     for (const band of filled) {
-      placeBand(planes[band.channel], width, band, unit > 1);
+      if (band.sheared) band.sheared.place(planes[band.channel], width, band, unit > 1);
+      else placeBand(planes[band.channel], width, band, unit > 1);
+      if (frame.isStepped) expand(planes[band.channel], width, band, frame.steps);
       if (frame.weights) removeWeights(planes[band.channel], width, band, frame.weights, shape);
     }
     if (frame.factors[level] && filled.length) addLuma(planes, width, frame.factors[level]);
@@ -50,7 +53,7 @@ export function synthesise(frame, shape) {
       for (const step of steps) lift(plane, height, width, step);
     }
   }
-  if (frame.colour) restoreColour(planes);
+  if (frame.colour) restoreColour(planes, frame.isStepped);
   for (const plane of planes)
     recentre(plane, unit * frame.centre, unit * frame.lowest, unit * frame.highest);
   return { planes, unit };
@@ -75,6 +78,27 @@ function placeBand(plane, width, band, isRough) {
         plane[at] = fitted(
           signs[from] * (16 * magnitude + (magnitude === unit ? 6 : 7) * (unit - 1)),
         );
+    }
+  }
+}
+
+/**
+ * Turn multiples of a band's step into values.
+ * @param {Int32Array} plane
+ * @param {number} width
+ * @param {Band} band
+ * @param {number[][]} steps
+ */
+function expand(plane, width, band, steps) {
+  const { orientation, step } = band;
+  const size =
+    steps[Math.min(band.channel, steps.length - 1)][band.level] * STEP_MULTIPLES[orientation];
+  for (let y = 0; y < band.height; y++) {
+    let at = (step * y + (orientation >> 1)) * width + (orientation & 1);
+    for (let x = 0; x < band.width; x++, at += step) {
+      if (!plane[at]) continue;
+      const value = roundShift(Math.max(Math.abs(plane[at]) - STEP_BIAS, 0) * size, 8);
+      plane[at] = fitted(plane[at] < 0 ? -value : value);
     }
   }
 }
@@ -159,10 +183,17 @@ function lift(plane, height, width, [orientation, across, down, both, shift]) {
   }
 }
 
-/** @param {Int32Array[]} planes */
-function restoreColour([first, second, third]) {
+/**
+ * @param {Int32Array[]} planes
+ * @param {boolean} isStepped
+ */
+function restoreColour([first, second, third], isStepped) {
   for (let i = 0; i < first.length; i++) {
-    const green = first[i] - Math.floor((fitted(2 * (second[i] + third[i])) + 2) / 6);
+    const green =
+      first[i] -
+      (isStepped
+        ? roundShift(4 * second[i] + third[i], 4)
+        : Math.floor((fitted(2 * (second[i] + third[i])) + 2) / 6));
     first[i] = fitted(second[i] + green);
     second[i] = fitted(green);
     third[i] = fitted(third[i] + green);
