@@ -99,3 +99,11 @@ HTJ2K = Codec(
 )
 JPEG_XL = jpeg_xl(7)
 LERC = Codec(imagecodecs.lerc_encode, imagecodecs.lerc_decode)
+
+
+def lossy_jpeg_xl(distance: float) -> Codec:
+    """Return JPEG XL at effort 7, and this distance."""
+    return Codec(
+        lambda image: imagecodecs.jpegxl_encode(image, distance=distance, effort=7, numthreads=1),
+        lambda blob: imagecodecs.jpegxl_decode(blob, numthreads=1),
+    )

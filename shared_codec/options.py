@@ -49,6 +49,8 @@ class Options:
     progress: Callable[[float], object] | None = None
     metadata: Mapping[str, Any] | None = None
     tile_size: int | None = None
+    #: No option: whether the part that is being encoded shares its file with others.
+    has_parts: bool = False
 
     @property
     def target(self) -> str | None:

@@ -25,7 +25,7 @@ def encode(data: ArrayLike | Samples, **options: Unpack[EncodeOptions]) -> bytes
         Of shape (h, w), (h, w, channels), or frames of those along any number of axes, and any
         bool, integer or float dtype. Of a masked array, the values under the mask are not kept.
     quality : float, optional
-        From 0 to 100: about the PSNR that JPEG has at this number. 100 is lossless.
+        From 0 to 100: looks at least as good as JPEG at this number. 100 is lossless.
     max_bytes : int, optional
         Make the best file of at most this size.
     psnr, ssim : float, optional
@@ -39,7 +39,7 @@ def encode(data: ArrayLike | Samples, **options: Unpack[EncodeOptions]) -> bytes
     roi : array_like of bool, optional
         A region, (h, w) or of the data's shape, that is within `roi_max_error` (default 0).
     perceptual : bool, optional
-        Spend the bytes where errors are seen best.
+        With `max_bytes`, `psnr` or `ssim`: spend the bytes where the eye looks, as `quality` does.
     data_range : float, optional
         The peak of `quality`, `psnr` and `ssim`. By default 255 for 8 bits, that of the bits in
         use for wider integers, and the data's own range for floats.

@@ -13,7 +13,7 @@ from shared_codec.options import Options
 
 def test_the_keywords_are_those_that_are_checked():
     def names(kind):
-        return {field.name for field in dataclasses.fields(kind)} - {"spare_bytes"}
+        return {field.name for field in dataclasses.fields(kind)} - {"spare_bytes", "has_parts"}
 
     assert set(adit.EncodeOptions.__annotations__) == names(Options)
     assert set(adit.DecodeOptions.__annotations__) == names(Request)

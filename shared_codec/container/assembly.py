@@ -16,7 +16,7 @@ from shared_codec.container.rounds import in_rounds
 #: A layer without marks is interleaved with those of other parts in this many slices, if long.
 _SLICES = 16
 _MIN_SLICE_BYTES = 1024
-_MIN_TILE_SLICE_BYTES = 256
+_MIN_TILE_SLICE_BYTES, _MIN_FRAME_SLICE_BYTES = 256, 64
 #: A smaller file is as quickly read whole, and with smaller parts the index would show in its size.
 _MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES = 1 << 20, 1 << 13
 #: With fewer parts than this, a step between them shows more than requests cost: rounds are split.
@@ -181,14 +181,14 @@ def _many(stops: list[_Stop]) -> list[_Stop]:
 
 def _send_order_of(length: int) -> float:
     """Return the negated key that a frame of middling size has at this length."""
-    return 8 * (math.log2(max(length, _MIN_SLICE_BYTES)) - 17)
+    return 8 * (math.log2(max(length, _MIN_FRAME_SLICE_BYTES)) - 17)
 
 
 def _few(stops: list[_Stop]) -> list[_Stop]:
     """Return stops at fourfold lengths, which cost a frame less than a file of its own would."""
     result, start = [], 0
     for phase, end in {stop.phase: stop.end for stop in stops}.items():
-        lengths = (_MIN_SLICE_BYTES * 4**step for step in itertools.count())
+        lengths = (_MIN_FRAME_SLICE_BYTES * 4**step for step in itertools.count())
         inside = [length for length in itertools.takewhile(end.__gt__, lengths) if length > start]
         for length in [*inside, end]:
             result.append(_Stop(phase, 1, _send_order_of(length), stops[0].part, length))

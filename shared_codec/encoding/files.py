@@ -4,7 +4,6 @@ import functools
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.container import metadata
@@ -36,8 +35,8 @@ _PART_ENCODERS = {
     "grid": meshes.encode_grid,
 }
 _QUALITY_TARGETS = ("quality", "psnr", "ssim")
-#: By effort: a group is compared with all its frames from this share of what two of them suggest.
-_WORTH_A_TRY = {2: 1.1, 3: 0.9}
+#: By effort: a group is compared with all its frames from this share of what some of them suggest.
+_WORTH_A_TRY = {2: 1.1, 3: 0.95}
 
 
 def encode_array(array: NDArray[Any], options: Options) -> bytes:
@@ -88,7 +87,8 @@ def encode_groups(job: Job, groups: range) -> list[list[Layer] | Singly]:
 def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
     """Return a part, or its frames singly if they are smaller so."""
     encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
-    together, count = encoder(block, job.options), len(block.values)
+    options = replace(job.options, has_parts=job.header.part_count > 1)
+    together, count = encoder(block, options), len(block.values)
     # Below the highest effort, only value maps of their own are likely to make frames smaller.
     has_map = any(layer.record.kind == Kind.VALUES for layer in together)
     is_likely = job.options.effort > (MIN_EFFORT if has_map else DEFAULT_EFFORT)
@@ -97,9 +97,10 @@ def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
 
     @functools.cache
     def alone(frame: int) -> list[Layer]:
-        return encoder(frames_of(block, slice(frame, frame + 1)), job.options)
+        return encoder(frames_of(block, slice(frame, frame + 1)), replace(options, has_parts=True))
 
-    likely = count * np.mean([framed_size(alone(frame)) for frame in (count // 4, 3 * count // 4)])
+    probes = (count // 4, 3 * count // 4)[: options.effort - MIN_EFFORT]
+    likely = count * min(framed_size(alone(frame)) for frame in probes)
     if framed_size(together) < _WORTH_A_TRY[job.options.effort] * likely:
         return together
     singly = Singly([alone(frame) for frame in range(count)])

@@ -43,6 +43,7 @@ def run_parts(
         return result
 
     progress.expect(len(items))
+    progress.poll()
     return run_all(counted, items, threads)
 
 

@@ -11,6 +11,7 @@ from shared_codec.container import metadata
 from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import DTYPES, METHODS, Source
+from shared_codec.container.previews import read_preview
 from shared_codec.container.records import Kind
 from tests.processes import CHECKED_AND_GENERIC, run_python
 from tools.conformance import make
@@ -75,6 +76,9 @@ def test_a_file_holds_the_coder_that_it_is_named_after():
     coders = {kind.name.lower() for kind in Kind if kind != Kind.METADATA}
     for name in SOUND:
         held = {record.kind.name.lower() for record in records_in(name) + SOUND[name].body}
+        previews = (read_preview(each) for each in records_in(name) if each.kind == Kind.PREVIEW)
+        held |= {record.kind.name.lower() for preview in previews for record in preview.records}
+        held |= {"pyramid"} if "extended_pyramid" in held else set()
         is_cut_off = name == "truncated-low_bits-lists"  # A reader drops low bits that are cut.
         assert coders & set(name.split("-")) <= held or is_cut_off, name
 

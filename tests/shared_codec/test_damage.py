@@ -25,7 +25,14 @@ OF_EACH_CODER = [
     *("pyramid-colour", "pyramid-motion", "interval-nested", "region", "sparse", "bilevel"),
     *("stored", "correction-float32", "samples-tree", "samples-layered", "grid-colour"),
     *("parts-tiles-bounded", "metadata-still", "fast-bounded", "repeats-grey", "low_bits-float32"),
-    *("contour_holes", "contour_bilevel"),
+    *(
+        "contour_holes",
+        "contour_bilevel",
+        "preview-table",
+        "as_channels",
+        "vector-colour",
+        "deltas",
+    ),
 ]
 HUGE = [name for name in FILES if name.startswith("huge")]
 CHECKSUM_BYTES = 4

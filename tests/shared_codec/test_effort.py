@@ -69,10 +69,10 @@ def test_the_lowest_effort_takes_no_slow_coder():
     assert coders(clip(), **QUICK) == ["fast"]
 
 
-def test_the_default_effort_takes_the_interval_coder_where_that_saves_a_fifth():
-    usual, quick = (adit.encode(clip(), progressive=False, effort=effort) for effort in (2, 1))
-    assert adit.inspect(usual).layers[-1].coder == "interval"
-    assert len(usual) < 0.8 * len(quick)
+def test_only_the_highest_effort_takes_the_interval_coder_for_a_clip():
+    usual, small = (adit.encode(clip(), progressive=False, effort=effort) for effort in (2, 3))
+    assert [adit.inspect(blob).layers[-1].coder for blob in (usual, small)] == ["fast", "interval"]
+    assert len(small) < 0.8 * len(usual)
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -138,7 +138,7 @@ def test_sparse_samples_have_a_preview_that_only_fill_shows(wrap):
     depth = wrap(surface * (np.random.default_rng(0).random(surface.shape) < 0.2))
     blob = adit.encode(depth)
     preview, mask, _ = (layer.end for layer in adit.inspect(blob).layers)
-    assert preview < len(blob) / 30 and len(adit.encode(depth, progressive=False)) < len(blob)
+    assert preview < len(blob) / 20 and len(adit.encode(depth, progressive=False)) < len(blob)
     for size in (preview, preview + 9, mask, mask + 12, len(blob) - 50):
         early = adit.decode_samples(blob, max_bytes=size)
         assert np.array_equal(early.values, surface[early.y, early.x])

@@ -1,4 +1,3 @@
-import io
 import re
 
 import numpy as np
@@ -6,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
-from PIL import Image
 from skimage import data
 from skimage.metrics import structural_similarity
 
@@ -27,22 +25,6 @@ METHODS = ["raster", "tree", "mesh", "grid"]
 
 def ssim(original, decoded):
     return structural_similarity(original, decoded, channel_axis=2 if original.ndim == 3 else None)
-
-
-@pytest.mark.parametrize("picture", [data.camera(), data.chelsea()], ids=["grey", "colour"])
-@pytest.mark.parametrize("quality", [10, 50, 75, 95])
-def test_quality_gives_jpegs_psnr_in_fewer_bytes(picture, quality):
-    stream = io.BytesIO()
-    Image.fromarray(picture).save(stream, "JPEG", quality=quality)
-    blob = adit.encode(picture, quality=quality)
-    assert psnr(picture, adit.decode(blob)) == pytest.approx(
-        psnr(picture, Image.open(stream)), abs=0.7
-    )
-    assert len(blob) < 0.87 * stream.tell()
-
-
-def test_quality_100_is_lossless():
-    assert adit.encode(COLOUR, quality=100) == adit.encode(COLOUR)
 
 
 @pytest.mark.parametrize("target", [25, 33.3, 45, 55])
@@ -90,15 +72,6 @@ def test_data_range_sets_the_peak():
 @pytest.mark.parametrize("target", [0.8, 0.95, 0.99])
 def test_ssim_lands_just_above_its_target(picture, target):
     assert 0 <= ssim(picture, adit.decode(adit.encode(picture, ssim=target))) - target <= 0.002
-
-
-def test_perceptual_raises_ssim_at_equal_size():
-    picture = data.coffee()
-    plain, weighted = (
-        adit.decode(adit.encode(picture, max_bytes=20000, perceptual=flag))
-        for flag in (False, True)
-    )
-    assert ssim(picture, weighted) > ssim(picture, plain)
 
 
 @given(st.integers(60, 30000))

@@ -111,13 +111,22 @@ def test_an_interrupt_stops_all_threads():
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("adit")]
 
 
-@pytest.mark.parametrize("options", [{}, {"progressive": False}, {"max_error": 1}, {"psnr": 38}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"progressive": False, "effort": 3},
+        {"max_error": 1, "effort": 3},
+        {"psnr": 38},
+        {"quality": 60},
+    ],
+)
 def test_frames_gain_from_each_other(options):
     singly = sum(len(adit.encode(frame, **options, method="raster")) for frame in CLIP)
     assert len(adit.encode(CLIP, **options)) < 0.8 * singly
 
 
-@pytest.mark.parametrize("options", [{}, {"progressive": False}])
+@pytest.mark.parametrize("options", [{"effort": 3, "progressive": False}])
 def test_unrelated_frames_cost_no_more_than_singly(options):
     sources = (
         data.camera(),

@@ -13,8 +13,8 @@ from skimage.metrics import structural_similarity
 import pillow_adit  # noqa: F401
 import shared_codec as adit
 from shared_codec.coders import pyramid
-from shared_codec.coders.pyramid import distortion, frame, wavelet
-from shared_codec.coders.pyramid.subbands import LOW, band_view
+from shared_codec.coders.pyramid import distortion, transform, wavelet
+from shared_codec.coders.pyramid.subbands import LOW, Geometry, band_view, blank, interior
 from shared_codec.encoding.rate_control import requantisation
 from tests.pictures import COLOUR, GREY, clip, disc, largest_error, psnr, screenshot, smooth
 
@@ -159,24 +159,23 @@ def test_the_default_effort_beats_a_prefix_at_high_rates(share):
 
 def test_the_weights_of_bands_are_the_errors_that_they_cause():
     planes = np.moveaxis(data.astronaut(), -1, 0).astype(np.int32, order="C")
-    header, coefficients = pyramid.transform(planes)
+    header, coefficients = pyramid.transformed(planes)
     unit = 1 << 16
     for band in coefficients.bands[coefficients.bands["channel"] != 1]:
         coefficients.coefficients[:] = 0
         band_view(coefficients.coefficients, band)[band["height"] // 2, band["stride"] // 2] = unit
         pyramid.chroma_from_luma.apply(coefficients, header.chroma_factors, 1)
-        response = frame.synthesise(coefficients, header.geometry, 0, 0) / unit
+        response = transform.synthesise(coefficients, header.geometry, 0, 0) / unit
         assert np.square(response).sum() == pytest.approx(distortion.weight(header, band), rel=0.02)
 
 
 def test_correlating_is_the_transpose_of_joining():
-    random, side = np.random.default_rng(0), 64
-    picture, *bands = (np.zeros((each, each), np.int32) for each in (side, *[side // 2] * 4))
-    for plane in (picture, *bands):
+    random, geometry = np.random.default_rng(0), Geometry(1, 64, 64, 1, False)
+    picture, frame = np.zeros((1, 64, 64), np.int32), blank(geometry)
+    for plane in (picture[0], *(interior(frame.coefficients, band) for band in frame.bands)):
         plane[8:-8, 8:-8] = random.integers(-(1 << 20), 1 << 20, plane[8:-8, 8:-8].shape)
-    joined, products = np.empty_like(picture), [wavelet.with_margins(32, 32) for _ in bands]
-    wavelet.join([np.pad(band, ((0, 0), (2, 2))) for band in bands], joined, side)
-    wavelet.correlate(picture, side, products)
-    found = np.array([wavelet.interior(each, 32) for each in products], float)
-    found[LOW] *= 1 << wavelet.ADJOINT_GROWTH_BITS
-    assert (found * bands).sum() == pytest.approx((joined * picture.astype(float)).sum(), rel=1e-3)
+    bands, products = transform.analyse(picture, geometry, is_adjoint=True)
+    interior(products, bands[LOW])[:] *= 1 << wavelet.ADJOINT_GROWTH_BITS
+    expected = (products.astype(float) * frame.coefficients).sum()
+    joined = transform.synthesise(frame, geometry)
+    assert expected == pytest.approx((joined * picture.astype(float)).sum(), rel=1e-3)

@@ -59,6 +59,7 @@ def _stepped() -> Files:
     yield "stepped-channels", _stepped_file(picture(1, 6, 16, 20), 9)
     yield "stepped-no-levels", _stepped_file(planes_of(picture(5, 40)), 9)
     yield "stepped-deep", _stepped_file(planes_of((waves(24, 24) * 60000).astype("u2")), 900)
+    yield "stepped-tiles", adit.encode(picture(70, 100, 3), quality=30, tile_size=64)
     yield "stepped-motion", adit.encode(clip(3, 48, 48), quality=40)
     yield "stepped-bounded", adit.encode(colour, quality=20, max_error=6)
 

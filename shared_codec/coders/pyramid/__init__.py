@@ -182,7 +182,7 @@ def _picture(
     header: FrameHeader, frame: Subbands, first_integer_level: int, halvings: int
 ) -> Estimate:
     if header.steps is not None:
-        steps.expand(frame, header.steps)
+        steps.expand(frame, header.steps, header.geometry.has_fine_edges)
     if header.visual_weights is not None:
         visual_weighting.remove(frame, header.visual_weights)
     if header.chroma_factors is not None:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from shared_codec.coders.planes import FRACTION_BITS
 from shared_codec.coders.pyramid.chroma_from_luma import FACTOR_BITS
-from shared_codec.coders.pyramid.steps import BIAS, Steps, step_of
+from shared_codec.coders.pyramid.steps import BIAS, Steps, edge_bits, step_of
 from shared_codec.coders.pyramid.subbands import Band
 from shared_codec.coders.pyramid.wavelet import Area, Flat
 from shared_codec.kernels.arithmetic import round_shift
@@ -49,22 +49,42 @@ def new_choices(targets: Flat) -> Choices:
     return Choices(targets, whole[0], whole[1], whole[2], real[0], real[1])
 
 
+class Rule(NamedTuple):
+    """How one band of each channel is quantised."""
+
+    factors: tuple[int, int, int]  # Of chroma from luma.
+    steps: Steps
+    unit: float  # That of the steps, in that of the targets.
+    has_fine_edges: bool
+    lines: Reals  # (2, width): room for the step of each column, in any row and in the last.
+
+
 @kernel
-def choose(
-    choices: Choices, bands: Structs[Band], factors: tuple[int, int, int], steps: Steps, unit: float
-) -> None:
-    """Quantise one band of each channel. `unit` is that of the steps, in that of the targets."""
+def choose(choices: Choices, bands: Structs[Band], rule: Rule) -> None:
+    """Quantise one band of each channel."""
+    factors, lines = rule.factors, rule.lines
     for band in bands:
         first = factors[0] if band.channel == 1 else factors[1] if band.channel == 2 else 0
         second = factors[2] if band.channel == 2 else 0
         earlier = bands[0].origin - band.origin, band.earlier[0]
-        step = np.float32(step_of(steps, band) * unit)
+        step = step_of(rule.steps, band) * rule.unit
+        row_bits, column_bits = edge_bits(band, rule.has_fine_edges)
+        lines[0], lines[1] = step, step / (1 << row_bits)
+        for line in lines:
+            line[band.width - 1] /= 1 << column_bits
         for row in range(band.height):
+            steps = lines[int(row == band.height - 1)]
             _wish(
-                choices, band.origin + row * band.stride, band.width, earlier, (first, second), step
+                choices,
+                band.origin + row * band.stride,
+                band.width,
+                earlier,
+                (first, second),
+                steps,
             )
         for row in range(band.height):
-            _decide(choices, band.origin + row * band.stride, band.width, band.stride, step)
+            steps = lines[int(row == band.height - 1)]
+            _decide(choices, band.origin + row * band.stride, band.width, band.stride, steps)
 
 
 @inline
@@ -74,7 +94,7 @@ def _wish(
     width: int,
     earlier: tuple[int, int],
     factors: tuple[int, int],
-    step: np.float32,
+    steps: Reals,
 ) -> None:
     targets, errors = choices.targets[start:], choices.errors[start:]
     lumas, reds = choices.values[start + earlier[0] :], choices.values[start + earlier[1] :]
@@ -85,16 +105,16 @@ def _wish(
     for column in range(width):
         guess = by_luma * np.float32(lumas[column]) + by_red * np.float32(reds[column])
         errors[column] = targets[column] - np.int32(np.rint(guess))
-    wishes, crowding, per_step = choices.wishes[start:], choices.crowding[start:], _ONE / step
+    wishes, crowding = choices.wishes[start:], choices.crowding[start:]
     for column in range(width):
-        wishes[column] = np.float32(errors[column]) * per_step
+        wishes[column] = np.float32(errors[column]) / steps[column]
         size = abs(wishes[column])
         size = size if size < _MOST_NEIGHBOUR else _MOST_NEIGHBOUR
         crowding[column] = size * size
 
 
 @inline
-def _decide(choices: Choices, start: int, width: int, stride: int, step: np.float32) -> None:
+def _decide(choices: Choices, start: int, width: int, stride: int, steps: Reals) -> None:
     above, beside = choices.crowding[start - stride - 1 :], choices.crowding[start - 1 :]
     below, wishes = choices.crowding[start + stride - 1 :], choices.wishes[start:]
     multiples = choices.multiples[start:]
@@ -109,7 +129,7 @@ def _decide(choices: Choices, start: int, width: int, stride: int, step: np.floa
     for column in range(width):
         multiple = np.float32(multiples[column])
         bias = _BIAS if multiple > _ZERO else -_BIAS if multiple < _ZERO else _ZERO
-        values[column] = np.int32(np.rint((multiple - bias) * step))
+        values[column] = np.int32(np.rint((multiple - bias) * steps[column]))
         errors[column] -= values[column]
 
 

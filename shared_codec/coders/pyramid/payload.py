@@ -25,9 +25,9 @@ from shared_codec.errors import DamagedError
 
 #: Differences of frames and of colours, the wavelet and visual weights all deepen the codes.
 MAX_PLANES = MAX_CODE_BITS + 7
-_HAS_COLOUR, _HAS_VISUAL_WEIGHTS, _IS_VECTOR, _IS_STEPPED = 1, 2, 4, 8
+_HAS_COLOUR, _HAS_VISUAL_WEIGHTS, _IS_VECTOR, _IS_STEPPED, _HAS_FINE_EDGES = 1, 2, 4, 8, 16
 #: The flags that a frame may have: in a plain pyramid, and in an extended one.
-_MOST_FLAGS = 3, 15
+_MOST_FLAGS = 3, 31
 MAX_LAST_SPLIT = 255
 
 
@@ -137,6 +137,7 @@ def _write_header(header: FrameHeader) -> bytes:
     """Return the bytes of a frame's header; those of all frames are the payload's opening."""
     geometry = header.geometry
     flags = _HAS_COLOUR * geometry.has_colour + _IS_STEPPED * geometry.is_stepped
+    flags += _HAS_FINE_EDGES * geometry.has_fine_edges
     data = varint(flags | _IS_VECTOR, header.last_split) if geometry.is_vector else varint(flags)
     if header.steps is not None:
         data += varint(*header.steps.ravel().tolist())
@@ -154,10 +155,12 @@ def _read_header(reader: FieldReader, shape: Shape, kind: Kind) -> FrameHeader:
     if flags & _HAS_COLOUR and channels < 3:
         raise DamagedError("the file is damaged: a colour transform needs three channels")
     levels = most_levels(height, width)
-    kinds = (bool(flags & flag) for flag in (_HAS_COLOUR, _IS_VECTOR, _IS_STEPPED))
+    kinds = (bool(flags & flag) for flag in (_HAS_COLOUR, _IS_VECTOR, _IS_STEPPED, _HAS_FINE_EDGES))
     geometry = Geometry(channels, height, width, levels, *kinds)
     if geometry.is_extended and flags & _HAS_VISUAL_WEIGHTS:
         raise DamagedError("the file is damaged: only a plain pyramid has visual weights")
+    if geometry.has_fine_edges and not geometry.is_stepped:
+        raise DamagedError("the file is damaged: a frame without steps has fine edges")
     last_split = reader.varint("the last split", MAX_LAST_SPLIT) if geometry.is_vector else 0
     if geometry.is_vector and not suits_vectors(geometry):
         raise DamagedError(

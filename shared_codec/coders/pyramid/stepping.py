@@ -132,13 +132,11 @@ class Stepper:
         is_predicted = orientation != LOW and level < len(self._factors)
         first, second, third = self._factors[level].tolist() if is_predicted else (0, 0, 0)
         unit = 2.0 ** (self._bits - STEP_BITS)
-        dead_zone.choose(
-            self._choices,
-            self._bands(level, orientation),
-            (first, second, third),
-            self._steps,
-            unit,
+        lines = np.empty((2, self._geometry.width), np.float32)
+        rule = dead_zone.Rule(
+            (first, second, third), self._steps, unit, self._geometry.has_fine_edges, lines
         )
+        dead_zone.choose(self._choices, self._bands(level, orientation), rule)
 
     def _choose_level(self, level: int, lows: Planes) -> None:
         """Quantise a level's details, and spill their errors into its low bands."""

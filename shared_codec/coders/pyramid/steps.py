@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.coders.pyramid.subbands import Band, Geometry, Subbands
+from shared_codec.coders.pyramid.subbands import ODD_COLUMN, ODD_ROW, Band, Geometry, Subbands
 from shared_codec.kernels.arithmetic import round_shift
 from shared_codec.kernels.decorators import inline, kernel
 
@@ -15,6 +15,9 @@ STEP_BITS, MAX_STEP, MOST_ROWS = 8, 1 << 28, 4
 MULTIPLES = (1, 2, 2, 5)
 #: A multiple stands for so many sixteenths of a step less, since small values are the likelier.
 BIAS = 2
+#: The low bands stop short of the bottom and the right edge, so a slope there lives in the last
+#: details. If those were dropped, tiles would show seams: fine edges give them steps of fewer bits.
+EDGE_BITS = 2
 
 
 def shape_of(geometry: Geometry) -> tuple[int, int]:
@@ -28,13 +31,28 @@ def step_of(steps: Steps, band: Band) -> int:
     return steps[min(band.channel, MOST_ROWS - 1), band.level] * MULTIPLES[band.orientation]
 
 
+@inline
+def edge_bits(band: Band, has_fine_edges: bool) -> tuple[int, int]:
+    """Return by how many bits the step is finer in a band's last row, and in its last column."""
+    bits = EDGE_BITS * (has_fine_edges and band.level > 0)
+    return bits * (band.orientation == ODD_ROW), bits * (band.orientation == ODD_COLUMN)
+
+
 @kernel
-def expand(frame: Subbands, steps: Steps) -> None:
+def expand(frame: Subbands, steps: Steps, has_fine_edges: bool) -> None:
     """Turn multiples in Q4 into coefficients in Q4."""
     for band in frame.bands:
-        step = step_of(steps, band)
+        step, last = step_of(steps, band), band.width - 1
+        row_bits, column_bits = edge_bits(band, has_fine_edges)
         for row in range(band.height):
             values = frame.coefficients[band.origin + row * band.stride :]
-            for column in range(band.width):
-                size = round_shift(max(abs(values[column]) - BIAS, 0) * step, STEP_BITS)
-                values[column] = -size if values[column] < 0 else size
+            bits = STEP_BITS + row_bits * (row == band.height - 1)
+            for column in range(last):
+                values[column] = _value(values[column], step, bits)
+            values[last] = _value(values[last], step, bits + column_bits)
+
+
+@inline
+def _value(multiple: int, step: int, bits: int) -> int:
+    size = round_shift(max(abs(multiple) - BIAS, 0) * step, bits)
+    return -size if multiple < 0 else size

@@ -96,6 +96,7 @@ class Geometry(NamedTuple):
     has_colour: bool  # Whether the first three channels are luma and chroma.
     is_vector: bool = False  # Whether the vector coder has the bit planes.
     is_stepped: bool = False  # Whether coefficients count steps, which have the gains in them.
+    has_fine_edges: bool = False  # Whether the steps are finer where it meets other tiles.
 
     @property
     def is_extended(self) -> bool:

@@ -11,12 +11,13 @@ from shared_codec.container.assembly import Layer
 from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Record
 from shared_codec.encoding.coder_choice.motion_residuals import MotionResiduals
+from shared_codec.encoding.preparation.probe import Probe
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.options import MAX_EFFORT
 
 #: The vector coder's states take a hundred bytes more, which a shorter stream would feel.
 _LEAST_VECTOR_BYTES = 1 << 14
-_USUAL_BYTES_PER_SAMPLE = 0.5
+_LEAST_VECTOR_SIDE = 32
 
 
 class EmbeddedPart(NamedTuple):
@@ -45,9 +46,10 @@ class EmbeddedPart(NamedTuple):
         return np.interp(keys, own_keys[::-1], ends[::-1])
 
 
-def pays_by_vectors(frame_bytes: float, effort: int) -> bool:
+def pays_by_vectors(source: SourcePart, frame_bytes: float, effort: int) -> bool:
     """Tell whether a frame's stream of about this size is for the vector coder."""
-    return effort < MAX_EFFORT and frame_bytes >= _LEAST_VECTOR_BYTES
+    is_wide = min(source.codes.shape[2:]) >= _LEAST_VECTOR_SIDE
+    return effort < MAX_EFFORT and frame_bytes >= _LEAST_VECTOR_BYTES and is_wide
 
 
 def embed_pyramid(
@@ -58,9 +60,9 @@ def embed_pyramid(
     Of the side information it has only the motion.
     """
     frames = map(coders.pyramid.transformed, compensated.residuals)
-    by_vectors = pays_by_vectors(
-        min(max_bytes, _USUAL_BYTES_PER_SAMPLE * source.codes[0].size), effort
-    )
+    # A large frame is quicker so, however little it holds.
+    whole = max(Probe(source).rough_size() / len(source.codes), source.codes[0].size / 4)
+    by_vectors = pays_by_vectors(source, min(max_bytes, whole), effort)
     stream = coders.pyramid.encode_frames(
         frames, compensated.frame_keys, by_vectors=by_vectors, max_bytes=max_bytes
     )

@@ -7,6 +7,7 @@ that comes too close for a sample to tell. `_with_preview` is the rule for what 
 
 import functools
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import numpy as np
 
 from shared_codec import coders
 from shared_codec.coders import masks
+from shared_codec.coders.masks import Role
 from shared_codec.coders.planes import has_colour
 from shared_codec.container.assembly import Layer, framed_size, plain, promising
 from shared_codec.container.records import Kind, Record
@@ -27,8 +29,11 @@ from shared_codec.values.quantisation import with_palette
 
 #: By effort, the share of a file that previews it. Effort 3 must not lose to effort 1 by this.
 _PREVIEW_SHARES = (1 / 42, 1 / 20, 1 / 25)
-#: A smaller file arrives all at once.
-_LEAST_PREVIEWED_BYTES, _MIN_PREVIEW_BYTES = 4096, 96
+#: A smaller file arrives all at once. One of several parts has a preview from the second size on.
+_LEAST_PREVIEWED_BYTES, _LEAST_PREVIEWED_PART_BYTES = 4096, 640
+_MIN_PREVIEW_BYTES = 32
+#: A sample that takes fewer bytes than this for each of its own may have missed what there is.
+_BLANK_BYTES = 0.02
 #: At effort 3 a photograph's pyramid has so many bits a pixel, or at most this share of the file.
 _PRIOR_BITS, _MOST_PRIOR_SHARE = 1, 1 / 6
 #: A pyramid takes as long to set up as to code so many pixels.
@@ -53,7 +58,7 @@ def _suits_fast(probe: Probe, options: Options) -> bool:
 
 
 def _suits_matching(probe: Probe, options: Options) -> bool:
-    return _suits_fast(probe, options) and probe.has_matches
+    return _suits_fast(probe, options) and (probe.is_flat or probe.has_matches)
 
 
 def _suits_repeats(probe: Probe, options: Options) -> bool:
@@ -61,11 +66,17 @@ def _suits_repeats(probe: Probe, options: Options) -> bool:
     return is_exact and probe.is_flat and coders.repeats.can_hold(probe.source.codes)
 
 
+def _may_embed(probe: Probe, options: Options) -> bool:
+    is_wide = min(probe.height, probe.width) >= _THIN_FRAME
+    return options.progressive and options.is_lossless and is_wide
+
+
 def _suits_pyramid(probe: Probe, options: Options) -> bool:
-    is_large = (
-        probe.height * probe.width > _SMALL_FRAME and min(probe.height, probe.width) >= _THIN_FRAME
-    )
-    return options.progressive and options.is_lossless and is_large
+    return _may_embed(probe, options) and probe.height * probe.width > _SMALL_FRAME
+
+
+def _suits_small_pyramids(probe: Probe, options: Options) -> bool:
+    return _may_embed(probe, options) and probe.frames > 1 and not _suits_pyramid(probe, options)
 
 
 def _suits_intervals(probe: Probe, options: Options) -> bool:
@@ -90,7 +101,9 @@ def _over_prior(source: SourcePart, options: Options) -> list[Layer]:
         size = np.clip(
             _PRIOR_BITS * probe.height * probe.width / 8, size, _MOST_PRIOR_SHARE * whole
         )
-    first = [previews.prior(source, size, options.effort)] if size >= _MIN_PREVIEW_BYTES else []
+    first = (
+        [previews.prior(source, size, options.effort)] if whole >= _LEAST_PREVIEWED_BYTES else []
+    )
     return Builder(source, options, first, bare=not first).finish()
 
 
@@ -115,6 +128,7 @@ class Candidate(NamedTuple):
 
 
 _matching = functools.partial(layers.fast, is_matching=True)
+_linear = operator.attrgetter("linear")
 _hashing = functools.partial(layers.intervals, hashed=True)
 
 CANDIDATES = (
@@ -123,7 +137,11 @@ CANDIDATES = (
         pyramid_layers.whole,
         _suits_pyramid,
         (NEVER, 1 / 1.1, 0.96),
-        recode=lambda source: source.linear,
+        recode=_linear,
+    ),
+    # Small frames are slow one by one, so their motion must pay for that.
+    Candidate(
+        pyramid_layers.whole, _suits_small_pyramids, (NEVER, 1.12, 1), doubt=1, recode=_linear
     ),
     Candidate(layers.fast, _suits_fast),
     Candidate(_matching, _suits_matching, doubt=1.3),
@@ -221,7 +239,12 @@ def _cheapest(probe: Probe, options: Options) -> _Trial:
     trials = _estimates(probe, options)
     if probe.sample is not probe.source:
         least = min(trial.cost for trial in trials)
-        close = (trial.candidate for trial in trials if trial.cost <= least * trial.candidate.doubt)
+        is_blind = least < (blank := _BLANK_BYTES * probe.source.codes.size)
+        close = (
+            trial.candidate
+            for trial in trials
+            if trial.cost <= least * trial.candidate.doubt + blank * is_blind
+        )
         trials = [_try(candidate, probe, probe.source, options) for candidate in close]
     return min(trials, key=lambda trial: trial.cost)
 
@@ -242,18 +265,20 @@ def _with_preview(
 ) -> list[Layer]:
     """Return all layers of a part: the holes, a preview unless it has one, the map and the rest."""
     kinds, values = {layer.record.kind for layer in built}, source.block.values
-    value_map = [] if Kind.STORED in kinds else source.map_layers
+    value_map, holed = source.map_layers, source
+    if Kind.STORED in kinds:  # It needs no map, and its NaNs and infinities show by themselves.
+        kept = [
+            each for each in source.holes if each.role == Role.MASKED or np.isfinite(each.value)
+        ]
+        value_map, holed = [], replace(source, holes=kept)
     size = framed_size(value_map + built)
     share = _PREVIEW_SHARES[options.effort - 1] * size
-    holes = source.hole_layers(is_quick=options.effort < MAX_EFFORT)
-    is_slow = options.effort > MIN_EFFORT and options.progressive
+    holes = holed.hole_layers(is_quick=options.effort < MAX_EFFORT)
+    is_slow = options.effort > MIN_EFFORT and (options.progressive or probe.is_sparse)
     if is_slow and framed_size(holes) > _MOST_HOLES_IN_PREVIEW * share:
-        holes = source.hole_layers()
-    if (
-        any(kind.is_pyramid for kind in kinds)
-        or not options.progressive
-        or size < _LEAST_PREVIEWED_BYTES
-    ):
+        holes = holed.hole_layers()
+    least = _LEAST_PREVIEWED_PART_BYTES if options.has_parts else _LEAST_PREVIEWED_BYTES
+    if any(kind.is_pyramid for kind in kinds) or not options.progressive or size < least:
         return value_map + holes + built
     # Noise has little to show, and its file must not outgrow the values.
     share = min(share, max(values.nbytes - size, _MIN_PREVIEW_BYTES))

@@ -1,6 +1,6 @@
 """The start of a pyramid, in front of the layers of another coder."""
 
-from shared_codec.container.assembly import Layer
+from shared_codec.container.assembly import Layer, framed_size
 from shared_codec.container.chunks import Mark
 from shared_codec.container.previews import Preview, write_preview
 from shared_codec.encoding.coder_choice.embedded import embed_pyramid
@@ -37,7 +37,8 @@ def preview(source: SourcePart, size: float, effort: int, is_tall: bool) -> Laye
     embedded = embed_pyramid(
         source, compensated, effort, size if compensated.layers else size / len(codes)
     )
-    layers = [*source.map_layers, *embedded.cut(max(int(size), embedded.stream.opening))]
+    length = max(size - framed_size(embedded.side_information), size / 2)
+    layers = [*source.map_layers, *embedded.cut(max(int(length), embedded.stream.opening))]
     record = write_preview(Preview([layer.record for layer in layers], is_tall))
     framing = len(record.payload) - len(layers[-1].record.payload)
     return Layer(record, [Mark(key, framing + end) for key, end in layers[-1].marks])

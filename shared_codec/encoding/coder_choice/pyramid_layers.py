@@ -49,7 +49,8 @@ def _where_bound_is_cheap(
     while high - low > max(end / 24, 1):
         middle = (low + high) // 2
         state = read_records(source.new_state(), [*motion, embedded.piece(0, middle).record])
-        outside = int(np.count_nonzero(np.abs(state.codes() - source.codes) > code_bound)) or 1
+        errors = np.abs(state.codes() - source.filled_codes)
+        outside = int(np.count_nonzero(errors > code_bound)) or 1
         size = outside * (math.log2(source.codes.size / outside) + 1) / 8
         low, high = (low, middle) if size <= allowance else (middle, high)
     return high

@@ -21,7 +21,8 @@ _LEAST_MATCHING = 0.2
 _PATCHES, _PATCH_ROWS, _PATCH_COLUMNS, _PATCH_FRAMES = 3, 64, 96, 3
 #: An enlarged picture repeats its samples on a grid, which the patches keep.
 _ALIGNMENT = 8
-_LEAST_SAMPLED = 3 * _PATCHES * _PATCH_ROWS * _PATCH_COLUMNS
+_SMALLEST_PATCHED = _PATCHES * _PATCH_ROWS * _PATCH_COLUMNS
+_LEAST_SAMPLED = 3 * _SMALLEST_PATCHED
 
 
 class Probe:
@@ -87,13 +88,19 @@ class Probe:
 
     def _patches(self, planes: NDArray[Any]) -> NDArray[Any]:
         """Return patches along the diagonal, joined so that a thin picture stays as thin."""
+        frames = planes[max(len(planes) - _PATCH_FRAMES, 0) // 2 :][:_PATCH_FRAMES]
         area, is_low = _PATCH_ROWS * _PATCH_COLUMNS, self.height < _PATCHES * _PATCH_ROWS
+        if self.height * self.width <= _SMALLEST_PATCHED:
+            return frames
         rows = min(self.height, _PATCH_ROWS if is_low else max(_PATCH_ROWS, area // self.width))
         rows -= 0 if is_low else rows % _ALIGNMENT
-        columns = min(max(area // rows // _ALIGNMENT, 1) * _ALIGNMENT, self.width)
-        frames = planes[max(len(planes) - _PATCH_FRAMES, 0) // 2 :][:_PATCH_FRAMES]
+        columns = max(area // rows // _ALIGNMENT, 1) * _ALIGNMENT
+        columns = min(columns, self.width // _PATCHES if is_low else self.width)
         shares = (2 * np.arange(_PATCHES) + 1) / (2 * _PATCHES)
-        corners = np.outer(shares, [self.height - rows, self.width - columns]).astype(int)
+        corners = (np.outer(shares, [self.height, self.width]) - [rows / 2, columns / 2]).astype(
+            int
+        )
+        corners = corners.clip(0, [self.height - rows, self.width - columns])
         corners -= corners % _ALIGNMENT
         patches = [frames[..., top : top + rows, left : left + columns] for top, left in corners]
         return np.concatenate(patches, 3 if is_low else 2)

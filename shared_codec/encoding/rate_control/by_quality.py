@@ -72,7 +72,7 @@ def encode_to_quality(parts: LossyParts) -> Parts:
 
 def _as_jpeg(parts: LossyParts) -> Parts:
     """Return the stepped pyramids for the options' `quality`, without their bounds."""
-    scale = stepped.scale_of(parts.options.quality or 0)
+    scale = stepped.scale_of(parts.options.quality or 0, parts.options.effort)
     parts.set_typical_error(stepped.typical_error(parts, scale))
     return stepped.at_scale(parts, scale)
 

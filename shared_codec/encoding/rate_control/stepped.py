@@ -22,6 +22,8 @@ _PEAK = 255
 #: The scale is this factor times this power of the percentage by which JPEG scales its tables. It
 #: follows the worst of the training pictures.
 _SCALE_FACTOR, _SCALE_POWER = 0.48, 0.87
+#: After the sweeps of the highest effort, so much larger steps look as good.
+_SWEPT_FACTOR = 1.15
 #: A frame's steps fall as this power of its influence on the frames that are predicted from it.
 _INFLUENCE_POWER = -0.35
 #: Smooth parts of a picture have an error of about this share of the peak, at scale 1.
@@ -33,10 +35,11 @@ _BYTES_PER_MULTIPLE = 0.6  # For each that is not 0.
 _COLOURS = 3
 
 
-def scale_of(quality: float) -> float:
+def scale_of(quality: float, effort: int) -> float:
     """Return the scale that looks at least as good as JPEG does at this quality."""
     percent = 5000 / max(quality, 1) if quality < 50 else 200 - 2 * quality
-    return max(_SCALE_FACTOR * percent**_SCALE_POWER, LEAST_SCALE)
+    factor = _SCALE_FACTOR * (_SWEPT_FACTOR if effort == MAX_EFFORT else 1)
+    return max(factor * percent**_SCALE_POWER, LEAST_SCALE)
 
 
 def typical_error(parts: LossyParts, scale: float) -> float:
@@ -46,8 +49,8 @@ def typical_error(parts: LossyParts, scale: float) -> float:
 
 def at_scale(parts: LossyParts, scale: float) -> Parts:
     """Return the parts as stepped pyramids."""
-    peak = parts.peak
-    return parts.each(lambda place: _layers(parts.at(place), parts.options, scale * peak / _PEAK))
+    own_scale, is_tile = scale * parts.peak / _PEAK, parts.job.header.tile_count > 1
+    return parts.each(lambda place: _layers(parts.at(place), parts.options, own_scale, is_tile))
 
 
 def at_fineness(parts: LossyParts, fineness: float) -> Parts:
@@ -62,7 +65,7 @@ def _visible_channels(channels: int, options: Options) -> int:
     return usual * (roles is None or set(roles[:usual]) == {"colour"})
 
 
-def _layers(source: SourcePart, options: Options, scale: float) -> list[Layer]:
+def _layers(source: SourcePart, options: Options, scale: float, is_tile: bool) -> list[Layer]:
     """Return a part; `scale` is in the data's units. Frames follow their references as decoded."""
     codes, skip = source.filled_codes, source.skip
     frames, channels, height, width = codes.shape
@@ -70,7 +73,15 @@ def _layers(source: SourcePart, options: Options, scale: float) -> list[Layer]:
         _visible_channels(channels, options),
         coders.pyramid.most_levels(height, width),
     )
-    geometry = Geometry(channels, height, width, levels, visible == _COLOURS, is_stepped=True)
+    geometry = Geometry(
+        channels,
+        height,
+        width,
+        levels,
+        visible == _COLOURS,
+        is_stepped=True,
+        has_fine_edges=is_tile,
+    )
     compensated = compensate_motion(codes, False)
     links = {link.frame: link for link in compensated.links}
     influences = coders.motion.influences(compensated.links, frames) if links else np.ones(frames)
@@ -98,7 +109,7 @@ def _layers(source: SourcePart, options: Options, scale: float) -> list[Layer]:
         / frames
     )
     stream = coders.pyramid.encode_frames(
-        ordered, [0] * frames, by_vectors=pays_by_vectors(size, options.effort)
+        ordered, [0] * frames, by_vectors=pays_by_vectors(source, size, options.effort)
     )
     return EmbeddedPart(source.side_information() + compensated.layers, stream).cut(
         len(stream.payload)

@@ -113,7 +113,9 @@ def _pyramid(
     stream = coders.pyramid.encode_frames(
         frames,
         compensated.frame_keys,
-        by_vectors=pays_by_vectors(_likely_bytes(parts, source, extent), parts.options.effort),
+        by_vectors=pays_by_vectors(
+            source, _likely_bytes(parts, source, extent), parts.options.effort
+        ),
         lowest_key=lowest_key - coders.pyramid.key_of(step),
         max_bytes=extent.max_bytes,
     )

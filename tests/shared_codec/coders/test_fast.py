@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shared_codec.coders import contours, fast, low_bits, pyramid, repeats
+from shared_codec.container.records import Kind, Record
 from shared_codec.errors import DamagedError
 from shared_codec.kernels import scratch
 from tests.payloads import mutations
@@ -56,8 +57,9 @@ def test_the_bound_holds_whatever_the_memory_held(codes, bound, has_colour, is_m
 @pytest.mark.parametrize("has_preview", [False, True])
 def test_each_prefix_is_better_than_a_shorter_one(has_preview):
     codes = planes(COLOUR)
-    start = pyramid.encode(codes).payload[:700]
-    preview = pyramid.decode_picture(start, False, codes.shape) if has_preview else None
+    stream = pyramid.encode_frames([pyramid.transformed(codes[0])], [0])
+    start = Record(Kind.PYRAMID, stream.payload[:700], False)
+    preview = pyramid.decode_picture(start, codes.shape) if has_preview else None
     payload = fast.encode(codes, has_colour=True)
     prefixes = [payload[: len(payload) * tenths // 10] for tenths in range(1, 11)]
     pictures = [fast.decode(each, False, codes.shape, None, preview) for each in prefixes]

@@ -13,7 +13,7 @@ import { synthesise } from "./synthesis.js";
 /** @import { Band } from "./bands.js" */
 /** @typedef {ReturnType<typeof readHeader>} Frame */
 
-const [COLOUR, STEPPED] = [1, 8];
+const [COLOUR, STEPPED, FINE_EDGES] = [1, 8, 16];
 const [MAX_STEP, MOST_STEP_ROWS] = [2 ** 28, 4];
 const MAX_PLANES = 27;
 
@@ -66,11 +66,13 @@ export function decodePyramid({ kind, payload, complete }, shape) {
  * @param {string} kind
  */
 function readHeader(reader, shape, kind) {
-  const flags = reader.varint(COLOUR | WEIGHTED | (kind === "pyramid" ? 0 : VECTOR | STEPPED));
+  const flags = reader.varint(COLOUR | WEIGHTED | (kind === "pyramid" ? 0 : VECTOR | STEPPED | FINE_EDGES));
   const colour = (flags & COLOUR) > 0;
   check(!colour || shape.channels >= 3, "colour flag");
   const [isVector, isStepped] = [(flags & VECTOR) > 0, (flags & STEPPED) > 0];
   check(!(flags & WEIGHTED && (isVector || isStepped)), "flags of a frame");
+  const hasFineEdges = (flags & FINE_EDGES) > 0;
+  check(isStepped || !hasFineEdges, "flags of a frame");
   const lastSplit = isVector ? reader.varint(255) : 0;
   check(!isVector || suitsVectors(shape), "shape for the vector coder");
   const stepRows = isStepped ? Math.min(shape.channels, MOST_STEP_ROWS) : 0;
@@ -96,6 +98,7 @@ function readHeader(reader, shape, kind) {
     colour,
     isVector,
     isStepped,
+    hasFineEdges,
     lastSplit,
     steps,
     lowest,

@@ -42,7 +42,7 @@ export function synthesise(frame, shape) {
     for (const band of filled) {
       if (band.sheared) band.sheared.place(planes[band.channel], width, band, unit > 1);
       else placeBand(planes[band.channel], width, band, unit > 1);
-      if (frame.isStepped) expand(planes[band.channel], width, band, frame.steps);
+      if (frame.isStepped) expand(planes[band.channel], width, band, frame);
       if (frame.weights) removeWeights(planes[band.channel], width, band, frame.weights, shape);
     }
     if (frame.factors[level] && filled.length) addLuma(planes, width, frame.factors[level]);
@@ -87,9 +87,9 @@ function placeBand(plane, width, band, isRough) {
  * @param {Int32Array} plane
  * @param {number} width
  * @param {Band} band
- * @param {number[][]} steps
+ * @param {Frame} frame
  */
-function expand(plane, width, band, steps) {
+function expand(plane, width, band, { steps, hasFineEdges }) {
   const { orientation, step } = band;
   const size =
     steps[Math.min(band.channel, steps.length - 1)][band.level] * STEP_MULTIPLES[orientation];
@@ -97,7 +97,9 @@ function expand(plane, width, band, steps) {
     let at = (step * y + (orientation >> 1)) * width + (orientation & 1);
     for (let x = 0; x < band.width; x++, at += step) {
       if (!plane[at]) continue;
-      const value = roundShift(Math.max(Math.abs(plane[at]) - STEP_BIAS, 0) * size, 8);
+      const [place, length] = orientation === 1 ? [x, band.width] : [y, band.height];
+      const isFine = hasFineEdges && band.level && orientation % 3 && place === length - 1;
+      const value = roundShift(Math.max(Math.abs(plane[at]) - STEP_BIAS, 0) * size, isFine ? 10 : 8);
       plane[at] = fitted(plane[at] < 0 ? -value : value);
     }
   }

@@ -4,29 +4,17 @@ import { TruncatedError } from "../../../errors.js";
 import { Sheared } from "./layout.js";
 
 const LANES = 16;
-const [PARENT, BIAS, BY_MEAN, LEAN, SLOW, QUICK] = [15, 16, 17, 18, 19, 20];
+const HALF = 8;
+const PARENT = 15;
+const BIAS = 16;
+const BY_MEAN = 17;
+const LEAN = 18;
+const SLOW = 19;
+const QUICK = 20;
 export const TERMS = 21;
 const THRESHOLD = 2048;
 const SLOTS = 4096;
 const FIVE_EIGHTHS = 20480;
-/** For each term of the taps: its first tap, and its second if it has one. */
-const TAPS_OF_TERM = [
-  [0],
-  [1],
-  [2],
-  [3],
-  [4],
-  [5, 6],
-  [7, 8],
-  [9],
-  [10],
-  [11],
-  [12],
-  [13],
-  [14],
-  [15, 16],
-  [17, 18],
-];
 const MEAN_TERMS = 7;
 
 /**
@@ -43,14 +31,22 @@ function wrapped(value) {
 }
 
 /**
- * `clamp` without a branch, which the processor could not predict here.
- * @param {number} value
- * @param {number} least
- * @param {number} most
+ * `Math.min` without a branch.
+ * @param {number} first
+ * @param {number} second
  */
-function within(value, least, most) {
-  const raised = value - ((value - least) & ((value - least) >> 31));
-  return raised + ((most - raised) & ((most - raised) >> 31));
+function least(first, second) {
+  const excess = (first - second) | 0;
+  return (second + (excess & (excess >> 31))) | 0;
+}
+
+/**
+ * @param {number} value
+ * @param {number} lowest
+ * @param {number} highest
+ */
+function within(value, lowest, highest) {
+  return least((value - least((value - lowest) | 0, 0)) | 0, highest);
 }
 
 /** @param {number} fraction */
@@ -74,15 +70,9 @@ export class Group {
   above = 0;
   means = new Int16Array(LANES);
   scales = new Int16Array(LANES);
+  /** The gradients of a group that is learnt from. */
   byMeans = new Int32Array(LANES);
   byScales = new Int32Array(LANES);
-  calms = new Int32Array(LANES);
-  leanings = new Int32Array(LANES);
-  chances = new Int32Array(LANES);
-  others = new Int32Array(LANES);
-  seconds = new Int32Array(LANES);
-  /** 0 for a 0, -1 for a 1, and -2 for a first 1 with a minus. */
-  symbols = new Int32Array(LANES);
 
   /** @param {Uint16Array} words */
   constructor(words) {
@@ -97,7 +87,8 @@ export class Group {
    * @param {number} stateMask
    */
   startPass(band, plane, isLikely, isMap, stateMask) {
-    Object.assign(this, { band, plane, isLikely, isMap, stateMask });
+    [this.band, this.plane, this.stateMask] = [band, plane, stateMask];
+    [this.isLikely, this.isMap] = [isLikely, isMap];
   }
 
   /** The mean's weighted sum of estimates. It is written out, since it takes the most time. */
@@ -178,130 +169,165 @@ export class Group {
   }
 
   /**
-   * Read a group's symbols, and tell whether any is a 1.
+   * Read a group into the sheets, and tell whether it has a 1.
    * @param {number} row
    * @param {number} column
    * @param {number} bonus
    * @param {number} turn
+   * @param {boolean} isLesson Whether to add its gradients to the sums.
    */
-  read(row, column, bonus, turn) {
-    const { band, weights, states, words, stateMask, isLikely } = this;
-    const { means, scales, calms, leanings, chances, others, seconds, symbols } = this;
-    const { sizes } = band.sheets;
+  read(row, column, bonus, turn, isLesson) {
+    const { band, words } = this;
     const place = band.origin + row * band.stride + column;
     this.place = place;
     this.above = band.parent + (row >> 1) * band.parentStride + (column >> 1);
     this.sumEstimates();
     this.sumSizes(bonus);
-    const stamp = (this.plane % 3) + 1,
-      inside = band.width - column;
-    const least = this.isMap ? 0 : 48,
-      most = this.isMap ? 0 : 976;
-    let { position } = this;
-    let found = 0;
-    for (let lane = 0; lane < LANES; lane++) {
-      if (lane === 8 && position > words.length) throw new TruncatedError();
-      const mean = means[lane],
-        size = sizes[place + lane];
-      const scale = wrapped(scales[lane] + times(wrapped(Math.abs(mean)), weights[BY_MEAN]));
-      const root = (4095 - within(scale, 0, 4095)) << 3;
-      const leaning = times(root, 1750 - (size >> 2)),
-        calm = times(root, root);
-      const sum =
-        times((32767 - calm) >> 2, weights[SLOW]) +
-        times((32767 - fourthPower(calm)) >> 2, weights[QUICK]);
-      const chance = within(sum, 24, 3950),
-        isOld = (THRESHOLD - 1 - size) >> 31;
-      const against = (isOld & times(leaning, weights[LEAN])) | (~isOld & times(mean, calm));
-      const other = within(wrapped(512 - against), least, most) << 2;
-      let isDue = ((lane - inside) >> 31) & (-((size & 3) ^ stamp) >> 31);
-      if (isLikely) isDue &= ((409 - chance) >> 31) & ~isOld;
-      const first = times(chance << 3, other) & ~isOld & isDue;
-      const second = ((isOld & other) | (~isOld & chance)) & isDue;
-      const own = (LANES * turn + lane) & stateMask;
-      const slot = states[own] & (SLOTS - 1);
-      const isMinus = (slot - first) >> 31,
-        isOne = (slot - second) >> 31;
-      const start = (isOne & ~isMinus & first) | (~isOne & second);
-      const end = (isMinus & first) | (isOne & ~isMinus & second) | (~isOne & SLOTS);
-      const state = (Math.imul(end - start, states[own] >>> 12) + slot - start) | 0;
-      if (state >>> 16) states[own] = state;
-      else states[own] = (state << 16) | (position++ < words.length ? words[position - 1] : 0);
-      calms[lane] = calm;
-      leanings[lane] = leaning;
-      chances[lane] = chance;
-      others[lane] = other;
-      seconds[lane] = second;
-      symbols[lane] = isOne + isMinus;
-      found |= isOne;
+    const undo = this.position + HALF > words.length ? band.sheets.keep(place, HALF) : undefined;
+    let found = this.readHalf(0, band.width - column, LANES * turn, isLesson);
+    if (this.position > words.length) {
+      undo?.();
+      throw new TruncatedError();
     }
-    this.position = position;
+    found |= this.readHalf(HALF, band.width - column, LANES * turn, isLesson);
+    if (isLesson) this.addTapGradients();
     return found;
   }
 
-  /** Take the symbols into the magnitudes, the sizes and the estimates. */
-  record() {
-    const { place, plane, means, calms, chances, seconds, symbols, isLikely } = this;
+  /**
+   * Conditions are masks of all bits or none, since branches would be mispredicted.
+   * @param {number} firstLane
+   * @param {number} inside How many lanes lie in the band.
+   * @param {number} firstState
+   * @param {boolean} isLesson
+   */
+  readHalf(firstLane, inside, firstState, isLesson) {
+    const { weights, states, words, stateMask, isLikely, plane, place, means, scales } = this;
     const { sizes, estimates, magnitudes } = this.band.sheets;
+    const byMean = weights[BY_MEAN],
+      lean = weights[LEAN],
+      slow = weights[SLOW],
+      quick = weights[QUICK];
     const stamp = (plane % 3) + 1,
       unknown = (896 - (896 >> plane)) & -8,
-      halving = +isLikely;
-    for (let lane = 0, at = place; lane < LANES; lane++, at++) {
-      if (isLikely && !seconds[lane]) continue;
-      const isOne = symbols[lane] >> 31,
-        doubled = (2 * sizes[at]) & -THRESHOLD;
-      const isMinus = ((-doubled >> 31) & (estimates[at] >> 31)) | ((symbols[lane] + 1) >> 31);
-      const whole = within(doubled | (isOne & THRESHOLD), 0, 2 * THRESHOLD),
-        isSignificant = -whole >> 31;
-      const size = (isSignificant & (whole | unknown)) | (~isSignificant & (chances[lane] >> 2));
-      const known = (within(size, 0, 3000) ^ isMinus) - isMinus;
-      const guess = times(times(means[lane], calms[lane]), FIVE_EIGHTHS);
+      halving = +isLikely,
+      hasOthers = +this.isMap - 1;
+    let found = 0;
+    for (let lane = firstLane, at = place + lane; lane < firstLane + HALF; lane++, at++) {
+      const mean = means[lane],
+        size = sizes[at],
+        isOld = (THRESHOLD - 1 - size) >> 31;
+      const scale = wrapped(
+        scales[lane] + times(wrapped((mean ^ (mean >> 31)) - (mean >> 31)), byMean),
+      );
+      const root = (4095 - within(scale, 0, 4095)) << 3,
+        calm = times(root, root);
+      const chance = within(
+        times((32767 - calm) >> 2, slow) + times((32767 - fourthPower(calm)) >> 2, quick),
+        24,
+        3950,
+      );
+      let isDue = ((lane - inside) >> 31) & ((0 - ((size & 3) ^ stamp)) >> 31);
+      if (isLikely) {
+        isDue &= ((409 - chance) >> 31) & ~isOld;
+        if (!isDue && !isLesson) continue;
+      }
+      const leaning = times(root, 1750 - (size >> 2)),
+        pull = times(mean, calm);
+      const against = pull ^ (isOld & (pull ^ times(leaning, lean)));
+      const other = (within(wrapped(512 - against), 48, 976) << 2) & hasOthers;
+      const first = times(chance << 3, other) & ~isOld & isDue;
+      const second = (chance ^ (isOld & (chance ^ other))) & isDue;
+
+      const own = (firstState + lane) & stateMask,
+        slot = states[own] & (SLOTS - 1);
+      const isMinus = (slot - first) >> 31,
+        isOne = (slot - second) >> 31;
+      const start = (second ^ (isOne & (second ^ first))) & ~isMinus;
+      const end = SLOTS ^ (isOne & (SLOTS ^ second)) ^ (isMinus & (second ^ first));
+      let state = (Math.imul(end - start, states[own] >>> 12) + slot - start) | 0;
+      if (!(state >>> 16))
+        state = (state << 16) | (this.position++ < words.length ? words[this.position - 1] : 0);
+      states[own] = state;
+      found |= isOne;
+      if (isLesson)
+        this.addGradients(
+          lane,
+          second && ((isOne & SLOTS) - second) << 2,
+          isOld,
+          leaning,
+          calm,
+          isOne & ~isOld & (other - (isMinus & SLOTS)),
+        );
+      if (isLikely && !isDue) continue;
+
+      const doubled = (size << 1) & -THRESHOLD,
+        raised = doubled | (isOne & THRESHOLD);
+      const sign = (((0 - doubled) & estimates[at]) >> 31) | isMinus,
+        isSignificant = (0 - raised) >> 31;
+      const known = least(raised, 2 * THRESHOLD) | unknown,
+        guess = times(pull, FIVE_EIGHTHS);
       magnitudes[at] |= isOne & (1 << plane);
-      sizes[at] = ((size >> halving) & -4) | stamp;
-      estimates[at] = ((isSignificant & known) | (~isSignificant & guess)) >> halving;
+      sizes[at] =
+        ((((chance >> 2) ^ (isSignificant & ((chance >> 2) ^ known))) >> halving) & -4) | stamp;
+      estimates[at] =
+        (guess ^ (isSignificant & (guess ^ ((least(known, 3000) ^ sign) - sign)))) >> halving;
+    }
+    return found;
+  }
+
+  /**
+   * Add one lane's gradients to the sums of the terms that have no taps.
+   * @param {number} lane
+   * @param {number} surprise By its bit.
+   * @param {number} isOld
+   * @param {number} leaning
+   * @param {number} calm
+   * @param {number} bySign The surprise by its sign.
+   */
+  addGradients(lane, surprise, isOld, leaning, calm, bySign) {
+    const { sums } = this;
+    const calmer = fourthPower(calm);
+    const byScale = times(
+      surprise,
+      isOld ? leaning : (calm >> 3) + times(fourthPower(calmer), FIVE_EIGHTHS),
+    );
+    this.byScales[lane] = byScale;
+    this.byMeans[lane] = times(bySign, calm);
+    sums[LANES * PARENT + lane] += times(this.band.sheets.sizes[this.above + (lane >> 1)], byScale);
+    sums[LANES * BIAS + lane] += times(THRESHOLD / 4, byScale);
+    sums[LANES * BY_MEAN + lane] += times(wrapped(Math.abs(this.means[lane])), byScale);
+    sums[LANES * LEAN + lane] += times(leaning, isOld & (0 - surprise));
+    sums[LANES * SLOW + lane] += times((32767 - calm) >> 7, surprise & ~isOld);
+    sums[LANES * QUICK + lane] += times((32767 - calmer) >> 7, surprise & ~isOld);
+  }
+
+  addTapGradients() {
+    const { taps, sheets } = this.band;
+    for (let lane = 0; lane < LANES; lane++) {
+      if (this.byMeans[lane])
+        this.addTerms(lane, sheets.estimates, taps, 0, MEAN_TERMS, this.byMeans[lane]);
+      if (this.byScales[lane])
+        this.addTerms(lane, sheets.sizes, taps, MEAN_TERMS, PARENT, this.byScales[lane]);
     }
   }
 
-  /** Add the group's gradients to the sums. */
-  addGradients() {
-    const { place, sums, symbols, seconds, calms, leanings } = this;
-    const {
-      taps,
-      sheets: { sizes, estimates },
-    } = this.band;
-    const { byMeans, byScales } = this;
-    for (let lane = 0; lane < LANES; lane++) {
-      const [calm, isOld] = [calms[lane], sizes[place + lane] >= THRESHOLD];
-      const surprise = seconds[lane] && ((symbols[lane] ? SLOTS : 0) - seconds[lane]) << 2;
-      const slope = isOld
-        ? leanings[lane]
-        : (calm >> 3) + times(fourthPower(fourthPower(calm)), FIVE_EIGHTHS);
-      const byScale = times(surprise, slope);
-      byScales[lane] = byScale;
-      byMeans[lane] =
-        symbols[lane] && !isOld
-          ? times(this.others[lane] - (symbols[lane] < -1 ? SLOTS : 0), calm)
-          : 0;
-      sums[LANES * PARENT + lane] += times(sizes[this.above + (lane >> 1)], byScale);
-      sums[LANES * BIAS + lane] += times(THRESHOLD / 4, byScale);
-      sums[LANES * BY_MEAN + lane] += times(wrapped(Math.abs(this.means[lane])), byScale);
-      if (isOld) sums[LANES * LEAN + lane] += times(leanings[lane], -surprise | 0);
-      else {
-        sums[LANES * SLOW + lane] += times((32767 - calm) >> 7, surprise);
-        sums[LANES * QUICK + lane] += times((32767 - fourthPower(calm)) >> 7, surprise);
-      }
-    }
-    for (let term = 0; term < PARENT; term++) {
-      const own = TAPS_OF_TERM[term];
-      const sheet = term < MEAN_TERMS ? estimates : sizes,
-        gradients = term < MEAN_TERMS ? byMeans : byScales;
-      const first = place + taps[own[0]],
-        second = place + taps[own[own.length - 1]],
-        isPair = 1 - own.length;
-      for (let lane = 0; lane < LANES; lane++) {
-        const feature = wrapped(sheet[first + lane] + (isPair & sheet[second + lane]));
-        sums[LANES * term + lane] += times(feature, gradients[lane]);
-      }
+  /**
+   * The last two terms of the mean, and of the scale, have two taps each.
+   * @param {number} lane
+   * @param {Int16Array} sheet
+   * @param {Int32Array} taps
+   * @param {number} first
+   * @param {number} end
+   * @param {number} gradient
+   */
+  addTerms(lane, sheet, taps, first, end, gradient) {
+    const { sums } = this;
+    const at = this.place + lane;
+    for (let term = first, tap = first && first + 2; term < end; term++) {
+      let feature = sheet[at + taps[tap++]];
+      if (term >= end - 2) feature = wrapped(feature + sheet[at + taps[tap++]]);
+      sums[LANES * term + lane] += times(feature, gradient);
     }
   }
 }

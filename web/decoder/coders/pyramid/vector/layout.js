@@ -16,6 +16,19 @@ export class Sheets {
     this.estimates = new Int16Array(size);
     this.magnitudes = new Int32Array(size);
   }
+
+  /**
+   * Return a function that puts some coefficients back as they are now.
+   * @param {number} place
+   * @param {number} count
+   */
+  keep(place, count) {
+    const sheets = [this.sizes, this.estimates, this.magnitudes];
+    const kept = sheets.map((sheet) => sheet.slice(place, place + count));
+    return () => {
+      for (const [number, sheet] of sheets.entries()) sheet.set(kept[number], place);
+    };
+  }
 }
 
 export class Sheared {
@@ -61,12 +74,13 @@ export class Sheared {
         let value = magnitudes[from];
         if (isRough) {
           const step = ((sizes[from] & 3) === stamp ? 1 : 2) << this.plane;
-          const size = (Math.abs(estimates[from]) >> 4) & 4095;
+          const size = Math.abs(estimates[from]) >> 4;
           value = value
             ? (value << 4) + (value > step ? 7 : 6) * (step - 1)
             : Math.imul(size, step >> 1) >> 2;
         }
-        plane[at] = estimates[from] < 0 ? -value : value;
+        const sign = estimates[from] >> 31;
+        plane[at] = (value ^ sign) - sign;
       }
     }
   }

@@ -68,16 +68,16 @@ export class Stream {
         [band.plane, band.isBegun] = [plane, true];
         const urge = Math.floor(160 / (bottom - row));
         for (let listed = 0; listed < columns.length; listed++, turn++) {
-          if (group.read(row, columns[listed], waits[listed] * urge, turn)) waits[listed] = 0;
-          if (turn === lesson) {
-            group.addGradients();
+          const isLesson = turn === lesson;
+          if (group.read(row, columns[listed], waits[listed] * urge, turn, isLesson))
+            waits[listed] = 0;
+          if (isLesson) {
             lesson += Math.min((ages[age] >> 7) | 1, 7);
             if (++gathered === 8) {
               this.learn(role, kind);
               [ages[age], gathered] = [ages[age] + 8, 0];
             }
           }
-          group.record();
         }
       }
     }
