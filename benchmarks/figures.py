@@ -3,7 +3,7 @@
 import contextlib
 import runpy
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,17 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from PIL import Image
 from skimage import data
-from skimage.metrics import structural_similarity
 
 import shared_codec as adit
 import skimage_adit
-from benchmarks import tiny
+from benchmarks import looks, peers, tiny
+from benchmarks.peers import Array, Codec
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDER = ROOT / "docs" / "images"
 TINY_BYTES = 600
 DENSITY = 0.01
-PERCEPTUAL_BYTES = 12_000
+LOOKS_BYTES = 14_000
 _PANEL_INCHES = 3
 _TITLE_INCHES = 0.3
 
@@ -75,19 +75,30 @@ def draw_mesh() -> Figure:
     return figure
 
 
-def draw_perceptual() -> Figure:
-    """Return a crop of a photograph at one size, without and with perceptual weighting."""
-    picture, crop = data.camera(), np.s_[190:330, 300:480]
-    row = [("Original", picture[crop])]
-    for flag in (False, True):
-        decoded = adit.decode(adit.encode(picture, max_bytes=PERCEPTUAL_BYTES, perceptual=flag))
-        row.append(
-            (
-                f"perceptual={flag}: SSIM {structural_similarity(picture, decoded):.3f}",
-                decoded[crop],
-            )
-        )
-    return _panels([row])[0]
+def _nearest_in_size(codecs: Iterable[Codec], picture: Array, size: int) -> tuple[int, Array]:
+    """Return the smallest file of at least a size, and its picture."""
+    blobs = [(codec, blob) for codec in codecs if len(blob := codec.encode(picture)) >= size]
+    codec, blob = min(blobs, key=lambda pair: len(pair[1]))
+    return len(blob), codec.decode(blob)
+
+
+def _looks_row(picture: Array, crop: tuple[slice, slice]) -> list[tuple[str, Array]]:
+    blob = adit.encode(picture, max_bytes=LOOKS_BYTES, perceptual=True)
+    results = {
+        "ADIT": (len(blob), adit.decode(blob)),
+        "JPEG XL": _nearest_in_size(
+            map(peers.lossy_jpeg_xl, np.geomspace(3, 12, 40)), picture, len(blob)
+        ),
+        "AVIF": _nearest_in_size(map(looks.avif, range(20, 60)), picture, len(blob)),
+    }
+    titled = [(f"{name}: {size} bytes", found[crop]) for name, (size, found) in results.items()]
+    return [("Original", picture[crop]), *titled]
+
+
+def draw_looks() -> Figure:
+    """Return enlarged crops of lossy photographs of equal size, in three formats."""
+    crops = (data.astronaut(), np.s_[60:180, 150:300]), (data.coffee(), np.s_[220:340, 380:530])
+    return _panels([_looks_row(*each) for each in crops])[0]
 
 
 def copy_example(script: str, name: str) -> None:
@@ -101,6 +112,9 @@ def copy_example(script: str, name: str) -> None:
 if __name__ == "__main__":
     for name, draw, dots in (("tiny-files", draw_tiny_files, 88), ("mesh", draw_mesh, 120)):
         draw().savefig(FOLDER / f"{name}.jpg", dpi=dots, pil_kwargs={"quality": 92})
-    draw_perceptual().savefig(FOLDER / "perceptual.png", dpi=124)
+    draw_looks().savefig(
+        FOLDER / "looks.jpg", dpi=100, pil_kwargs={"quality": 95, "subsampling": 0}
+    )
+    copy_example("reconstruction.py", "reconstruction")
     copy_example("quickstart.py", "previews")
     copy_example("sparse_depth.py", "sparse_depth")

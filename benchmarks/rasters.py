@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from skimage import data
-from skimage.metrics import structural_similarity
 
 import shared_codec as adit
 from benchmarks import peers
@@ -132,10 +131,10 @@ def _encoding_time(codec: Codec, image: Array) -> float:
 def lossy_speed(photos: Images, _: Path) -> None:
     """Print the processor time of lossy encoding: against WebP, and against AVIF at equal size."""
     webp, ratios = peers.through_pillow("WEBP", quality=75), []
-    options = {"quality=75": {"quality": 75}, "psnr=36": {"psnr": 36, "method": "raster"}}
+    options = {"psnr=36": {"psnr": 36, "method": "raster"}}
     for image in photos.values():
         codecs = [ours(**each) for each in options.values()]
-        require(_point(codecs[1], image)[1] >= 36, "the PSNR is reached")
+        require(_point(codecs[0], image)[1] >= 36, "the PSNR is reached")
         own = [_encoding_time(codec, image) for codec in codecs]
         peer = [_encoding_time(webp, image)] * len(own)
         family = [peers.avif(quality) for quality in (0, 15, 30, 45, 60, 75)]
@@ -180,48 +179,11 @@ def previews(photos: Images, _: Path) -> None:
     print_table("Flat areas", ("Picture", *leads, "Bits a pixel", "Without previews"), table)
 
 
-def quality(photos: Images, _: Path) -> None:
-    """Print `quality` beside JPEG's, and what `perceptual` and a region do."""
-    rows = []
-    for number in (50, 75, 90):
-        gaps, ratios = [], []
-        for image in photos.values():
-            rate, score = _point(ours(quality=number), image)
-            steps = range(number - 12, min(number + 13, 101), 4)
-            curve = np.array(
-                [_point(peers.through_pillow("JPEG", quality=q), image) for q in steps]
-            )
-            gaps.append(score - curve[3, 1])
-            ratios.append(rate / np.interp(score, curve[:, 1], curve[:, 0]))
-        rows.append(
-            (number, f"{min(gaps):+.2f} to {max(gaps):+.2f}", f"{np.mean(ratios) - 1:+.1%}")
-        )
-    print_table("quality", ("quality", "dB over JPEG's", "Size against JPEG at equal PSNR"), rows)
-    rows = []
-    for rate in RATES[1:]:
-        scores = [_plain_and_perceptual(image, rate) for image in photos.values()]
-        similarity, decibels = np.mean(scores, axis=0).T
-        rows.append(
-            (str(rate), *(f"{value:.4f}" for value in similarity), float(np.diff(decibels)[0]))
-        )
-    print_table("perceptual", ("Bits a pixel", "SSIM", "SSIM, perceptual", "Change of PSNR"), rows)
+def region(photos: Images, _: Path) -> None:
+    """Print what an exact region costs."""
     shares = [_share_with_region(image) for image in photos.values()]
     row = f"{np.mean(shares):.1%}", f"{max(shares):.1%}"
     print_table("quality=50 with an exact tenth, against lossless", ("Mean", "Largest"), [row])
-
-
-def _plain_and_perceptual(image: Array, rate: float) -> list[tuple[float, float]]:
-    scores = []
-    for flag in (False, True):
-        budget = int(rate / bits_per_pixel(1, image))
-        decoded = adit.decode(
-            adit.encode(image, max_bytes=budget, perceptual=flag, method="raster")
-        )
-        axis = 2 if image.ndim == 3 else None
-        scores.append(
-            (structural_similarity(image, decoded, channel_axis=axis), psnr(image, decoded))
-        )
-    return scores
 
 
 def _share_with_region(image: Array) -> float:
@@ -285,7 +247,7 @@ def other_kinds(images: Images) -> None:
 
 def main() -> None:
     """Run the benchmark."""
-    jobs = lossless, previews, rate_distortion, lossy_speed, quality, bounded, reduction
+    jobs = lossless, previews, rate_distortion, lossy_speed, region, bounded, reduction
     sections = {each.__name__: each for each in jobs}
     parser = argument_parser(__doc__)
     parser.add_argument("--only", choices=[*sections, "other_kinds"], help="run one section")

@@ -40,7 +40,7 @@ from shared_codec.keywords import (
 )
 from shared_codec.lazy import LazyArray
 from shared_codec.lazy import open as open
-from shared_codec.meshing import interpolate, select_samples, triangulate
+from shared_codec.meshing import interpolate, krige, select_samples, triangulate
 from shared_codec.options import asks_for_loss, check_names, check_options
 from shared_codec.reading import (
     decode,
@@ -106,6 +106,7 @@ __all__ = [
     "is_url",
     "iter_frames",
     "kernel_status",
+    "krige",
     "load",
     "pictures",
     "save",

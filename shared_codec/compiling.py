@@ -3,7 +3,7 @@
 from shared_codec import encoding
 from shared_codec.kernels import library
 from shared_codec.kernels.progress import Progress
-from shared_codec.meshing import triangulate
+from shared_codec.meshing import krige, triangulate
 from shared_codec.reading import decode
 from shared_codec.samples import Samples
 from shared_codec.writing import encode
@@ -41,3 +41,4 @@ def run_exercises(progress: Progress | None = None) -> None:
         decode(blob[: len(blob) * 3 // 4], partial=True)
         if isinstance(data, Samples):
             triangulate(data)
+    krige([(0, 0), (1, 2)], [0, 1], (4, 4))

@@ -39,6 +39,42 @@ def interpolate(samples: Samples, shape: tuple[int, int] | None = None) -> NDArr
     return picture if has_channels else picture[..., 0]
 
 
+def krige(
+    points: ArrayLike, values: ArrayLike, shape: tuple[int, int], *, threads: int | None = None
+) -> NDArray[np.floating[Any]]:
+    """Return a picture from scattered samples, by local kriging that follows the edges.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, 2)
+        The row and column of each sample, which may be fractional. They must lie in the picture.
+    values : array_like, shape (n,) or (n, channels)
+        Samples with a value that is not finite are left out.
+    shape : tuple of int
+        The height and width of the picture.
+    threads : int, optional
+        As for `decode`.
+
+    Returns
+    -------
+    ndarray of float, shape (h, w) or (h, w, channels)
+        float32 if that holds the values, and otherwise float64. It stays within their range, and a
+        pixel with a sample at its very centre has that sample's value.
+    """
+    check_options({"threads": threads})
+    positions, known, sides = np.asarray(points).T, np.asarray(values), check_canvas(shape)
+    if known.ndim not in (1, 2) or positions.shape != (2, len(known)) or not known.size:
+        raise ValueError(
+            "points must have shape (n, 2) and values (n,) or (n, channels), with n from 1, "
+            f"not {np.shape(points)} and {known.shape}"
+        )
+    if not (positions.min() >= -0.5 and (positions.max(axis=1) <= np.subtract(sides, 0.5)).all()):
+        raise ValueError(f"some points are outside a picture of shape {sides}; leave them out")
+    known = known.astype(np.promote_types(known.dtype, np.float32), copy=False)
+    picture = geometry.kriging.krige(positions, known.reshape(len(known), -1), sides, threads)
+    return picture.reshape(sides + known.shape[1:])
+
+
 def triangulate(samples: Samples) -> NDArray[np.int32]:
     """Return the Delaunay triangles over which samples are interpolated.
 

@@ -8,7 +8,8 @@ from shared_codec import Samples
 from skimage_adit.evaluation import Comparison, RatePoint, compare, previews, rate_distortion
 from skimage_adit.files import imread, imread_lazy, imsave, read_metadata
 from skimage_adit.plots import plot_mesh, plot_progression, plot_rate_distortion
-from skimage_adit.sampling import reconstruct, sample, triangulate
+from skimage_adit.reconstruction import reconstruct, triangulate
+from skimage_adit.sampling import sample
 
 __all__ = [
     "Comparison",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from shared_codec import pictures
 from skimage_adit.files import Source, file_bytes, imread
-from skimage_adit.sampling import ChannelAxis, find_channel_axis
+from skimage_adit.scatter import ChannelAxis, find_channel_axis
 
 _SSIM_WINDOW = 7
 _SMALLEST_PREVIEW = 100

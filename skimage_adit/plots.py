@@ -10,7 +10,8 @@ import shared_codec as adit
 from shared_codec import pictures
 from skimage_adit.evaluation import RatePoint, compare, previews
 from skimage_adit.files import Source, file_bytes
-from skimage_adit.sampling import Sampled, triangulate
+from skimage_adit.reconstruction import triangulate
+from skimage_adit.scatter import Sampled
 
 _PANEL_INCHES = 2.4
 

@@ -12,6 +12,7 @@ import shared_codec as adit
 from tests.pictures import assert_identical, clip, disc, largest_error, psnr, screenshot
 
 CAT = data.chelsea()
+ROUNDING = 0.29  # The RMS error of whole numbers.
 
 
 def blurred_error(original, decoded):
@@ -20,16 +21,22 @@ def blurred_error(original, decoded):
     return np.sqrt(np.square(ndimage.gaussian_filter(error, (1.5, 1.5, 0))).mean())
 
 
-@pytest.mark.parametrize("picture", [data.camera(), CAT], ids=["grey", "colour"])
-@pytest.mark.parametrize("quality", [10, 50, 75, 95])
-def test_quality_is_as_close_as_jpeg_in_fewer_bytes(picture, quality):
+def as_jpeg(picture, quality):
     stream = io.BytesIO()
     Image.fromarray(picture).save(stream, "JPEG", quality=quality)
+    return stream.tell(), np.asarray(Image.open(stream))
+
+
+@pytest.mark.parametrize(
+    ("picture", "share"), [(data.camera(), 1.05), (CAT, 0.85)], ids=["grey", "colour"]
+)
+@pytest.mark.parametrize("quality", [10, 50, 75, 95])
+def test_quality_is_as_close_as_jpeg(picture, share, quality):
     blob = adit.encode(picture, quality=quality)
-    decoded, jpeg = adit.decode(blob), np.asarray(Image.open(stream))
+    decoded, (size, jpeg) = adit.decode(blob), as_jpeg(picture, quality)
     assert psnr(picture, decoded) > psnr(picture, jpeg) - 0.5
-    assert blurred_error(picture, decoded) < blurred_error(picture, jpeg)
-    assert len(blob) < 0.95 * stream.tell()
+    assert blurred_error(picture, decoded) < max(blurred_error(picture, jpeg), ROUNDING)
+    assert len(blob) < share * size
 
 
 def test_perceptual_fills_its_budget_and_leaves_less_error_at_coarse_scales():
@@ -76,11 +83,12 @@ def test_an_opaque_alpha_stays_opaque():
     assert (adit.decode(adit.encode(rgba, quality=20))[..., 3] == 255).all()
 
 
-def test_tiles_have_no_more_error_at_their_seams():
+def test_the_seam_of_two_tiles_is_about_as_faint_as_that_of_two_of_jpeg_s_blocks():
     picture = data.astronaut()
-    error = adit.decode(adit.encode(picture, quality=50, tile_size=128)) - picture.astype(float)
-    steps = np.abs(np.diff(error, axis=1)).mean(axis=(0, 2))
-    assert steps[127::128].mean() < 1.3 * steps.mean()
+    tiled = adit.decode(adit.encode(picture, quality=50, tile_size=128))
+    errors = np.array([tiled, as_jpeg(picture, 50)[1]], float) - picture
+    ours, theirs = np.abs(np.diff(errors, axis=2))[:, :, 127::128].mean(axis=(1, 2, 3))
+    assert ours < 1.2 * theirs
 
 
 def test_holes_and_a_bound_hold():

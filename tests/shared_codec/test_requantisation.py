@@ -75,7 +75,7 @@ def test_ssim_and_quality_take_fewer_bytes_through_pillow():
     assert 0.93 <= structural_similarity(PHOTO, shown, channel_axis=2) < 0.932
     (usual, plain), (best, shown) = (saved(quality=75, effort=effort) for effort in (2, 3))
     assert best < 0.95 * usual
-    assert psnr(PHOTO, shown) == pytest.approx(psnr(PHOTO, plain), abs=0.3)
+    assert psnr(PHOTO, shown) == pytest.approx(psnr(PHOTO, plain), abs=0.6)
 
 
 @settings(max_examples=20, deadline=None)

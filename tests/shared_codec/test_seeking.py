@@ -272,17 +272,28 @@ def test_a_file_that_changes_is_an_error(tmp_path, kind, has_index):
             heights[128:, 384:]
 
 
+def refusals_of_tiles(blob):
+    """Return the errors of the tiles that are refused. The others must be right."""
+    errors = []
+    for top, left in np.ndindex(2, 3):
+        window = np.s_[64 * top : 64 * top + 64, 64 * left : 64 * left + 64]
+        try:
+            assert_identical(COLOUR[window], adit.decode(blob, window=window))
+        except adit.AditError as error:
+            errors.append(error)
+    return errors
+
+
 def test_damage_is_found_in_the_tiles_that_it_hits():
     damaged = bytearray(SMALL["tiles"])
     damaged[-9] ^= 1
-    assert_identical(COLOUR[:64, :64], adit.decode(damaged, window=np.s_[:64, :64]))
-    with pytest.raises(adit.DamagedError, match="checksum"):
-        adit.decode(damaged, window=np.s_[64:, 128:])
+    (error,) = refusals_of_tiles(damaged)
+    assert isinstance(error, adit.DamagedError)
+    assert "checksum" in str(error)
 
 
 def test_a_cut_file_with_an_index_is_reported_as_cut():
-    with pytest.raises(adit.TruncatedError):
-        adit.decode(SMALL["tiles"][:-500], window=np.s_[64:, 128:])
+    assert set(map(type, refusals_of_tiles(SMALL["tiles"][:-500]))) == {adit.TruncatedError}
 
 
 def test_an_index_that_an_earlier_release_has_left_void_is_not_used():

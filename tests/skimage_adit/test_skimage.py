@@ -86,7 +86,7 @@ def test_biharmonic_is_that_of_skimage():
     np.testing.assert_allclose(result, expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("method", ["linear", "nearest", "biharmonic"])
+@pytest.mark.parametrize("method", ["kriging", "linear", "nearest", "biharmonic"])
 def test_every_source_and_range(tmp_path, method):
     expected = skimage_adit.reconstruct(GREY, UNKNOWN, method=method)
     np.testing.assert_allclose(expected[~UNKNOWN], GREY[~UNKNOWN] / 255)
@@ -167,7 +167,7 @@ def test_compare_takes_the_scale_of_either_dtype():
     assert skimage_adit.compare(COLOUR / 255, worse, data_range=1).psnr == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("method", ["linear", "nearest", "biharmonic"])
+@pytest.mark.parametrize("method", ["kriging", "linear", "nearest", "biharmonic"])
 def test_a_hole_in_one_channel_leaves_the_others(method):
     holed = COLOUR / 255
     holed[20:40, 20:40, 0] = np.nan

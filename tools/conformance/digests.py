@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import shared_codec as adit
-from tools.conformance import fast_recipes, recipes
+from tools.conformance import fast_recipes, pyramid_recipes, recipes
 
 _DIGITS = 16
 
@@ -32,7 +32,7 @@ def _searches() -> Iterator[tuple[str, bytes]]:
 
 def digests() -> list[str]:
     """Return a line for each file."""
-    files = recipes.files() | fast_recipes.files() | dict(_searches())
+    files = recipes.files() | fast_recipes.files() | pyramid_recipes.files() | dict(_searches())
     return [f"{hashlib.sha256(blob).hexdigest()[:_DIGITS]} {name}" for name, blob in files.items()]
 
 

@@ -42,7 +42,8 @@ def _cases(side: int) -> Iterator[tuple[str, Any, dict[str, Any]]]:
     yield "ladder", colour, {"max_error": (16, 4, 0)}
     yield "plain ladder", deep, {"max_error": (50_000, 300, 0), **plain}
     yield "lossy clip", clip, {"psnr": 36}
-    yield "perceptual", colour, {"quality": 70, "perceptual": True}
+    yield "stepped", colour, {"quality": 70}
+    yield "stepped tiles", colour, {"quality": 90, "tile_size": 64}
     yield "region", grey, {"quality": 40, "roi": grey > 150}
     yield "tiles", colour, {"tile_size": 64}
     yield "doubles", field, {}

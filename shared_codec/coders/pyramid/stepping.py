@@ -27,21 +27,21 @@ from shared_codec.kernels.structs import Structs
 
 #: Steps at scale 1, for codes of 8 bits, from the finest level. The eye forgives fine detail and
 #: colour the most. The last row makes errors alike at all scales, for channels that are no colour.
-_LUMA_STEPS = (144, 50, 17, 7.4, 3.3, 1.6)
+_LUMA_STEPS = (150, 50, 15.5, 6.3, 2.8, 1.35)
 _CHROMA_STEPS = (350, 160, 70, 32, 16, 8), (570, 240, 87, 31, 12, 6)
+#: JPEG looks better in grey than in colour, at the same quality.
+_GREY_STEPS = (115, 40, 13, 5.4, 2.4, 1.2)
 _EVEN_STEPS = (60, 36, 18, 9, 4.6, 2.3)
 _LEAST_STEP = 8
 #: Codes are scaled up to so many bits, so that integer lifting is as good as real lifting.
 _WORKING_BITS = 15
-#: Each sweep moves the targets by this share of the way against the error.
-DAMPINGS = (0.36, 0.30, 0.24, 0.18, 0.12, 0.06)
 #: The eye sees an error's means over squares of 1, 2, 4 and 8 pixels with these weights.
 _SEEN_WEIGHTS = (1, 2, 3, 2)
 
 
 def steps_at(scale: float, geometry: Geometry, visible: int) -> Steps:
     """Return the steps of a frame whose first `visible` channels are seen as grey or colour."""
-    seen = [_LUMA_STEPS, *_CHROMA_STEPS] if geometry.has_colour else [_LUMA_STEPS] * visible
+    seen = [_LUMA_STEPS, *_CHROMA_STEPS] if geometry.has_colour else [_GREY_STEPS] * visible
     rows, levels = shape_of(geometry)
     table = np.array([*seen, *[_EVEN_STEPS] * rows])[:rows, :levels]
     table = table if geometry.levels else np.full((rows, 1), 2 * _EVEN_STEPS[0])

@@ -7,7 +7,7 @@ import numpy as np
 from shared_codec import coders
 from shared_codec.coders.planes import FRACTION_BITS, Estimate
 from shared_codec.coders.pyramid.payload import Transformed
-from shared_codec.coders.pyramid.stepping import DAMPINGS, Stepper, steps_at
+from shared_codec.coders.pyramid.stepping import Stepper, steps_at
 from shared_codec.coders.pyramid.subbands import Geometry
 from shared_codec.container.assembly import Layer
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart, pays_by_vectors
@@ -15,15 +15,17 @@ from shared_codec.encoding.coder_choice.motion_residuals import compensate_motio
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.preparation.source import SourcePart
 from shared_codec.encoding.rate_control.parts import LossyParts
-from shared_codec.options import MAX_EFFORT, Options
+from shared_codec.options import Options
 
 #: Steps are given for this peak.
 _PEAK = 255
 #: The scale is this factor times this power of the percentage by which JPEG scales its tables. It
 #: follows the worst of the training pictures.
 _SCALE_FACTOR, _SCALE_POWER = 0.48, 0.87
-#: After the sweeps of the highest effort, so much larger steps look as good.
-_SWEPT_FACTOR = 1.15
+#: By effort: each sweep moves the targets by this share of the way against the error.
+_DAMPINGS = {1: (), 2: (0.30,), 3: tuple(step / 42 for step in range(14, 0, -1))}
+#: By effort: after the sweeps, so much larger steps look as good.
+_SWEPT_FACTORS = {1: 1.0, 2: 1.0, 3: 1.15}
 #: A frame's steps fall as this power of its influence on the frames that are predicted from it.
 _INFLUENCE_POWER = -0.35
 #: Smooth parts of a picture have an error of about this share of the peak, at scale 1.
@@ -38,8 +40,7 @@ _COLOURS = 3
 def scale_of(quality: float, effort: int) -> float:
     """Return the scale that looks at least as good as JPEG does at this quality."""
     percent = 5000 / max(quality, 1) if quality < 50 else 200 - 2 * quality
-    factor = _SCALE_FACTOR * (_SWEPT_FACTOR if effort == MAX_EFFORT else 1)
-    return max(factor * percent**_SCALE_POWER, LEAST_SCALE)
+    return max(_SCALE_FACTOR * _SWEPT_FACTORS[effort] * percent**_SCALE_POWER, LEAST_SCALE)
 
 
 def typical_error(parts: LossyParts, scale: float) -> float:
@@ -96,7 +97,7 @@ def _layers(source: SourcePart, options: Options, scale: float, is_tile: bool) -
         )
         own_scale = scale / source.quantised.step * round(influences[frame] ** _INFLUENCE_POWER, 4)
         stepper = Stepper(residual, geometry, steps_at(own_scale, geometry, visible))
-        for damping in DAMPINGS if options.effort == MAX_EFFORT else ():
+        for damping in _DAMPINGS[options.effort]:
             stepper.sweep(damping, None if skip is None else skip[frame % len(skip)])
         stepped[frame] = stepper.transformed()
         if links:
