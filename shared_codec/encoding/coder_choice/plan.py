@@ -34,6 +34,8 @@ _LEAST_PREVIEWED_BYTES, _LEAST_PREVIEWED_PART_BYTES = 4096, 640
 _MIN_PREVIEW_BYTES = 32
 #: A sample that takes fewer bytes than this for each of its own may have missed what there is.
 _BLANK_BYTES = 0.02
+#: By effort, the most doubt for which a whole part is encoded once more.
+_MOST_DOUBTS = (1.1, 1.3, math.inf)
 #: At effort 3 a photograph's pyramid has so many bits a pixel, or at most this share of the file.
 _PRIOR_BITS, _MOST_PRIOR_SHARE = 1, 1 / 6
 #: A pyramid takes as long to set up as to code so many pixels.
@@ -240,10 +242,11 @@ def _cheapest(probe: Probe, options: Options) -> _Trial:
     if probe.sample is not probe.source:
         least = min(trial.cost for trial in trials)
         is_blind = least < (blank := _BLANK_BYTES * probe.source.codes.size)
+        most_doubt = _MOST_DOUBTS[options.effort - 1]
         close = (
             trial.candidate
             for trial in trials
-            if trial.cost <= least * trial.candidate.doubt + blank * is_blind
+            if trial.cost <= least * min(trial.candidate.doubt, most_doubt) + blank * is_blind
         )
         trials = [_try(candidate, probe, probe.source, options) for candidate in close]
     return min(trials, key=lambda trial: trial.cost)
