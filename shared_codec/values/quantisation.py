@@ -58,7 +58,8 @@ class Quantised(NamedTuple):
         if max_error == 0 or self.tolerance > max_error:
             return 0 if self.is_exact else None
         lattice, dtype = self.value_map.lattice, self.value_map.dtype
-        if isinstance(lattice, OrdinalLattice) and dtype.kind == "f":
+        is_uneven = isinstance(lattice, OrdinalLattice) and dtype.kind == "f"
+        if is_uneven or self.value_map.palette is not None:
             return 0
         slack = Fraction(max_error) - Fraction(self.tolerance) - Fraction(self._unevenness())
         return max(0, min(math.floor(slack / Fraction(lattice.step)), MAX_CODE))

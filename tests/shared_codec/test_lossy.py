@@ -220,3 +220,12 @@ def test_the_layer_for_a_bound_does_not_undo_the_psnr(picture, target, bounds, m
     decoded = adit.decode(adit.encode(picture, psnr=target, max_error=bounds, method=method))
     assert psnr(picture, decoded) >= target
     assert largest_error(picture, decoded) <= np.min(bounds)
+
+
+@pytest.mark.parametrize("ladder", [12, (8, 2)])
+def test_a_bound_holds_for_few_colours_in_many_channels(ladder):
+    random = np.random.default_rng(0)
+    colours = random.integers(256, size=(40, 5), dtype=np.uint8)
+    picture = colours[random.integers(40, size=(10, 16)).repeat(4, 1)]
+    blob = adit.encode(picture, max_error=ladder, effort=3, channel_axis=2)
+    assert np.abs(adit.decode(blob) - picture.astype(int)).max() <= np.min(ladder)

@@ -22,7 +22,7 @@ from shared_codec.container.assembly import Layer, framed_size, plain, promising
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice import layers, previews, pyramid_layers
 from shared_codec.encoding.coder_choice.builder import Builder
-from shared_codec.encoding.preparation.probe import Probe
+from shared_codec.encoding.preparation.probe import SMALL_FRAME, Probe
 from shared_codec.encoding.preparation.source import Block, SourcePart, for_exact, for_loss
 from shared_codec.options import DEFAULT_EFFORT, MAX_EFFORT, MIN_EFFORT, Options
 from shared_codec.values.quantisation import with_palette
@@ -38,8 +38,7 @@ _BLANK_BYTES = 0.02
 _MOST_DOUBTS = (1.1, 1.3, math.inf)
 #: At effort 3 a photograph's pyramid has so many bits a pixel, or at most this share of the file.
 _PRIOR_BITS, _MOST_PRIOR_SHARE = 1, 1 / 6
-#: A pyramid takes as long to set up as to code so many pixels.
-_SMALL_FRAME, _THIN_FRAME = 1 << 13, 16
+_THIN_FRAME = 16
 #: The mask coder takes over from the contour coder where that needs more bytes.
 _MOST_CONTOUR_BYTES = (math.inf, 4096, 0)
 #: The interval coder is quick enough for so many samples.
@@ -74,7 +73,7 @@ def _may_embed(probe: Probe, options: Options) -> bool:
 
 
 def _suits_pyramid(probe: Probe, options: Options) -> bool:
-    return _may_embed(probe, options) and probe.height * probe.width > _SMALL_FRAME
+    return _may_embed(probe, options) and probe.height * probe.width > SMALL_FRAME
 
 
 def _suits_small_pyramids(probe: Probe, options: Options) -> bool:
@@ -288,7 +287,7 @@ def _with_preview(
     is_plain = probe.frames == 1 and not (source.holes or probe.is_flat) and source.is_linear
     if is_plain and Kind.FAST in kinds:
         return [*value_map, previews.prior(source, share, options.effort), *built]
-    is_small = probe.frames > 1 and probe.height * probe.width <= _SMALL_FRAME
+    is_small = probe.frames > 1 and probe.height * probe.width <= SMALL_FRAME
     preview = previews.preview(source, share, options.effort, is_tall=is_small)
     if probe.is_sparse:  # The mask is too long to wait for. Until it ends, only `fill` shows this.
         notice = masks.announce_holes(masks.first_gaps(source.holes), values.dtype)

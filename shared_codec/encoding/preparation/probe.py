@@ -11,6 +11,8 @@ from shared_codec.encoding.preparation.source import Block, SourcePart
 from shared_codec.kernels.locks import cached_property
 from shared_codec.pictures.holes import is_scattered
 
+#: A pyramid takes as long to set up as to code so many pixels.
+SMALL_FRAME = 1 << 13
 _PROBE_ROWS = 24
 #: Equal neighbours mark a flat picture if they are this share of all, and this many times as
 #: frequent as the next few steps are on average.
@@ -76,7 +78,7 @@ class Probe:
     def sample(self) -> SourcePart:
         """A small part that is like this one, with the same value map."""
         source, (values, _, region, fill_value) = self.source, self.source.block
-        if self.frames * self.height * self.width <= _LEAST_SAMPLED:
+        if self.frames * max(self.height * self.width, SMALL_FRAME) <= _LEAST_SAMPLED:
             return source
         block = Block(self._patches(values), None, self._any_patches(region), fill_value)
         holes = [each._replace(mask=self._patches(each.mask)) for each in source.holes]
