@@ -39,7 +39,7 @@ def reconstruct(
         is the default for an array and for `points`. "linear" is the format's own picture: linear
         over the Delaunay triangles, and the nearest sample outside them. It is the default for
         `Samples`, `Points` and files, since their samples may have been chosen for it: on such
-        samples kriging is 4 dB worse, and "biharmonic" 8 dB. That is scikit-image's slow method of
+        samples kriging is 3 dB worse, and "biharmonic" 8 dB. That is scikit-image's slow method of
         inpainting. It is the default for volumes, which kriging does not take.
     shape : tuple of int, optional
         That of the result, without the channels. The default is the samples' own canvas, which is

@@ -1,4 +1,6 @@
+import gc
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -229,3 +231,17 @@ def test_a_bound_holds_for_few_colours_in_many_channels(ladder):
     picture = colours[random.integers(40, size=(10, 16)).repeat(4, 1)]
     blob = adit.encode(picture, max_error=ladder, effort=3, channel_axis=2)
     assert np.abs(adit.decode(blob) - picture.astype(int)).max() <= np.min(ladder)
+
+
+@pytest.mark.parametrize("options", [{}, {"quality": 70}, {"psnr": 35}, {"max_error": 2}])
+def test_an_encoder_s_arrays_are_freed_without_the_garbage_collector(options):
+    picture = data.astronaut()
+    adit.encode(picture, **options)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        adit.encode(picture, **options)
+        assert tracemalloc.get_traced_memory()[0] < picture.nbytes / 4
+    finally:
+        tracemalloc.stop()
+        gc.enable()

@@ -84,11 +84,14 @@ class SourcePart:
         most_bytes = max(_MOST_MAP_BITS * self.codes.size / 8, _SHORT_MAP_BYTES)
         return value_map.table is None or payload_bytes(self.map_layers) <= most_bytes
 
-    @cached_property
+    @property
     def linear(self) -> "SourcePart":
         """The same part with linear codes."""
-        if self.is_linear:
-            return self
+        # A part that cached itself would keep its arrays until the garbage collector came by.
+        return self if self.is_linear else self._made_linear
+
+    @cached_property
+    def _made_linear(self) -> "SourcePart":
         quantise = functools.partial(quantisation.linear, tight=bool(self.holes))
         return _quantised(self.block, self.holes, quantise)
 

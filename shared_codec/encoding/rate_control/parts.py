@@ -28,16 +28,14 @@ class LossyParts:
         #: The error that float codes must be fine enough for, in the data's units.
         self.typical_error: float | None = None
         # Many parts are prepared anew when needed, so that memory follows the threads.
-        self.source = functools.lru_cache(maxsize=1)(self._source)
-
-    def _source(self, number: int) -> SourcePart:
-        return for_loss(self.job.block(number), self.options, self.typical_error)
+        self._prepared = functools.lru_cache(maxsize=1)(
+            lambda number, error: for_loss(job.block(number), job.options, error)
+        )
 
     def set_typical_error(self, error: float) -> None:
         """Make the codes of floats fine enough for this error."""
         if self.job.header.dtype.kind == "f":
             self.typical_error = error
-            self.source.cache_clear()
 
     def each(self, work: Callable[[int], Result]) -> list[Result]:
         """Return ``work(place, report)`` for the place of each part among these."""
@@ -45,7 +43,7 @@ class LossyParts:
 
     def at(self, place: int) -> SourcePart:
         """Return the source of the part at this place."""
-        return self.source(self.numbers[place])
+        return self._prepared(self.numbers[place], self.typical_error)
 
     @cached_property
     def peak(self) -> float:

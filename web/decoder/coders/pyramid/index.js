@@ -66,7 +66,9 @@ export function decodePyramid({ kind, payload, complete }, shape) {
  * @param {string} kind
  */
 function readHeader(reader, shape, kind) {
-  const flags = reader.varint(COLOUR | WEIGHTED | (kind === "pyramid" ? 0 : VECTOR | STEPPED | FINE_EDGES));
+  const flags = reader.varint(
+    COLOUR | WEIGHTED | (kind === "pyramid" ? 0 : VECTOR | STEPPED | FINE_EDGES),
+  );
   const colour = (flags & COLOUR) > 0;
   check(!colour || shape.channels >= 3, "colour flag");
   const [isVector, isStepped] = [(flags & VECTOR) > 0, (flags & STEPPED) > 0];

@@ -99,7 +99,10 @@ function expand(plane, width, band, { steps, hasFineEdges }) {
       if (!plane[at]) continue;
       const [place, length] = orientation === 1 ? [x, band.width] : [y, band.height];
       const isFine = hasFineEdges && band.level && orientation % 3 && place === length - 1;
-      const value = roundShift(Math.max(Math.abs(plane[at]) - STEP_BIAS, 0) * size, isFine ? 10 : 8);
+      const value = roundShift(
+        Math.max(Math.abs(plane[at]) - STEP_BIAS, 0) * size,
+        isFine ? 10 : 8,
+      );
       plane[at] = fitted(plane[at] < 0 ? -value : value);
     }
   }
