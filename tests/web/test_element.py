@@ -94,7 +94,8 @@ def test_each_prefix_is_drawn_as_it_arrives(site):
     assert site.finish()[-2:] == [len(BLOB), "load"]
     assert np.array_equal(site.colours(), COLOUR)
     assert site.page.workers
-    assert not [path for path in site.server.requested if "/tables/" in path or "/mesh/" in path]
+    optional = [path for path in site.server.requested if "/tables/" in path or "/mesh/" in path]
+    assert optional == ["/web/tables/vector.bin"]
 
 
 def test_a_slow_line_ends_exact(site):
