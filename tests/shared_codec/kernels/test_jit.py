@@ -36,7 +36,7 @@ def install(tmp_path):
 
 UPGRADE = """
 import os, pathlib
-path = pathlib.Path("shared_codec/container/limits.py")
+path = pathlib.Path("shared_codec/pictures/axes.py")
 before = path.stat()
 path.write_text(path.read_text().replace("MAX_CHANNELS = 1 << 12", "MAX_CHANNELS = 1 << 13"))
 os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
