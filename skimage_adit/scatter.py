@@ -50,6 +50,8 @@ def scatters_of(
     if mask is not None:
         raise ValueError("mask goes with an array; samples and files know their own positions")
     if isinstance(source, tuple) and not isinstance(source, Points):
+        if len(source) != 2:
+            raise ValueError("a tuple holds (points, values); points may be a tuple of axes")
         return _points(*source)
     if not isinstance(source, adit.Samples | Points):
         found = adit.describe(blob := file_bytes(source))

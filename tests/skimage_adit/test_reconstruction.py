@@ -37,6 +37,15 @@ def test_the_default_for_holes_beats_the_other_methods(image, unknown):
     assert error(found, exact) < 0.97 * min(others)
 
 
+def test_a_small_hole_is_filled_from_its_surroundings_alone():
+    large, unknown = np.tile(GREY, (4, 4)), np.zeros((512, 512), bool)
+    unknown[310:320, 440:450] = True
+    area = np.s_[256:384, 384:]
+    np.testing.assert_array_equal(
+        reconstruct(large, unknown)[area], reconstruct(GREY, unknown[area])
+    )
+
+
 def test_scan_lines_are_joined_across():
     slope = (ROWS + COLUMNS / 3)[:121]
     assert error(reconstruct(slope, ROWS[:121] % 24 != 0), slope) < 1
@@ -148,6 +157,7 @@ def test_integers_are_scaled_as_by_skimage(dtype):
     ("source", "message"),
     [
         (([(0, 0)], [1, 2]), "points must have shape"),
+        (([0], [0], [1]), "a tuple holds"),
         (([(0, np.nan)], [1]), "not finite"),
         (([(0, 0)], [np.nan]), "no value is known"),
         (([(0, 0), (1e9, 1e9)], [1, 2]), "too many pixels"),

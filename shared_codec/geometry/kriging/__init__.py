@@ -16,7 +16,7 @@ from shared_codec.geometry.kriging.neighbours import EMPTY, cells_of
 from shared_codec.geometry.kriging.patches import Field, estimate_rows
 from shared_codec.kernels.parallel import run_all
 
-_ROUNDS = 5
+_ROUNDS, _LEAST_MARGIN = 5, 32
 _STRIP_PIXELS, _LEAST_STRIP_ROWS = 1 << 15, 32
 
 
@@ -24,25 +24,49 @@ def krige(
     positions: NDArray[Any], values: NDArray[Any], shape: tuple[int, int], threads: int | None
 ) -> NDArray[Any]:
     """Return a picture (h, w, channels), given positions (2, n) and floats (n, channels)."""
-    picture = np.zeros((*shape, values.shape[1]), values.dtype)
-    is_usable = np.isfinite(values).all(axis=1)
-    if is_usable.any():
-        usable = slice(None) if is_usable.all() else is_usable
-        # Halves, so that the span of any two values is finite.
-        halves = values[usable] / 2
-        lowest, highest = (np.array([end(each) for each in halves.T]) for end in (np.min, np.max))
-        spans = np.where(highest > lowest, highest - lowest, 1)
-        halves -= lowest
-        halves /= spans
-        field = _field_of(
-            positions[:, usable], halves.astype(np.float32, order="C", copy=False), shape
-        )
-        np.multiply(_estimated(field, threads), spans, out=picture)
-        picture += lowest
-        np.minimum(picture, highest, out=picture)
-        picture *= 2
+    picture, is_unknown = np.zeros((*shape, values.shape[1]), values.dtype), np.ones(shape, bool)
     is_central = (positions % 1 == 0).all(axis=0) if positions.dtype.kind == "f" else slice(None)
-    picture[tuple(positions[:, is_central].astype(np.intp, copy=False))] = values[is_central]
+    pixels = tuple(positions[:, is_central].astype(np.intp, copy=False))
+    picture[pixels], is_unknown[pixels] = values[is_central], False
+    if not is_unknown.any():
+        return picture
+    spans = [_around(is_unknown, axis) for axis in (0, 1)]
+    is_near = np.ones(len(values), bool)
+    for axis, span in zip(positions, spans, strict=True):
+        is_near &= (axis >= span.start - 0.5) & (axis <= span.stop - 0.5)
+    near = np.flatnonzero(is_near)
+    near = near[np.isfinite(values[near]).all(axis=1)]
+    if len(near):
+        area, corner = tuple(spans), [[span.start] for span in spans]
+        found = _in_range(
+            positions[:, near] - corner, values[near], is_unknown[area].shape, threads
+        )
+        np.copyto(picture[area], found, where=is_unknown[area][..., np.newaxis])
+    return picture
+
+
+def _around(is_unknown: NDArray[np.bool_], axis: int) -> slice:
+    """Return the rows or columns that have unknown pixels, and as many again on either side."""
+    first, last = np.flatnonzero(is_unknown.any(axis=1 - axis))[[0, -1]].tolist()
+    margin = max(last - first, _LEAST_MARGIN)
+    return slice(max(first - margin, 0), min(last + 1 + margin, is_unknown.shape[axis]))
+
+
+def _in_range(
+    positions: NDArray[Any], values: NDArray[Any], shape: tuple[int, int], threads: int | None
+) -> NDArray[Any]:
+    """Krige finite values, which are overwritten, by way of values from 0 to 1."""
+    values /= 2  # So that the span of any two is finite.
+    lowest, highest = (np.array([end(each) for each in values.T]) for end in (np.min, np.max))
+    spans = np.where(highest > lowest, highest - lowest, 1)
+    values -= lowest
+    values /= spans
+    field = _field_of(positions, values.astype(np.float32, order="C", copy=False), shape)
+    picture: NDArray[Any] = _estimated(field, threads).astype(values.dtype, copy=False)
+    picture *= spans
+    picture += lowest
+    np.minimum(picture, highest, out=picture)
+    picture *= 2
     return picture
 
 
@@ -59,7 +83,7 @@ def _estimated(field: Field, threads: int | None) -> Reals:
         estimate_rows(field, new_batch(channels), start, min(start + rows, height))
 
     unfinished = [start for start in starts if field.is_unknown[start : start + rows].any()]
-    for turn in range(_ROUNDS if unfinished else 0):
+    for turn in range(_ROUNDS):
         if turn:
             run_all(measure, starts, threads)
             structure.coarsen(field.tensors)
