@@ -92,6 +92,11 @@ class Header(NamedTuple):
         return tuple(shape)
 
     @property
+    def nodata(self) -> Scalar | None:
+        """The user's `nodata`, unless the array is masked: that has it in its holes alone."""
+        return self.marker if self.source == Source.ARRAY_WITH_NODATA else None
+
+    @property
     def tile_count(self) -> int:
         """The number of parts of each group."""
         return -(-self.height // self.tile_height) * -(-self.width // self.tile_width)

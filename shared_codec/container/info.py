@@ -159,7 +159,7 @@ def verify(blob: Blob) -> None:
 
 def _facts(contents: Contents) -> dict[str, Any]:
     header, record, folding = contents.header, contents.metadata, contents.folding
-    marker = header.marker if header.source == Source.ARRAY_WITH_NODATA else None
+    marker = header.nodata
     shared = ("dtype", "method", "height", "width", "channels", "frames", "is_stack")
     return {name: getattr(header, name) for name in shared} | {
         "shape": folding.shape(header) if folding else header.shape,

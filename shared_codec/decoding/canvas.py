@@ -122,8 +122,8 @@ def looks_of(contents: AnyParts, frames: Sequence[int]) -> list[Look]:
 
 def _declared_markers(header: Header, state: PartState) -> list[Scalar]:
     """Return the user's `nodata`, which a masked array has in its holes alone."""
-    if header.source == Source.ARRAY_WITH_NODATA and header.marker is not None:
-        return [header.marker]
+    if header.nodata is not None:
+        return [header.nodata]
     return [] if header.source == Source.ARRAY else state.markers
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders.masks import Mask
+from shared_codec.container.arrays import native
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.surfaces import draw_samples
 from shared_codec.pictures.strips import strips
@@ -22,7 +23,7 @@ def fill_holes(plane: Values, is_hole: Mask, request: Request) -> None:
         found.append((y + rows.start, x + columns.start))
     y, x = map(np.concatenate, zip(*found, strict=True))
     if len(x):
-        values = plane[y, x, np.newaxis].astype(plane.dtype.newbyteorder("="))
+        values = plane[y, x, np.newaxis].astype(native(plane.dtype))
         for area, pixels in draw_samples(x, y, values, plane.shape):
             np.copyto(plane[area], pixels[..., 0], where=is_hole[area])
 

@@ -82,7 +82,7 @@ def _reduced_further(pixels: Pixels, header: Header, request: Request) -> Pixels
     if pixels.weights is None:
         factor = request.reduce // MAX_FIRST_FACTOR
         return Pixels(*(None if each is None else each[..., ::factor, ::factor] for each in pixels))  # type: ignore[arg-type]
-    markers = [header.marker] * (header.source == Source.ARRAY_WITH_NODATA)
+    markers = [] if header.nodata is None else [header.nodata]
     first = Reduced(*pixels[:3])
     return Pixels(*reduction.reduced_further(first, request.reduce, native(header.dtype), markers))
 
@@ -151,9 +151,9 @@ def _draw(
     while spacing < request.reduce and math.prod(map(len, area)) > most * spacing**2:
         spacing *= 2
     factor = request.reduce // spacing
-    rows, columns = (slice(span.start // spacing, -(-span.stop // spacing)) for span in area)
+    window = reduced_area(area, spacing)
     sides = header.height, header.width
-    options = {"reduce": spacing, "size": request.shape, "window": (rows, columns), "unit": factor}
+    options = {"reduce": spacing, "size": request.shape, "window": window, "unit": factor}
     for strip, pixels in draw_samples(*samples, sides, **options):  # type: ignore[arg-type]
         if request.resample == "nearest":
             pixels = pixels[::factor, ::factor]

@@ -27,8 +27,7 @@ def _fault(contents: Contents, fill: bool) -> str | None:
     header = contents.header
     if contents.metadata and not contents.metadata.complete:
         return "it ends inside the metadata, before the picture; allow more bytes"
-    nodata = header.marker if header.source == Source.ARRAY_WITH_NODATA else None
-    if needs_exact_values(picture_properties(contents.metadata), nodata):
+    if needs_exact_values(picture_properties(contents.metadata), header.nodata):
         return (
             "a picture with a palette or a transparent colour has no preview; "
             "take the whole file, or encode its colours anew"

@@ -26,14 +26,17 @@ _MAX_REFINEMENT = 1 << 10
 _PIXELS_PER_POINT = 8
 
 
+def _strips_for(points: Points, sides: tuple[int, int], unit: int = 1) -> Iterator[Area]:
+    samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
+    return strips(sides, points.codes.shape[1], unit, samples)
+
+
 def _rendered(
     points: Points, rows: Coordinates, columns: Coordinates, unit: int = 1
 ) -> Iterator[tuple[Area, Counts]]:
     """Yield each strip, and its pixels (h, w, channels)."""
     renderer = geometry.render.Renderer(*points)
-    samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
-    areas = list(strips((len(rows), len(columns)), points.codes.shape[1], unit, samples))
-    for area in areas:
+    for area in _strips_for(points, (len(rows), len(columns)), unit):
         yield area, renderer.draw(columns[area[1]], rows[area[0]])
 
 
@@ -50,8 +53,7 @@ def draw_codes(points: Points, shape: Shape, is_hole: Mask | None) -> Iterator[t
             yield area, np.moveaxis(pixels, -1, 0)[np.newaxis]
         return
     # Every pixel is a point, so there is nothing between them.
-    samples = max(STRIP_SAMPLES, _PIXELS_PER_POINT * points.codes.size)
-    for area in strips(shape, shape[1], samples=samples):
+    for area in _strips_for(points, (height, width)):
         pixels = np.zeros((*(span.stop - span.start for span in area), shape[1]), np.int32)
         _put_points(pixels, area, points.x, points.y, points.codes)
         yield area, np.moveaxis(pixels, -1, 0)[np.newaxis]

@@ -22,7 +22,7 @@ def strips(
             yield slice(top, min(top + rows, height)), slice(left, min(left + columns, width))
 
 
-def reduced_area(area: tuple[slice, slice], factor: int) -> tuple[slice, slice]:
+def reduced_area(area: Sequence[slice | range], factor: int) -> tuple[slice, slice]:
     """Return where a strip lies once the picture is reduced."""
     rows, columns = (slice(span.start // factor, -(-span.stop // factor)) for span in area)
     return rows, columns

@@ -12,6 +12,7 @@ from shared_codec.container.chunks import Embedded, Mark
 from shared_codec.container.records import Kind, Record
 from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.coder_choice.embedded import EmbeddedPart
+from shared_codec.encoding.coder_choice.layers import first_code_bound
 from shared_codec.encoding.preparation.source import Block, SourcePart, for_loss
 from shared_codec.geometry.points import Points
 from shared_codec.options import Options
@@ -76,7 +77,7 @@ def encode_mesh(block: Block, options: Options) -> list[Layer]:
         return Builder(source, options, layers).finish()
     if options.density is not None:
         points = select_points(source, options.density, options)
-    elif code_error := source.quantised.code_bound(source.safe_bound(options.ladder[0])):
+    elif code_error := first_code_bound(source, options):
         picture, valid = picture_of(source)
         points = geometry.selection.bound_error(picture, code_error, valid, options.effort)
     else:
