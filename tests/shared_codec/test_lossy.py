@@ -234,7 +234,9 @@ def test_a_bound_holds_for_few_colours_in_many_channels(ladder):
 
 
 @pytest.mark.parametrize("options", [{}, {"quality": 70}, {"psnr": 35}, {"max_error": 2}])
-def test_an_encoder_s_arrays_are_freed_without_the_garbage_collector(options):
+def test_an_encoder_s_arrays_are_freed_without_the_garbage_collector(options, monkeypatch):
+    # What the pool of working memory keeps depends on the tests that ran before.
+    monkeypatch.setattr("shared_codec.kernels.scratch._MOST_ELEMENTS", 0)
     picture = data.astronaut()
     adit.encode(picture, **options)
     gc.disable()
