@@ -10,7 +10,7 @@ from pathlib import Path
 
 from adit_cli.cluster import on_cluster
 from adit_cli.messages import describe_error, progress_bar, say
-from adit_cli.outputs import Convert, check_target, write_output
+from adit_cli.outputs import Convert, check_target, check_written, write_output
 from adit_cli.planning import PIPE, Input, Job, Plan, located
 
 
@@ -58,13 +58,8 @@ def run(
         if strict and notes:
             raise ValueError(f"{'; '.join(notes)}; without --strict, this is a warning")
         write_output(job.target, result.data, force)
-        if (
-            verify
-            and job.target != PIPE
-            and job.target.is_file()
-            and job.target.read_bytes() != result.data
-        ):
-            raise ValueError(f"{job.target} does not hold what was written to it")
+        if verify and job.target != PIPE and job.target.is_file():
+            check_written(job.target, result.data)
         sizes[job] = size, len(result.data)
         return notes
 

@@ -56,9 +56,9 @@ def encode(
 ) -> int:
     """Convert images, arrays and point files to .adit.
 
-    IN is an image, a .npy array, a point file (.csv, .tsv, .txt, .xyz) or a folder of them. OUT is
-    a file or a folder; without it, results go beside their sources. Nothing is lost unless an
-    option asks for it.
+    IN is an image, a .npy array, a survey (.las, .laz, .csv, .tsv, .txt, .xyz) or a folder of them.
+    OUT is a file or a folder; without it, results go beside their sources. Nothing is lost unless
+    an option asks for it.
     """
     chosen = _given(keywords)
     point_options = {name: chosen.pop(name) for name in options.POINT_OPTIONS if name in chosen}
@@ -94,18 +94,17 @@ def decode(
     jobs: int | None,
     scheduler: str | None,
     suffix: str | None,
-    width: int | None,
     stretch: bool,
     **keywords: Any,
 ) -> int:
-    """Convert .adit files to images, arrays (.npy) or point files.
+    """Convert .adit files to images, arrays (.npy), point files, elevation models or meshes.
 
     The suffix of OUT picks the format. For a folder, a pipe or no OUT, --format does, and by
     default it is the source's format, or a common one that loses nothing.
     """
-    if width is not None and keywords["shape"] is not None:
+    if keywords["width"] is not None and keywords["shape"] is not None:
         raise click.UsageError("give --width or --shape, not both")
-    convert = conversions.Decode(_given(keywords), suffix, width, stretch)
+    convert = conversions.Decode(_given(keywords), suffix, stretch)
 
     def new_suffix(source: Input) -> str:
         try:
@@ -151,7 +150,7 @@ def verify(paths: Sequence[str]) -> int:
     """Test every checksum. The exit code is 1 if any file is cut or damaged."""
 
     def check(path: Input) -> str:
-        adit.verify(planning.read_input(path))
+        adit.verify(planning.located(path))
         return printable(f"{path}: ok")
 
     return _print_for_each(paths, check)

@@ -1,5 +1,6 @@
 """The work on one file, as functions that can be sent to a cluster."""
 
+import io
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_cli import verification
 from adit_cli.outputs import Result
-from adit_cli.planning import Input, Job, name_of, read_input
+from adit_cli.planning import Input, Job, name_of, opened, read_input
 from adit_formats import privacy, readers, table, writers
-from adit_formats.content import Content, Request, warn_of_lost
+from adit_formats.content import Content, Request, Runs, warn_of_lost
 
 Progress = Callable[[float], None] | None
 
@@ -38,13 +39,26 @@ class Encode:
             if name.lower().endswith(_SIDE_FILE_OF_MASK):
                 request.confirm(f"its validity mask is in {name}")
         warn_of_lost((f"the side file {name}" for name in job.side_files), notes.append)
-        content, options = readers.load(adit.fetch(source), suffix, request)
-        if self.strip:
-            options["metadata"] = privacy.stripped(options.get("metadata", {}))
-        blob = adit.encode(content, progress=progress, **options)
-        if self.verify:
-            verification.check(blob, Content(content, options))
+        with opened(source) as stream:
+            content, options = readers.load(stream, suffix, request)
+            if self.strip:
+                options["metadata"] = privacy.stripped(options.get("metadata", {}))
+            blob = _encoded(content, options, progress)
+            if self.verify:
+                verification.check(blob, Content(content, options))
         return Result(blob, notes)
+
+
+def _encoded(data: Any, options: dict[str, Any], progress: Progress) -> bytes | adit.Spool:
+    if not isinstance(data, Runs):
+        return adit.encode(data, progress=progress, **options)
+    encoder, file = adit.TableEncoder(**options), adit.Spool()
+    for run in data.read():
+        encoder.append(run)
+        if progress:
+            progress(len(encoder) / max(data.rows, 1))
+    encoder.save(file)
+    return file
 
 
 @dataclass(frozen=True)
@@ -53,7 +67,6 @@ class Decode:
 
     options: dict[str, Any]
     suffix: str | None
-    width: int | None
     stretch: bool
 
     def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
@@ -61,19 +74,15 @@ class Decode:
         notes: list[str] = []
         options = {**self.options, "progress": progress}
         with adit.open(source) as file:
-            description = file.description
-            if self.width is not None:
-                height = round(self.width * description.height / description.width)
-                options["shape"] = max(height, 1), self.width
-            suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(description)
+            suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(file.description)
             return Result(writers.convert(file, suffix, options, self.stretch, notes.append), notes)
 
     def suffix_for(self, description: adit.Description) -> str:
         """Return the suffix for an output whose name the user left open."""
-        renders = self.width is not None or not {"shape", "reduce", "fill", "window"}.isdisjoint(
-            self.options
-        )
-        if (description.is_samples and renders) or (
+        renders = not {"width", "shape", "reduce", "fill", "window"}.isdisjoint(self.options)
+        if description.is_table and "cell" in self.options:
+            return ".tif"
+        if ((description.is_samples or description.is_table) and renders) or (
             self.stretch and not description.is_stack and description.channels <= len("RGBA")
         ):
             return ".png"
@@ -94,17 +103,18 @@ class Truncate:
 
 def read_mask(path: Path) -> NDArray[np.bool_]:
     """Return where the image or array in a file is not zero; of colour, in any band but alpha."""
-    mask, options = read_for_comparison(read_input(path), path, Request())
-    if isinstance(mask, adit.Samples):
+    mask, options = read_for_comparison(path, Request())[0]
+    if not isinstance(mask, np.ndarray):
         raise ValueError(f"--roi takes an image or an array, and {path} holds points")
     if options.get("channel_axis") == -1:
         mask = mask[..., : 3 if mask.shape[-1] >= 3 else 1].max(axis=-1)
     return np.asarray(mask != 0)
 
 
-def read_for_comparison(data: bytes, path: Input, request: Request) -> Content:
-    """Read any file as values that can be subtracted: a palette image as its colours."""
+def read_for_comparison(path: Input, request: Request) -> tuple[Content, int]:
+    """Return any file as values that can be subtracted, a palette as its colours; and its size."""
     as_if_lossy = replace(request, options={"max_error": 1})
+    data = read_input(path)
     if adit.is_adit(data):
         as_if_lossy = replace(as_if_lossy, image=None)
-    return readers.load(data, table.suffix_of(name_of(path)), as_if_lossy)
+    return readers.load(io.BytesIO(data), table.suffix_of(name_of(path)), as_if_lossy), len(data)

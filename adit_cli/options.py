@@ -1,5 +1,6 @@
 """The command's options. Those of the codec have the names that they have in Python."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -55,6 +56,18 @@ def _window(text: str) -> tuple[slice, slice]:
     return slice(top, bottom), slice(left, right)
 
 
+def _box(text: str) -> tuple[float, ...]:
+    min_x, min_y, max_x, max_y = map(float, text.split(","))
+    return min_x, min_y, max_x, max_y
+
+
+def _length(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise ValueError
+    return float(text)
+
+
+_LENGTH = _Parsed("length", "1 or 0.25", _length)
 _NUMBER = _Parsed("number", "2 or 0.5", _number)
 _BYTES = _Parsed("bytes", "500, 20k or 1.5M", _size)
 _FRACTION = _Parsed(
@@ -166,6 +179,19 @@ decoding = _all_of(
             help="Only these rows and columns.",
         ),
         click.option("--index", type=int, help="One frame of a stack, from 0."),
+        click.option(
+            "--box",
+            type=_Parsed("x,y,x,y", "500,100,600,200", _box),
+            help="Tables: only the points from this least x and y to these greatest.",
+        ),
+        click.option(
+            "--classes",
+            type=_Parsed("class[,class...]", "2 or 2,9", lambda text: [*map(int, text.split(","))]),
+            help="Tables: only the points of these classes.",
+        ),
+        click.option(
+            "--cell", type=_LENGTH, help="Tables: the pixels' side in the elevation model."
+        ),
         _flag("--fill", "Interpolate the holes."),
         click.option(
             "--shape", type=_Parsed("heightxwidth", "600x800", _shape), help="Render samples so."

@@ -1,7 +1,7 @@
 """The result of a conversion, and writing it without harm to a file or a terminal."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,24 @@ from adit_cli.planning import PIPE, Job
 class Result(NamedTuple):
     """The bytes of a converted file, and warnings about what they lack."""
 
-    data: bytes
+    data: bytes | adit.Spool
     notes: list[str]
 
 
 #: Takes the source, the job and a progress callback. On a cluster the source is its bytes.
 Convert = Callable[[Any, Job, Callable[[float], None] | None], Result]
+
+
+def pieces_of(data: bytes | adit.Spool) -> Iterable[bytes]:
+    """Return the bytes of a result, a few at a time if they are many."""
+    return [data] if isinstance(data, bytes) else data
+
+
+def check_written(target: Path, data: bytes | adit.Spool) -> None:
+    """Read a new file back."""
+    with target.open("rb") as stream:
+        if any(stream.read(len(piece)) != piece for piece in pieces_of(data)) or stream.read(1):
+            raise ValueError(f"{target} does not hold what was written to it")
 
 
 def check_target(target: Path, force: bool) -> None:
@@ -28,11 +40,11 @@ def check_target(target: Path, force: bool) -> None:
         raise FileExistsError(f"{target} exists; use --force to overwrite it")
 
 
-def write_output(target: Path, data: bytes, force: bool) -> None:
+def write_output(target: Path, data: bytes | adit.Spool, force: bool) -> None:
     """Write a file, whole or not at all, or else standard output."""
     if target == PIPE:
         if sys.stdout.isatty():
-            return _show_on_terminal(data)
+            return _show_on_terminal(b"".join(pieces_of(data)))
         return adit.write_file(sys.stdout.buffer, data)
     target.parent.mkdir(parents=True, exist_ok=True)
     try:

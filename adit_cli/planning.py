@@ -1,12 +1,13 @@
 """Which file becomes which."""
 
 import contextlib
+import io
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 import click
@@ -34,7 +35,7 @@ Input = Path | Url
 #: GIS programs keep a picture's mask, place and nodata in files beside it: after its whole name,
 #: or in place of its suffix.
 _AFTER_THE_NAME = ".msk", ".aux.xml"
-_FOR_THE_SUFFIX = ".tfw", ".tifw", ".pgw", ".jgw", ".j2w", ".wld", ".prj", ".xmp"
+_FOR_THE_SUFFIX = ".tfw", ".tifw", ".pgw", ".jgw", ".j2w", ".wld", ".prj", ".xmp", ".wdp"
 
 
 class Job(NamedTuple):
@@ -186,6 +187,13 @@ def _job(source: Input, target: Path) -> Job:
     return Job(
         source, target, tuple(name for name in names if os.path.isfile(source.parent / name))
     )
+
+
+def opened(source: Any) -> IO[bytes]:
+    """Return what `located` has, or bytes, as a file that can seek."""
+    if isinstance(source, Path) and source.is_file():
+        return source.open("rb")
+    return io.BytesIO(adit.fetch(source))
 
 
 def read_input(source: Input) -> bytes:

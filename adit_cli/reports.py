@@ -12,30 +12,37 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_cli.conversions import read_for_comparison
 from adit_cli.messages import printable
-from adit_cli.planning import Input, read_input
-from adit_formats.content import HEADER, Content, Request
+from adit_cli.planning import Input, located, opened
+from adit_formats.content import HEADER, Content, Request, Runs
 from adit_formats.decoded import header_in
 from adit_formats.points import Points
+from adit_formats.points.model import points_in
 
 _MOST_ITEMS_SHOWN, _MOST_CHARACTERS_SHOWN = 8, 1024
 
 
 def file_report(path: Input, partial: bool) -> dict[str, Any]:
     """Return what `adit.inspect` says about a file."""
-    info = adit.inspect(read_input(path), partial=partial)
+    with opened(located(path)) as stream:
+        info = adit.inspect(stream, partial=partial)
+        stream.seek(0)
+        is_whole_table = any(layer.coder == "table" for layer in info.layers)
+        table = adit.describe_table(stream) if is_whole_table else None
+    kinds = {"table": info.is_table, "samples": info.is_samples, "stack": info.is_stack}
     pixels = info.frames * info.height * info.width
     return {
         "file": str(path),
         "size": info.size,
         "version": info.version,
-        "content": "samples" if info.is_samples else "stack" if info.is_stack else "image",
+        "content": next(filter(kinds.get, kinds), "image"),
+        **(_of_table(table, info.size) if table else {}),
         "shape": info.shape,
         "dtype": str(info.dtype),
         "frames": info.frames,
         "channels": info.channels,
         "method": info.method,
         "lossless": info.lossless,
-        "bits_per_pixel": None if info.is_samples else 8 * info.size / pixels,
+        "bits_per_pixel": None if info.is_samples or info.is_table else 8 * info.size / pixels,
         "nodata": info.nodata,
         "layers": [
             {"coder": layer.coder, "end": layer.end, "max_error": layer.max_error}
@@ -45,16 +52,27 @@ def file_report(path: Input, partial: bool) -> dict[str, Any]:
     }
 
 
+def _of_table(table: adit.TableDescription, size: int) -> dict[str, Any]:
+    return {
+        "rows": table.rows,
+        "columns": {
+            name: "text" if dtype.kind == "O" else str(dtype)
+            for name, dtype in table.dtypes.items()
+        },
+        "axes": table.axes,
+        "box": table.box and list(table.box),
+        "bits_per_point": 8 * size / table.rows if table.rows else None,
+    }
+
+
 def comparison_report(
     original: Input, other: Input, data_range: float | None, request: Request
 ) -> dict[str, Any]:
     """Return the sizes of two files, and how far the second is from the first."""
     from skimage_adit.evaluation import compare
 
-    files = [read_input(original), read_input(other)]
-    first, second = (
-        read_for_comparison(data, path, request)
-        for data, path in zip(files, (original, other), strict=True)
+    (first, original_size), (second, size) = (
+        read_for_comparison(path, request) for path in (original, other)
     )
     true, test = _comparable(first, second)
     nodata = {**second.options, **first.options}.get("nodata")
@@ -64,9 +82,9 @@ def comparison_report(
         np.ma.masked_array(true, holes), test, data_range=data_range, channel_axis=axis
     )
     return {
-        "original_size": len(files[0]),
-        "size": len(files[1]),
-        "ratio": len(files[0]) / len(files[1]),
+        "original_size": original_size,
+        "size": size,
+        "ratio": original_size / size,
         **measures._asdict(),
         "holes_changed": int(np.count_nonzero(holes != other_holes)),
     }
@@ -74,8 +92,11 @@ def comparison_report(
 
 def _comparable(first: Content, second: Content) -> tuple[NDArray[Any], NDArray[Any]]:
     """Return two pictures; for samples at the same positions, just their values."""
+    if isinstance(first.data, Runs) and isinstance(second.data, Runs):
+        return _axes_of(first.data.whole(), second.data.whole())
+    first, second = map(_as_samples, (first, second))
     if not isinstance(first.data, adit.Samples):
-        return first.data, _picture(second.data)
+        return _picture(first.data), _picture(second.data)
     if isinstance(second.data, adit.Samples):
         (places, values), (other_places, other_values) = map(_in_order, (first, second))
         if np.array_equal(places, other_places):
@@ -83,7 +104,23 @@ def _comparable(first: Content, second: Content) -> tuple[NDArray[Any], NDArray[
     return _picture(first.data), _picture(second.data)
 
 
-def _picture(data: NDArray[Any] | adit.Samples) -> NDArray[Any]:
+def _axes_of(*tables: adit.Table) -> tuple[NDArray[Any], NDArray[Any]]:
+    true, test = (np.ravel([table.real(name) for name in table.axes]) for table in tables)
+    if true.shape != test.shape or not true.size:
+        raise ValueError(
+            f"tables of {len(tables[0])} and {len(tables[1])} points cannot be compared"
+        )
+    return true, test
+
+
+def _as_samples(content: Content) -> Content:
+    if not isinstance(content.data, Runs):
+        return content
+    samples, metadata = points_in(content.data.whole())
+    return Content(samples, {"metadata": metadata})
+
+
+def _picture(data: Any) -> NDArray[Any]:
     return adit.interpolate(data) if isinstance(data, adit.Samples) else data
 
 
@@ -104,13 +141,22 @@ def to_text(report: Mapping[str, Any]) -> str:
     for key, value in _plain(report).items():
         if key == "layers":
             lines += [(f"layer {number}", _words(layer)) for number, layer in enumerate(value, 1)]
+        elif key == "columns":
+            lines.append((key, ", ".join(f"{name} {dtype}" for name, dtype in value.items())))
         elif key == "metadata":
             if header := header_in(value):  # The header itself is for `--json`.
                 del value["attributes"][HEADER]
                 lines.append(("source", _words([header.get("format"), *header.get("holds", ())])))
             lines += [(name, _words(entry)) for name, entry in value.items() if entry != {}]
         elif value is not None:
-            lines.append((key, " x ".join(map(str, value)) if key == "shape" else _words(value)))
+            lines.append(
+                (
+                    key,
+                    " x ".join(map(str, value))
+                    if key == "shape"
+                    else _words(list(map(str, value)) if key == "box" else value),
+                )
+            )
     return "\n".join(printable(f"{key.replace('_', ' '):<15} {text}") for key, text in lines)
 
 

@@ -3,10 +3,11 @@
 import gzip
 import io
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
@@ -28,10 +29,25 @@ _CHANNELS_PER_PIXEL = 4
 _MOST_NAMED = 12
 
 
-class Content(NamedTuple):
-    """An array or samples, and the options of `adit.encode` that store them faithfully."""
+class Runs(NamedTuple):
+    """A table that is read in runs of rows, of which there is at least one."""
 
-    data: NDArray[Any] | adit.Samples
+    read: Callable[[], Iterator[adit.Table]]  # Starts again at each call.
+    rows: int
+
+    def whole(self) -> adit.Table:
+        """Return all rows at once."""
+        first, *others = self.read()
+        columns = {
+            name: np.concatenate([each[name] for each in (first, *others)]) for name in first
+        }
+        return adit.Table(columns, scales=first.scales, offsets=first.offsets, axes=first.axes)
+
+
+class Content(NamedTuple):
+    """An array, samples or a table, and the options of `adit.encode` that store them faithfully."""
+
+    data: NDArray[Any] | adit.Samples | Runs
     options: dict[str, Any]
 
     def with_header(self, name: str, holds: Iterable[str], **header: Any) -> "Content":
@@ -76,7 +92,7 @@ class Request:
         """Whether the options ask for loss."""
         return adit.asks_for_loss(self.options)
 
-    def content(self, data: NDArray[Any] | adit.Samples, **implied: Any) -> Content:
+    def content(self, data: NDArray[Any] | adit.Samples | Runs, **implied: Any) -> Content:
         """Return the data with the options that the file implies, unless the user gave them."""
         return Content(data, {**implied, **self.options})
 
@@ -121,10 +137,10 @@ class Request:
             raise ValueError(f"{problem}; to take this file's main image alone, use --image 0")
 
 
-def listing(names: Sequence[str]) -> str:
+def listing(names: Sequence[object]) -> str:
     """Return names for a message, however many there are."""
     more = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
-    return ", ".join([*names[:_MOST_NAMED], *more])
+    return ", ".join([*map(str, names[:_MOST_NAMED]), *more])
 
 
 def warn_of_lost(names: Iterable[str], warn: Warn) -> None:

@@ -1,31 +1,48 @@
 """Reads any file that the command takes, for the encoder."""
 
 import io
-from typing import Any
+from collections.abc import Iterator
+from typing import IO, Any
 
 from PIL import Image
 
 import pillow_adit
 import shared_codec as adit
 from adit_formats import libraries, table
-from adit_formats.content import Content, Request
+from adit_formats.content import Content, Request, Runs
 from adit_formats.decoded import header_in
 from shared_codec import pictures
 
 
-def load(data: bytes, suffix: str, request: Request) -> Content:
-    """Read a file's bytes. Its suffix, in lower case, matters only for text."""
-    if not data:
+def load(stream: IO[bytes], suffix: str, request: Request) -> Content:
+    """Read a file that can seek, and that stays open. Its suffix matters only for text."""
+    opening, size = stream.read(table.OPENING_BYTES), stream.seek(0, io.SEEK_END)
+    if not size:
         raise ValueError("the file is empty")
-    with libraries.tamed(request.warn, request.max_pixels or len(data)):
-        if adit.is_adit(data):
-            return _load_adit(data, request)
-        return table.recognise(data, suffix).load().read(data, request)
+    stream.seek(0)
+    with libraries.tamed(request.warn, request.max_pixels or size):
+        if adit.is_adit(opening):
+            return _load_adit(stream, request)
+        found = table.recognise(stream, suffix)
+        return found.load().read(stream if found.is_streamed else stream.read(), request)
 
 
-def _load_adit(blob: bytes, request: Request) -> Content:
+def _load_table(stream: IO[bytes], request: Request) -> Content:
+    def tables() -> Iterator[adit.Table]:
+        stream.seek(0)
+        return adit.iter_table(stream, max_pixels=request.max_pixels)
+
+    stream.seek(0)
+    with adit.open(stream) as file:
+        return request.content(Runs(tables, adit.describe_table(file).rows), metadata=file.metadata)
+
+
+def _load_adit(stream: IO[bytes], request: Request) -> Content:
     request.pick(["the whole file"])
-    info = adit.inspect(blob)
+    if adit.describe(stream).is_table:
+        return _load_table(stream, request)
+    stream.seek(0)
+    info = adit.inspect(blob := stream.read())
     implied: dict[str, Any] = {"metadata": info.metadata}
     implied |= {} if info.nodata is None else {"nodata": info.nodata}
     if info.is_samples:

@@ -2,12 +2,11 @@
 
 import contextlib
 import importlib
-import io
 import re
 import zlib
 from pathlib import PurePath
 from types import ModuleType
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from PIL import Image, UnidentifiedImageError
 
@@ -25,7 +24,9 @@ class Format(NamedTuple):
     module: str
     suffixes: tuple[str, ...]
     signature: bytes | None = None  # A pattern of the first bytes.
-    library: str | None = None  # Of the science extra.
+    library: str | None = None
+    extra: str = "science"  # That has the library.
+    is_streamed: bool = False  # Its reader takes an open file, and not bytes.
 
     def load(self) -> ModuleType:
         """Return the module that reads and writes it."""
@@ -33,7 +34,7 @@ class Format(NamedTuple):
             return importlib.import_module(f"adit_formats.{self.module}")
         except ModuleNotFoundError as error:
             raise ImportError(
-                f'{self.name} needs {self.library}: in a clone, pip install ".[science]"'
+                f'{self.name} needs {self.library}: in a clone, pip install ".[{self.extra}]"'
             ) from error
 
 
@@ -41,7 +42,8 @@ def _of_pillow(name: str, suffixes: str, signature: bytes | None = None) -> Form
     return Format(name, "pillow", tuple(suffixes.split()), signature)
 
 
-POINTS = Format("points", "points.reading", points.SUFFIXES)
+POINTS = Format("points", "points.reading", points.SUFFIXES, is_streamed=True)
+LAS = Format("LAS", "las", (".las", ".laz"), rb"LASF", "laspy", "las", is_streamed=True)
 #: DICOM comes first, since its preamble may hold a TIFF header. An old file has no preamble.
 FORMATS = (
     Format(
@@ -73,6 +75,7 @@ FORMATS = (
     _of_pillow("XBM", ".xbm"),
     _of_pillow("ICO", ".ico"),
     _of_pillow("PSD", ".psd"),
+    LAS,
     POINTS,
 )
 BY_NAME = {each.name: each for each in FORMATS}
@@ -81,7 +84,6 @@ BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
 _OTHERS = {
     "OpenEXR": rb"v/1\x01",
     "netCDF": rb"CDF[\x01\x02\x05]",
-    "LAS": rb"LASF",
     "PDF": rb"%PDF",
     "JPEG XL": rb"\xff\x0a|\0\0\0\x0cJXL ",
     "HEIF": rb".{4}ftyp(?:hei|hev)",
@@ -112,16 +114,19 @@ def by_signature(opening: bytes) -> Format | None:
     return next(matching, None)
 
 
-def recognise(data: bytes, suffix: str) -> Format:
+def recognise(stream: IO[bytes], suffix: str) -> Format:
     """Return a file's format by its content. Only text needs a suffix."""
-    if found := by_signature(data[:OPENING_BYTES]):
+    data = stream.read(OPENING_BYTES)
+    stream.seek(0)
+    if found := by_signature(data):
         return found
     if suffix in POINTS.suffixes:
         return POINTS
     name = next((name for name, start in _OTHERS.items() if re.match(start, data, re.S)), None)
     if name is None:
-        with contextlib.suppress(UnidentifiedImageError), Image.open(io.BytesIO(data)) as image:
+        with contextlib.suppress(UnidentifiedImageError), Image.open(stream) as image:
             name = image.format
+        stream.seek(0)
     if name in BY_NAME:
         return BY_NAME[name]
     if name is not None:

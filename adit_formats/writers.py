@@ -9,6 +9,7 @@ import shared_codec as adit
 from adit_formats import libraries, points, table
 from adit_formats.content import Warn, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
+from adit_formats.surveys import export
 from adit_hook import FORMAT
 from shared_codec import pictures
 
@@ -24,7 +25,9 @@ def natural_suffix(description: adit.Description) -> str:
     """Return the suffix of the source's format, or of a common one that loses nothing."""
     metadata, dtype = description.metadata, description.dtype.str[1:]
     header = header_in(metadata)
-    if description.is_samples:
+    if header.get("format") == table.LAS.name:
+        return table.LAS.suffixes[bool(header.get("is_compressed"))]
+    if description.is_samples or description.is_table:
         return ".csv"
     if header.get("format") in table.BY_NAME:
         return table.BY_NAME[header["format"]].suffixes[bool(header.get("is_gzipped")) and -1]
@@ -47,7 +50,7 @@ def natural_suffix(description: adit.Description) -> str:
 
 def convert(
     file: adit.LazyArray, suffix: str, options: Mapping[str, Any], stretch: bool, warn: Warn
-) -> bytes:
+) -> bytes | adit.Spool:
     """Decode a file and return it in the format of this suffix.
 
     Parameters
@@ -55,22 +58,43 @@ def convert(
     file, suffix
         The ADIT file, and the new suffix in lower case.
     options
-        Those of `adit.decode`.
+        Those of `adit.decode`, ``width``, and for a table ``box``, ``classes`` and ``cell``.
     stretch
         Whether to map the range of the values to 8 bits.
     warn
         Takes a message about what cannot be kept.
     """
+    is_table = file.description.is_table
+    if is_table and export.holds_rows(suffix):
+        return export.write_rows(file, suffix, options, warn)
+    options = options if is_table else _for_picture(file.description, suffix, options)
     target = _format_for(suffix)
     if target is table.POINTS:
         return _to_points(adit.fetch(file, options.get("max_bytes")), suffix, options, warn)
     with libraries.tamed(warn, options.get("max_pixels")):
-        writer, decoded = target.load(), Decoded.of(file, options)
-        # A rendering of samples is only a picture of them, so it may be scaled to fit the format.
+        writer = target.load()
+        decoded, grid = (
+            export.heights(file, options) if is_table else (Decoded.of(file, options), None)
+        )
+        if grid and target.name == "TIFF" and not stretch:
+            return export.as_geotiff(decoded, grid, file)
+        # A rendering of points is only a picture of them, so it may be scaled to fit the format.
         fits = decoded.array.dtype.str[1:] in _PICTURE_TYPES or target.name in _ANY_VALUES
-        if stretch or (decoded.info.is_samples and not fits):
+        if stretch or ((decoded.info.is_samples or is_table) and not fits):
             decoded = decoded.stretched(warn)
         return writer.write(decoded, suffix, warn)
+
+
+def _for_picture(info: adit.Description, suffix: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of `adit.decode`."""
+    for_tables = [f"--{name}" for name in export.OPTIONS if name in options]
+    for_tables += [suffix] * (suffix in (*table.LAS.suffixes, export.MESH_SUFFIX))
+    if for_tables:
+        raise ValueError(f"{for_tables[0]} needs a table of points, and this file holds none")
+    chosen = dict(options)
+    if width := chosen.pop("width", None):
+        chosen["shape"] = max(round(width * info.height / info.width), 1), width
+    return chosen
 
 
 def _format_for(suffix: str) -> table.Format:

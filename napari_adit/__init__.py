@@ -21,6 +21,8 @@ Layer = tuple[Any, dict[str, Any], str]
 
 #: A picture with a longer side opens with its reduced levels.
 _LARGEST_PLAIN_SIDE = 2048
+#: A longer table is shown as its preview.
+_MOST_POINTS = 1_000_000
 _POINTS_ACROSS = 2  # A point is this much smaller than the mean distance between two.
 
 
@@ -36,20 +38,35 @@ def _read(path: str | Sequence[str]) -> list[Layer]:
             return [(skimage_adit.imread_lazy(path), {"name": PurePath(path[0]).stem}, "image")]
         (path,) = path
     file = adit.open(path)
-    data, keywords, kind = _points(file) if file.description.is_samples else _image(file, path)
+    is_few = file.description.is_table and _has_few_points(adit.describe_table(file))
+    is_points = is_few or file.description.is_samples
+    data, keywords, kind = _points(file) if is_points else _image(file, path)
     return [(data, {"name": PurePath(path).stem, "metadata": file.metadata, **keywords}, kind)]
+
+
+def _has_few_points(table: adit.TableDescription) -> bool:
+    return len(table.axes) == 3 and table.rows <= _MOST_POINTS
+
+
+def _columns(file: adit.LazyArray) -> dict[Any, Any]:
+    """Return x, y and the other numbers of a table or of samples."""
+    if file.description.is_table:
+        table = adit.decode_table(file)
+        numeric = (name for name in table if table[name].dtype.kind in "biuf")
+        return {name: table.real(name) for name in (*table.axes, *numeric)}
+    points = Points.from_adit(adit.fetch(file))
+    channels = points.samples.values.reshape(len(points.samples), -1).T.astype(np.float64)
+    names = points.metadata.get("channel_names") or [f"value {n}" for n in range(len(channels))]
+    return dict(zip((0, 1, *names), (*points.coordinates(), *channels), strict=False))
 
 
 def _points(file: adit.LazyArray) -> Layer:
     with file:
-        points = Points.from_adit(adit.fetch(file))
-    x, y = points.coordinates()
-    channels = points.samples.values.reshape(len(x), -1).T
-    names = points.metadata.get("channel_names") or [f"value {n}" for n in range(len(channels))]
+        (_, x), (_, y), *features = _columns(file).items()
     extent = max(np.ptp(x), np.ptp(y)) if len(x) else 0
     keywords = {
-        "features": dict(zip(names, channels.astype(np.float64), strict=False)),
-        "face_color": names[0],
+        "features": dict(features),
+        "face_color": features[0][0],
         "border_width": 0,
         "size": extent / (_POINTS_ACROSS * math.sqrt(len(x) or 1)) or 1,
     }

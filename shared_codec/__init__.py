@@ -1,6 +1,6 @@
 """ADIT: one file that previews from its first bytes and is lossless at its last.
 
-It holds images, stacks and scattered samples. These names are the public interface::
+It holds images, stacks, scattered samples and tables. These names are the public interface::
 
     import shared_codec as adit
 
@@ -14,7 +14,7 @@ from shared_codec import kernels, pictures  # noqa: F401 (kernels notes the time
 from shared_codec.compiling import kernel_status, warmup
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
-from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_SIDE
+from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_COLUMNS, MAX_SIDE
 from shared_codec.errors import (
     AditError,
     DamagedError,
@@ -37,6 +37,7 @@ from shared_codec.keywords import (
     Metadata,
     OpenOptions,
     SampleOptions,
+    TableOptions,
 )
 from shared_codec.lazy import LazyArray
 from shared_codec.lazy import open as open
@@ -55,7 +56,15 @@ from shared_codec.samples import Samples
 from shared_codec.stacks import FrameReader, StackEncoder, iter_frames
 from shared_codec.storage.base import without_secrets
 from shared_codec.storage.sources import is_url
-from shared_codec.storage.writing import write_file
+from shared_codec.storage.writing import Spool, write_file
+from shared_codec.table import Table
+from shared_codec.tables import (
+    TableDescription,
+    TableEncoder,
+    decode_table,
+    describe_table,
+    iter_table,
+)
 from shared_codec.writing import encode, save
 
 __version__ = "1.1.0"
@@ -65,6 +74,7 @@ __all__ = [
     "DECODE_OPTIONS",
     "DEFAULT_MAX_PIXELS",
     "ENCODE_OPTIONS",
+    "MAX_COLUMNS",
     "MAX_SIDE",
     "OPEN_OPTIONS",
     "AditError",
@@ -86,7 +96,12 @@ __all__ = [
     "Option",
     "SampleOptions",
     "Samples",
+    "Spool",
     "StackEncoder",
+    "Table",
+    "TableDescription",
+    "TableEncoder",
+    "TableOptions",
     "TooLargeError",
     "TooNewError",
     "TruncatedError",
@@ -95,9 +110,11 @@ __all__ = [
     "check_options",
     "decode",
     "decode_samples",
+    "decode_table",
     "decoded_area",
     "decoded_sides",
     "describe",
+    "describe_table",
     "encode",
     "fetch",
     "inspect",
@@ -105,6 +122,7 @@ __all__ = [
     "is_adit",
     "is_url",
     "iter_frames",
+    "iter_table",
     "kernel_status",
     "krige",
     "load",

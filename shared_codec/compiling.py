@@ -6,6 +6,8 @@ from shared_codec.kernels.progress import Progress
 from shared_codec.meshing import krige, triangulate
 from shared_codec.reading import decode
 from shared_codec.samples import Samples
+from shared_codec.table import Table
+from shared_codec.tables import decode_table
 from shared_codec.writing import encode
 
 
@@ -41,4 +43,6 @@ def run_exercises(progress: Progress | None = None) -> None:
         decode(blob[: len(blob) * 3 // 4], partial=True)
         if isinstance(data, Samples):
             triangulate(data)
+        elif isinstance(data, Table):
+            decode_table(blob)
     krige([(0, 0), (1, 2)], [0, 1], (4, 4))

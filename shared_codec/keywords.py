@@ -109,6 +109,16 @@ class DecodeOptions(FrameOptions, SampleOptions, total=False):
     """The keywords of `decode` and `load`."""
 
 
+class TableOptions(_Work, total=False):
+    """The keywords of `decode_table`."""
+
+    columns: Sequence[str] | None
+    box: Sequence[float] | None
+    max_pixels: float | None
+    storage_options: Mapping[str, Any] | None
+
+
+TABLE_OPTIONS = tuple(TableOptions.__annotations__)
 ENCODE_OPTIONS = tuple(EncodeOptions.__annotations__)
 DECODE_OPTIONS = tuple(DecodeOptions.__annotations__)
 OPEN_OPTIONS = tuple(OpenOptions.__annotations__)

@@ -1,17 +1,19 @@
 """Decoding files, and cutting them."""
 
+import contextlib
 from typing import Any, Unpack
 
 from numpy.typing import NDArray
 
 from shared_codec.container.contents import cut_contents, read_contents, rewritten
-from shared_codec.container.header import Source
-from shared_codec.container.info import Description
+from shared_codec.container.header import Section, Source
+from shared_codec.container.info import Description, verify
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.previews import check_preview
 from shared_codec.decoding.request import check_request
 from shared_codec.decoding.scattered import decode_scattered
 from shared_codec.decoding.selection import opening_of, select
+from shared_codec.errors import TruncatedError
 from shared_codec.kernels.progress import reporting
 from shared_codec.keywords import SAMPLE_OPTIONS, DecodeOptions, SampleOptions
 from shared_codec.lazy import LazyArray, reader_of
@@ -47,7 +49,7 @@ def decode(blob: Blob, **options: Unpack[DecodeOptions]) -> NDArray[Any]:
     fill : bool, optional
         Interpolate the holes.
     shape : tuple of int, optional
-        Draw samples or a mesh at this height and width.
+        Draw samples or a mesh, or the `window` of them, at this height and width.
     max_pixels : int, optional
         Refuse to make more pixels than this; the default is 2**28.
     threads : int, optional
@@ -120,6 +122,8 @@ def decode_samples(blob: Blob, **options: Unpack[SampleOptions]) -> Samples:
     contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
     check_preview(contents, fill=True)
     header = contents.header
+    if header.holds(Section.TABLE):
+        raise ValueError("this file holds a table of points, and no samples; use decode_table")
     request = request.for_file(len(as_bytes(blob)))
     frames = request.frames(header)
     if len(frames) > 1:
@@ -169,6 +173,7 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
     """Return a valid file of at most `max_bytes`, cut from this one. Nothing is encoded again.
 
     It decodes to what ``decode(blob, max_bytes=max_bytes)`` gives.
+    Of a table that does not fit, only the preview is left.
 
     Parameters
     ----------
@@ -187,6 +192,10 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
         If the result would show false colours or NaN.
     """
     contents = cut_contents(blob, max_bytes)
+    if contents.header.annex and len(as_bytes(blob)) <= max_bytes:
+        with contextlib.suppress(TruncatedError):
+            verify(blob)
+            return bytes(blob)
     check_preview(contents)
     return rewritten(contents)
 

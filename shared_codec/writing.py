@@ -12,18 +12,20 @@ from shared_codec.keywords import EncodeOptions
 from shared_codec.options import check_options
 from shared_codec.samples import Samples
 from shared_codec.storage.writing import write_file
+from shared_codec.table import Table
 
 
-def encode(data: ArrayLike | Samples, **options: Unpack[EncodeOptions]) -> bytes:
-    """Return the ADIT file for an image, a stack or a set of samples.
+def encode(data: ArrayLike | Samples | Table, **options: Unpack[EncodeOptions]) -> bytes:
+    """Return the ADIT file for an image, a stack, a set of samples or a table.
 
     Without options nothing is lost: the same shape, dtype and bits come back.
 
     Parameters
     ----------
-    data : ndarray, masked array or Samples
+    data : ndarray, masked array, Samples or Table
         Of shape (h, w), (h, w, channels), or frames of those along any number of axes, and any
         bool, integer or float dtype. Of a masked array, the values under the mask are not kept.
+        A table takes only `max_error`, which bounds its x, y and z, and the last three options.
     quality : float, optional
         From 0 to 100: looks at least as good as JPEG at this number. 100 is lossless.
     max_bytes : int, optional
@@ -79,19 +81,23 @@ def encode(data: ArrayLike | Samples, **options: Unpack[EncodeOptions]) -> bytes
     with reporting(checked.progress):
         if isinstance(data, Samples):
             return encoding.scattered.encode_samples(data, checked)
+        if isinstance(data, Table):
+            return b"".join(encoding.tables.encode_table(data, checked))
         array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
         return encoding.files.encode_array(array, checked)
 
 
 def save(
-    path: str | os.PathLike[str], data: ArrayLike | Samples, **options: Unpack[EncodeOptions]
+    path: str | os.PathLike[str],
+    data: ArrayLike | Samples | Table,
+    **options: Unpack[EncodeOptions],
 ) -> None:
     """Encode `data` to a file. If anything fails, a file that was there stays whole.
 
     Parameters
     ----------
     path : str or path
-    data : ndarray, masked array or Samples
+    data : ndarray, masked array, Samples or Table
     **options
         Those of `encode`.
     """

@@ -59,7 +59,7 @@ def scatters_of(
             scatters = _known_pixels(pictures.channels_last(adit.decode(blob), found), None, -1)
             if len(scatters) > 1:
                 return scatters
-        source = adit.decode_samples(blob)
+        source = Points.from_adit(blob)
     samples = source.samples if isinstance(source, Points) else source
     if not len(samples):
         raise ValueError("the file holds no samples: every pixel of it is a hole")

@@ -15,10 +15,10 @@ pytestmark = pytest.mark.checkout
 
 #: A module of the core may import from its own row and those below.
 LAYERS = (
-    ("__init__", "reading", "writing", "compiling", "stacks", "meshing", "lazy"),
+    ("__init__", "reading", "writing", "compiling", "stacks", "meshing", "lazy", "tables"),
     ("encoding",),
     ("decoding",),
-    ("options", "samples"),
+    ("options", "samples", "table"),
     ("coders",),
     ("values",),
     ("geometry", "entropy"),
@@ -28,7 +28,7 @@ LAYERS = (
 )
 #: And so may a step of the encoder.
 STEPS = (
-    ("__init__", "files", "scattered", "streaming", "exercises"),
+    ("__init__", "files", "scattered", "streaming", "exercises", "tables"),
     ("rate_control",),
     ("coder_choice",),
     ("preparation", "mesh_search"),

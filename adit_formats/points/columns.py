@@ -7,23 +7,14 @@ from typing import NamedTuple
 import shared_codec as adit
 from adit_formats.points.numbers import is_number
 from adit_formats.points.text import Row
+from shared_codec.pictures import HEIGHT_NAMES, POSITION_NAMES
 
-#: Names for x and for y. Of several pairs in one file, the first here gives the positions.
-_COORDINATE_NAMES = (
-    ({"x"}, {"y"}),
-    ({"easting", "eastings"}, {"northing", "northings"}),
-    ({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}),
-    ({"east"}, {"north"}),
-    ({"column", "col"}, {"row"}),
-    ({"e"}, {"n"}),
-)
 #: As part of a longer name, only these two pairs are sure: "wind east" is no position.
-_SURE_NAMES = _COORDINATE_NAMES[1:3]
+_SURE_NAMES = POSITION_NAMES[1:3]
 _WORDS_OF_POSITIONS = {"point", "pos", "position", "coord", "coordinate", "utm", "grid", "map", "m"}
-_HEIGHT_NAMES = {"z", "elevation", "elev", "height", "depth", "altitude", "alt", "value"}
 _LABEL_NAMES = {"id", "fid", "objectid", "index", "no", "nr", "number", "point", "pt", "unnamed"}
 #: Values with these names come in this order, wherever their columns stand.
-_VALUE_ORDER = (_HEIGHT_NAMES, {"r", "red"}, {"g", "green"}, {"b", "blue"}, {"a", "alpha"})
+_VALUE_ORDER = (HEIGHT_NAMES, {"r", "red"}, {"g", "green"}, {"b", "blue"}, {"a", "alpha"})
 _UNIT = re.compile(r"\([^()]*+\)|\[[^][]*+\]")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _MOST_PADDING = 50  # A wide header over short rows must not take quadratic memory.
@@ -33,16 +24,13 @@ _WAY_OUT = adit.Message(
 )
 
 
-class Table(NamedTuple):
-    """The data of a point file, column by column."""
+class Cells(NamedTuple):
+    """Some rows of a point file, column by column."""
 
     header: Row | None
     lines: list[int]
     columns: list[list[str]]
     short_lines: set[int]  # These end before the last column.
-    #: The rows that are no data, and those of them that may yet prove to be.
-    skipped: list[Row]
-    doubtful: list[Row]
 
     def name(self, column: int) -> str:
         """Return a column's name, or "" if it has none."""
@@ -54,7 +42,7 @@ class Table(NamedTuple):
         return f"column {self.name(column)!r}" if self.name(column) else f"column {column + 1}"
 
 
-def find_table(rows: list[Row], delimiter: str) -> Table:
+def find_cells(rows: list[Row], delimiter: str) -> Cells:
     """Return the data rows and their header. Comments and titles above the header are dropped."""
     if not any(_looks_like_data(row, 0) for row in rows if not row.is_comment):
         rows = [row.as_data or row for row in rows]  # Every name starts with a comment's mark.
@@ -74,19 +62,11 @@ def find_table(rows: list[Row], delimiter: str) -> Table:
     names = header.cells if header else None
     data = [row for row in content if row.line >= first.line and row.cells != names]
 
-    if total := next(filter(_TOTAL.fullmatch, data[-1].cells), None):
-        raise ValueError(f"line {data[-1].line}: {total!r} may be no point; remove or rename it")
-
-    width = len(names) if names else max(typical, len(first.cells))
-    used = {row.line for row in content if row.line >= first.line} | {header.line if header else 0}
-    skipped = [row for row in rows if row.line not in used]
-    doubtful = [
-        row.as_data for row in skipped if row.as_data and row.line > (header.line if header else 0)
-    ]
-    return _table(header, data, width)._replace(skipped=skipped, doubtful=doubtful)
+    return cells_of(header, data, len(names) if names else max(typical, len(first.cells)))
 
 
-def _table(header: Row | None, data: list[Row], width: int) -> Table:
+def cells_of(header: Row | None, data: list[Row], width: int) -> Cells:
+    """Return rows of data as so many columns."""
     for row in data:
         if len(row.cells) > width:
             raise ValueError(f"line {row.line}: {len(row.cells)} cells, where {width} are expected")
@@ -96,29 +76,19 @@ def _table(header: Row | None, data: list[Row], width: int) -> Table:
     padded = (row.cells + [""] * (width - len(row.cells)) for row in data)
     columns = [list(column) for column in zip(*padded, strict=True)]
     short_lines = {row.line for row in data if row.width < width}
-    return Table(header, [row.line for row in data], columns, short_lines, [], [])
+    return Cells(header, [row.line for row in data], columns, short_lines)
 
 
-def with_marked_rows(table: Table, chosen: list[int]) -> Table:
-    """Add the rows that only look like comments: their chosen columns hold numbers."""
-    width = len(table.columns)
-    added = [
-        row
-        for row in table.doubtful
-        if max(chosen) < row.width
-        and len(row.cells) <= width
-        and all(
-            column >= len(row.cells) or is_number(row.cells[column] or "0") for column in chosen
-        )
-    ]
-    if not added:
-        return table
-    rows = zip(table.lines, zip(*table.columns, strict=True), strict=True)
-    data = [Row(line, list(cells), width) for line, cells in rows]
-    lines = {row.line for row in added}
-    skipped = [row for row in table.skipped if row.line not in lines]
-    merged = _table(table.header, sorted(data + added, key=lambda row: row.line), width)
-    return merged._replace(short_lines=table.short_lines, skipped=skipped)
+def is_marked_data(row: Row, width: int, chosen: Sequence[int]) -> bool:
+    """Tell whether a row only looks like a comment: its chosen columns hold numbers."""
+    cells = [row.cells[column] or "0" for column in chosen if column < len(row.cells)]
+    return max(chosen) < row.width and len(row.cells) <= width and all(map(is_number, cells))
+
+
+def check_last_row(row: Row) -> None:
+    """Refuse a row of totals."""
+    if total := next(filter(_TOTAL.fullmatch, row.cells), None):
+        raise ValueError(f"line {row.line}: {total!r} may be no point; remove or rename it")
 
 
 def _looks_like_data(row: Row, typical_width: int) -> bool:
@@ -166,7 +136,7 @@ def _matching(names: Sequence[str], wanted: set[str], is_exact: bool) -> list[in
 
 def _candidates(names: Sequence[str]) -> tuple[list[int], list[int]]:
     """Return the columns that may be x, and those that may be y. Exact names come first."""
-    for is_exact, pairs in (True, _COORDINATE_NAMES), (False, _SURE_NAMES + _COORDINATE_NAMES):
+    for is_exact, pairs in (True, POSITION_NAMES), (False, _SURE_NAMES + POSITION_NAMES):
         for x_names, y_names in pairs:
             x, y = _matching(names, x_names, is_exact), _matching(names, y_names, is_exact)
             if x and y and x != y:
@@ -174,7 +144,7 @@ def _candidates(names: Sequence[str]) -> tuple[list[int], list[int]]:
     return [], []
 
 
-def _is_doubtful(table: Table, column: int, before: list[int]) -> bool:
+def _is_doubtful(table: Cells, column: int, before: list[int]) -> bool:
     """Tell whether a column may be a value's x component, while those `before` it are positions."""
     words = _words(table.name(column)) - {_bare(table.name(column))}
     is_sure = len(words) < 2 or words & (
@@ -183,16 +153,16 @@ def _is_doubtful(table: Table, column: int, before: list[int]) -> bool:
     return not is_sure and sum(not _is_label(table, other) for other in before) >= 2
 
 
-def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[list[int], list[int]]:
-    """Return the columns of x, y and the values, and those with data that are left out."""
+def choose_columns(table: Cells, wanted: Sequence[str | int] | None) -> list[int]:
+    """Return the columns of x, y and the values. Of these there may be none, beside text."""
     if wanted is not None:
         chosen = [_find_column(table, name) for name in wanted]
         if len(set(chosen)) < max(len(chosen), 3):
             raise ValueError(f"columns takes x, y and at least one value, each once, not {wanted}")
-        return chosen, []
+        return chosen
 
     filled = [column for column, cells in enumerate(table.columns) if any(cells)]
-    numeric = [column for column in filled if _is_numeric(table, column)]
+    numeric = [column for column in filled if is_numeric(table, column)]
     x, y = _candidates(table.header.cells if table.header else [])
     if len(x) > 1 or len(y) > 1:
         rivals = " and ".join(map(table.label, x if len(x) > 1 else y))
@@ -208,13 +178,17 @@ def choose_columns(table: Table, wanted: Sequence[str | int] | None) -> tuple[li
     coordinates = x + y or _coordinates_by_order(table, numeric)
     values = [column for column in numeric if column not in coordinates]
     values = [column for column in values if not _is_label(table, column)] or values
-    if not values:
-        raise ValueError(f"line {table.lines[0]}: expected x, y and a value, but found no value")
-    chosen = coordinates + sorted(values, key=lambda column: _value_rank(table.name(column)))
-    return chosen, sorted(set(filled) - set(chosen))
+    if len(coordinates) < 2 or (len(filled) < 3 and not x):
+        raise no_value(table.lines[0])
+    return coordinates + sorted(values, key=lambda column: _value_rank(table.name(column)))
 
 
-def _find_column(table: Table, wanted: str | int) -> int:
+def no_value(line: int) -> ValueError:
+    """Return the error for a file with too few columns."""
+    return ValueError(f"line {line}: expected x, y and a value, but found no value")
+
+
+def _find_column(table: Cells, wanted: str | int) -> int:
     names = [table.name(column).casefold() for column in range(len(table.columns))]
     key = str(wanted).strip().casefold()
     if key and names.count(key) == 1:
@@ -228,12 +202,12 @@ def _find_column(table: Table, wanted: str | int) -> int:
     )
 
 
-def _coordinates_by_order(table: Table, numeric: list[int]) -> list[int]:
+def _coordinates_by_order(table: Cells, numeric: list[int]) -> list[int]:
     """Return the first two columns, unless something says that they are not x and y."""
-    x_names, y_names = (set().union(*names) for names in zip(*_COORDINATE_NAMES, strict=True))
+    x_names, y_names = (set().union(*names) for names in zip(*POSITION_NAMES, strict=True))
     named = [column for column in numeric if not (table.header and _is_label(table, column))]
     first, second = ([_words(table.name(column)) for column in named] + [set(), set()])[:2]
-    misplaced = first & (y_names | _HEIGHT_NAMES) or second & (x_names | _HEIGHT_NAMES)
+    misplaced = first & (y_names | HEIGHT_NAMES) or second & (x_names | HEIGHT_NAMES)
     if misplaced or (len(named) > 3 and (table.header or _counts_up(table.columns[named[0]]))):
         raise ValueError(
             adit.Message(f"line {_top_line(table)}: the columns are not clear; ", _WAY_OUT)
@@ -241,7 +215,7 @@ def _coordinates_by_order(table: Table, numeric: list[int]) -> list[int]:
     return named[:2]
 
 
-def _top_line(table: Table) -> int:
+def _top_line(table: Cells) -> int:
     return table.header.line if table.header else table.lines[0]
 
 
@@ -250,15 +224,15 @@ def _counts_up(cells: list[str]) -> bool:
     return all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells) > 1
 
 
-def _is_numeric(table: Table, column: int) -> bool:
+def is_numeric(table: Cells, column: int) -> bool:
     """Tell whether a column is meant to hold numbers; a few other cells are then errors."""
     cells = table.columns[column]
     judged = cells[:: 1 + len(cells) // 100]
-    is_height = table.name(column).lower() in _HEIGHT_NAMES
+    is_height = table.name(column).lower() in HEIGHT_NAMES
     return is_height or 2 * sum(map(is_number, judged)) >= len(judged)
 
 
-def _is_label(table: Table, column: int) -> bool:
+def _is_label(table: Cells, column: int) -> bool:
     name = table.name(column)
     if table.header and name in ("", "#"):
         return True

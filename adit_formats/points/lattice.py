@@ -4,7 +4,7 @@ import decimal
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import NamedTuple
 
 import shared_codec as adit
@@ -33,6 +33,25 @@ class Lattice(NamedTuple):
     y: list[int]
     origin: tuple[Decimal, Decimal]
     step: Decimal
+
+
+def check_merge(merge: str | None) -> None:
+    """Refuse an unknown way to merge."""
+    if merge is not None and merge not in MERGES:
+        raise ValueError(f"merge takes one of {', '.join(MERGES)}, not {merge!r}")
+
+
+def parse_resolution(resolution: float | str | Decimal | None) -> Decimal | None:
+    """Return the step that the option means."""
+    if resolution is None:
+        return None
+    try:
+        step = Decimal(str(resolution))
+        if 0 < float(step) < float("inf"):
+            return step
+    except (InvalidOperation, ValueError):
+        pass
+    raise ValueError(f"resolution takes a positive number, not {resolution!r}")
 
 
 def fit_lattice(x: list[Decimal], y: list[Decimal], resolution: Decimal | None) -> Lattice:

@@ -1,9 +1,13 @@
 """Numbers as people and spreadsheets write them."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
-from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 import shared_codec as adit
 
@@ -16,8 +20,10 @@ _OTHER_SPELLINGS = str.maketrans(
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 #: How pandas and R write NaN.
 MISSING = ("", "NA")
-_DOUBLE_DIGITS = 15
-_SHORT_AND_PLAIN = re.compile(rf"(?=.{{1,{_DOUBLE_DIGITS}}}$)-?\d+(\.\d+)?")
+#: Up to here, a float holds every whole number.
+LARGEST_EXACT_FLOAT = 1 << 53
+_PLAIN = re.compile(r"-?\d{1,15}(\.\d+)?", re.ASCII)
+_WHOLE = re.compile(r"[-+]?\d+")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -42,8 +48,10 @@ def _possible_marks(cell: str) -> str:
     return "".join(mark for mark in _MARKS if _PATTERNS[mark].fullmatch(cell))
 
 
-def decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> str:
-    """Return the decimal mark of a file, from the first number that can have only one.
+def decimal_mark(
+    columns: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str
+) -> str | None:
+    """Return the decimal mark of the first number that can have only one; None if none has any.
 
     Raises
     ------
@@ -79,49 +87,54 @@ def decimal_mark(columns: Sequence[Sequence[str]], lines: Sequence[int], delimit
                 adit.OnlyInPython(" (decimal= in Python)"),
             )
         )
-    return found.pop() if found else "."
+    return found.pop() if found else None
 
 
 def _mark_in(cell: str) -> str:
     return "," if "," in cell else "." if "." in cell else ""
 
 
-def parse_column(
-    cells: Sequence[str], lines: Sequence[int], name: str, mark: str, short_lines: set[int] | None
-) -> list[Decimal]:
-    """Return the exact numbers of a column, or raise a ValueError that names the line.
+def plain_numbers(
+    cells: Sequence[str], lines: Sequence[int], name: str, mark: str, may_lack: bool
+) -> list[str]:
+    """Return the numbers of a column as Python writes them, or raise an error that names the line.
 
-    A value may be NaN, infinite or missing, but not missing from one of the `short_lines`, which
-    may have been cut. For a coordinate, which must be finite, those are None.
+    If it `may_lack` some, those become NaN.
     """
     pattern, to_python = _PATTERNS[mark], _TO_PYTHON[mark]
-    if mark == "." and all(map(_SHORT_AND_PLAIN.fullmatch, cells)):  # Many times faster.
-        return list(map(Decimal, cells))
+    if mark == "." and all(map(_PLAIN.fullmatch, cells)):  # Many times faster.
+        return list(cells)
     numbers = []
     for line, cell in zip(lines, cells, strict=True):
-        is_missing = cell in MISSING and short_lines is not None and line not in short_lines
-        if is_missing or (short_lines is not None and _NOT_FINITE.fullmatch(cell)):
-            numbers.append(Decimal("nan" if is_missing else cell))
+        if (may_lack and cell in MISSING) or _NOT_FINITE.fullmatch(cell):
+            numbers.append("nan" if cell in MISSING else cell)
             continue
         text = cell.translate(_OTHER_SPELLINGS)
         if not pattern.fullmatch(text):
-            raise ValueError(
-                f"line {line}: {name} {_fault(cell, mark)}; correct or remove the line"
-            )
-        text = text.translate(to_python)
-        if not math.isfinite(float(text)):
+            raise bad_cell(line, name, _fault(cell, mark))
+        numbers.append(text.translate(to_python))
+        if not math.isfinite(float(numbers[-1])):
             raise ValueError(f"line {line}: {name} is {cell!r:.40}, which is too large")
-        # Programs print 0.1 as 1.000000000000000056e-01, and mean the double.
-        is_long_fraction = len(text) > _DOUBLE_DIGITS and "." in text
-        numbers.append(Decimal(repr(float(text)) if is_long_fraction else text))
     return numbers
+
+
+def bad_cell(line: int, name: str, fault: str) -> ValueError:
+    """Return the error for a cell that is no usable number."""
+    return ValueError(f"line {line}: {name} {fault}; correct or remove the line")
+
+
+def as_array(numbers: list[str]) -> NDArray[Any]:
+    """Return plain numbers as int64 or float64; or as they are, if neither holds all whole ones."""
+    with contextlib.suppress(ValueError, OverflowError):
+        return np.array(numbers, np.int64)
+    values = np.array(numbers, np.float64)
+    large = (numbers[place] for place in np.flatnonzero(abs(values) >= LARGEST_EXACT_FLOAT))
+    return np.array(numbers, object) if any(map(_WHOLE.fullmatch, large)) else values
 
 
 def _fault(cell: str, mark: str) -> str:
     if not cell:
         return "is empty"
-    if _NOT_FINITE.fullmatch(cell):
-        return f"is {cell!r}, which is no position"
     if is_number(cell):
         return f"is {cell!r:.40}, not a number with the decimal mark '{mark}'"
     odd = next(

@@ -1,30 +1,24 @@
-"""Reading point files."""
+"""Reading point files, as tables or as samples."""
 
+import contextlib
+import io
 import os
-from collections.abc import Callable, Sequence
-from decimal import Decimal, InvalidOperation
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from typing import IO, Any
 from warnings import warn as python_warning
 
 import numpy as np
-from numpy.typing import NDArray
 
 import shared_codec as adit
-from adit_formats.content import Content, Request, listing, warn_of_lost
-from adit_formats.points.columns import Table, choose_columns, find_table, with_marked_rows
-from adit_formats.points.lattice import MERGES, Lattice, fit_lattice, merge_repeats
-from adit_formats.points.model import (
-    COLUMNS,
-    Points,
-    default_names,
-    unguarded,
-)
-from adit_formats.points.numbers import MISSING, decimal_mark, is_number, parse_column
-from adit_formats.points.text import decode_text, split_rows
+from adit_formats.content import Content, Request, Runs, Warn, listing, warn_of_lost
+from adit_formats.points.columns import no_value
+from adit_formats.points.lattice import check_merge, parse_resolution
+from adit_formats.points.model import COLUMNS, Points, default_names, points_of, unguarded
+from adit_formats.points.sheet import Sheet
 
-_LARGEST_EXACT_FLOAT = 1 << 53
-_INTEGER_TYPES = ("uint8", "uint16", "int16", "int32", "int64", "uint64")
+#: Only samples take these options of the command, so each asks for them.
+_FOR_SAMPLES = {"merge", "resolution", "method", *adit.pictures.LOSSY_OPTIONS} - {"max_error"}
 
 
 def read_points(
@@ -53,7 +47,7 @@ def read_points(
     decimal : {".", ","}, optional
         The decimal mark, for a file that leaves it in doubt.
     encoding : str, optional
-        The code page of a file that is not Unicode. The default is Windows-1252.
+        The code page of a file that is neither Unicode nor Windows-1252.
     warn : callable, optional
         Takes a message about what was left out.
 
@@ -67,127 +61,99 @@ def read_points(
     ValueError
         With the line number, for anything that is wrong or ambiguous.
     """
-    data = Path(source).read_bytes() if isinstance(source, str | os.PathLike) else source.read()
-    return _parse(data, warn, columns, merge, resolution, decimal, encoding)[0]
+    with opened(source) as stream:
+        return _samples(stream, warn, columns, merge, resolution, decimal, encoding)[0]
 
 
-def read(data: bytes, request: Request) -> Content:
+@contextlib.contextmanager
+def opened(source: str | os.PathLike[str] | IO[bytes]) -> Iterator[IO[bytes]]:
+    """Yield a file that starts where the source is, and that can seek."""
+    if not isinstance(source, str | os.PathLike):
+        yield io.BytesIO(source.read())
+        return
+    with open(source, "rb") as stream:
+        yield stream if stream.seekable() else io.BytesIO(stream.read())
+
+
+def read(stream: IO[bytes], request: Request) -> Content:
     """Read a point file for the command, which tells of titles and comments too."""
     request.pick(["the points"])
-    found, skipped = _parse(data, request.warn, **request.point_options)
-    if skipped:
-        request.warn(f"not kept: the titles, units and comments in line {listing(skipped)}")
-    return request.content(found.samples, metadata=found.metadata)
+    options = request.point_options
+    data: Runs | adit.Samples
+    if _FOR_SAMPLES.isdisjoint({*options, *request.options}):
+        chosen = (options.get(name) for name in ("columns", "decimal", "encoding"))
+        sheet = Sheet(stream, *chosen, keeps_all=True)
+        data, metadata = _runs(sheet, request.warn)
+    else:
+        (data, metadata), sheet = _samples(stream, request.warn, **options)
+    if sheet.skipped:
+        request.warn(f"not kept: the titles, units and comments in line {listing(sheet.skipped)}")
+    return request.content(data, metadata=metadata)
 
 
-def _parse(
-    data: bytes,
-    warn: Callable[[str], None],
+def _runs(sheet: Sheet, warn: Warn) -> tuple[Runs, adit.Metadata]:
+    given = [unguarded(sheet.head.name(column)) for column in sheet.kept]
+    usual = dict(zip(sheet.chosen, ["x", "y", *default_names(len(sheet.chosen) - 2)], strict=True))
+    names: dict[str, int] = {}
+    for column, name in zip(sheet.kept, given, strict=True):
+        name = name or ("" if sheet.head.header else usual.get(column)) or f"column {column + 1}"
+        while name in names:
+            name += "_"
+        names[name] = column
+    _warn_of_text(sheet, warn)
+    _warn_of_gaps(
+        [sheet.head.label(at) for at, each in sheet.missing.items() if len(each) > 1], warn
+    )
+
+    def tables() -> Iterator[adit.Table]:
+        for block in sheet.blocks():
+            columns = dict(zip(names, block.arrays, strict=True))
+            numeric = {at: name for name, at in names.items() if columns[name].dtype != object}
+            axes = [numeric[at] for at in sheet.chosen if at in numeric][:3]
+            yield adit.Table(columns, axes=axes if {*sheet.chosen[:2]} <= numeric.keys() else ())
+
+    about: dict[str, Any] = {"header": given} if sheet.head.header and given != [*names] else {}
+    if gaps := {name: min(sheet.missing[at]) for name, at in names.items() if at in sheet.missing}:
+        about["gaps"] = gaps
+    return Runs(tables, sheet.rows), {"attributes": {COLUMNS: about}} if about else {}
+
+
+def _samples(
+    stream: IO[bytes],
+    warn: Warn,
     columns: Sequence[str | int] | None = None,
     merge: str | None = None,
     resolution: float | str | Decimal | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> tuple[Points, list[str]]:
-    """Return the points, and the numbers of the lines that are neither data nor header."""
-    if merge is not None and merge not in MERGES:
-        raise ValueError(f"merge takes one of {', '.join(MERGES)}, not {merge!r}")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal takes '.' or ',', not {decimal!r}")
-    step = None if resolution is None else _parse_resolution(resolution)
-
-    text, encoding_guessed = decode_text(data, encoding)
-    rows, delimiter = split_rows(text)
-    table = find_table(rows, delimiter)
-    chosen, left_out = choose_columns(table, columns)
-    table = with_marked_rows(table, chosen)
-    mark = decimal or decimal_mark([table.columns[i] for i in chosen], table.lines, delimiter)
-    x, y, *channels = (
-        parse_column(
-            table.columns[i],
-            table.lines,
-            table.label(i),
-            mark,
-            None if i in chosen[:2] else table.short_lines,
+) -> tuple[Points, Sheet]:
+    check_merge(merge)
+    step = parse_resolution(resolution)
+    sheet = Sheet(stream, columns, decimal, encoding, keeps_all=False)
+    head, blocks = sheet.head, list(sheet.blocks())
+    if len(sheet.kept) < 3:
+        raise no_value(head.lines[0])
+    arrays = list(map(np.concatenate, zip(*(block.arrays for block in blocks), strict=True)))
+    lines = [line for block in blocks for line in block.lines]
+    points = points_of(arrays, [unguarded(head.name(at)) for at in sheet.kept], lines, merge, step)
+    if merge is None and len(points.samples) < len(lines):
+        warn(
+            f"rows that repeat another are kept once: there are {len(lines) - len(points.samples)}"
         )
-        for i in chosen
-    )
-    lattice, channels = merge_repeats(fit_lattice(x, y, step), channels, table.lines, merge)
-    shape = max(lattice.y) + 1, max(lattice.x) + 1
-    samples = adit.Samples(np.array(lattice.x), np.array(lattice.y), _to_array(channels), shape)
-
-    names = [unguarded(table.name(column)) for column in chosen]
-    if encoding_guessed and not "".join(names).isascii():
-        warn(f"read {', '.join(names)} as Windows-1252; if that is wrong, use --encoding")
-    _warn_of_rows(table, chosen, len(table.lines) - len(samples) if merge is None else 0, warn)
-    warn_of_lost(map(table.label, left_out), warn)
-    metadata = _metadata(lattice, names, _remainders(samples, channels))
-    return Points(samples, metadata), [str(row.line) for row in table.skipped]
+    _warn_of_text(sheet, warn)
+    _warn_of_gaps(list(map(head.label, sheet.missing)), warn)
+    filled = (at for at, cells in enumerate(head.columns) if any(cells) and columns is None)
+    warn_of_lost((head.label(at) for at in filled if at not in sheet.kept), warn)
+    return points, sheet
 
 
-def _warn_of_rows(
-    table: Table, chosen: list[int], repeats: int, warn: Callable[[str], None]
-) -> None:
-    if repeats:
-        warn(f"rows that repeat another are kept once: there are {repeats}")
-    unused = [row for row in table.skipped if len(row.cells) == len(table.columns)]
-    if lines := [str(row.line) for row in unused if all(is_number(row.cells[i]) for i in chosen)]:
-        warn(f"not kept: the points that are commented out, in line {listing(lines)}")
-    if gaps := [table.label(i) for i in chosen if not set(MISSING).isdisjoint(table.columns[i])]:
-        warn(f"missing values are stored as NaN, in {listing(gaps)}")
+def _warn_of_text(sheet: Sheet, warn: Warn) -> None:
+    if sheet.is_in_doubt:
+        warn("read the text as Windows-1252; if that is wrong, use --encoding")
+    if sheet.commented_out:
+        warn(f"not kept: the points that are commented out, in line {listing(sheet.commented_out)}")
 
 
-def _metadata(lattice: Lattice, names: list[str], remainders: dict[str, Any]) -> adit.Metadata:
-    metadata: adit.Metadata = {}
-    if any(lattice.origin):
-        metadata["origin"] = lattice.origin
-    if lattice.step != 1:
-        metadata["scale"] = lattice.step, lattice.step
-    if any(names[2:]) and tuple(names[2:]) != default_names(len(names) - 2):
-        metadata["channel_names"] = tuple(names[2:])
-    about: dict[str, Any] = (
-        {"names": names[:2]} if any(names[:2]) and names[:2] != ["x", "y"] else {}
-    )
-    if about := about | ({"remainders": remainders} if remainders else {}):
-        metadata["attributes"] = {COLUMNS: about}
-    return metadata
-
-
-def _remainders(samples: adit.Samples, channels: list[list[Decimal]]) -> dict[str, list[int]]:
-    order, found = np.lexsort((samples.x, samples.y)).tolist(), {}
-    for number, channel in enumerate(channels if samples.values.dtype.kind == "f" else ()):
-        finite = [value for value in channel if value.is_finite()]
-        # Written with an exponent, a number is a float, however large.
-        is_whole = all(value.as_tuple().exponent == 0 for value in finite)
-        if is_whole and max(map(abs, finite), default=0) > _LARGEST_EXACT_FLOAT:
-            values = (channel[row] for row in order)
-            found[str(number)] = [
-                int(each) - int(float(each)) if each.is_finite() else 0 for each in values
-            ]
-    return found
-
-
-def _parse_resolution(resolution: float | str | Decimal) -> Decimal:
-    try:
-        step = Decimal(str(resolution))
-        if 0 < float(step) < float("inf"):
-            return step
-    except (InvalidOperation, ValueError):
-        pass
-    raise ValueError(f"resolution takes a positive number, not {resolution!r}")
-
-
-def _to_array(channels: list[list[Decimal]]) -> NDArray[Any]:
-    """Return the values in the smallest integer type that holds them, or else as float64."""
-    dtype: Any = np.float64
-    if all(
-        number.is_finite() and number == int(number) for channel in channels for number in channel
-    ):
-        lowest, highest = min(map(min, channels)), max(map(max, channels))
-        limits = (np.iinfo(name) for name in _INTEGER_TYPES)
-        dtype = next(
-            (each.dtype for each in limits if each.min <= lowest <= highest <= each.max), dtype
-        )
-    convert = float if dtype is np.float64 else int
-    values = np.array([list(map(convert, channel)) for channel in channels], dtype)
-    return values[0] if len(channels) == 1 else np.ascontiguousarray(values.T)
+def _warn_of_gaps(labels: list[str], warn: Warn) -> None:
+    if labels:
+        warn(f"missing values are stored as NaN, in {listing(labels)}")

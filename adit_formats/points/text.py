@@ -1,26 +1,26 @@
-"""From the bytes of a point file to rows of cells."""
+"""From the bytes of a point file to lines, and to rows of cells."""
 
-import codecs
 import csv
+import io
+import itertools
 import re
 import statistics
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
+import charset_normalizer
+
+import shared_codec as adit
 from adit_formats.points.numbers import is_number
 
 #: In order of preference. A space stands for any run of white space.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_LINES_TO_JUDGE_BY, _JUDGED_LENGTH = 200, 2000
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-MAX_LINE_LENGTH, MAX_COLUMNS = 100_000, 10_000
-_LINE_ENDS = "\n\r\x85\u2028\u2029"
-_LINE_END = re.compile(r"\r{0,2}\n|[\r\x85\u2028\u2029]")
+_LINES_TO_JUDGE_BY, _JUDGED_LENGTH, _MOST_FIRST_LINES = 200, 2000, 100_000
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_JUDGED_BYTES, _ABOVE_ASCII = 1 << 20, bytes(range(128, 256))
+#: Blocks of lines grow from the first size to the second, in characters.
+_FIRST_BLOCK, _LARGEST_BLOCK = 1 << 15, 1 << 21
+MAX_LINE_LENGTH = 100_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 # A spreadsheet's error value, such as #N/A or #DIV/0!, is a bad cell and no comment.
 _COMMENT = re.compile(r'\s*"?(?!#(N/A|[A-Z/0]+[!?]))(#+|//|%|>|!)')
@@ -38,78 +38,112 @@ class Row(NamedTuple):
     is_comment: bool = False
     #: Of a comment that may be data: its cells with the mark, as part of a name.
     as_data: "Row | None" = None
+    has_remark: bool = False  # A comment followed its cells.
 
 
-def decode_text(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    """Return the text of a file, and whether its code page had to be guessed."""
-    encoding = encoding or _marked_encoding(data)
-    try:
-        text, guessed = data.decode(encoding or "utf-8"), False
-    except LookupError:
-        raise ValueError(f"encoding takes a name such as cp1251, not {encoding!r}") from None
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"byte {error.start} is not valid in {encoding}") from None
-        # Digits are the same in every code page, so a wrong guess can only garble a name.
-        text, guessed = data.decode("cp1252", errors="replace"), True
-    text = text.rstrip("\0")
-    _check_lines(text)
-    if "\0" in text:
-        raise ValueError("this is not a text file; save a spreadsheet as CSV first")
-    return text.translate(_INVISIBLE), guessed
+def encoding_of(stream: IO[bytes]) -> str:
+    """Return the encoding that the start of a file has."""
+    stream.seek(0)
+    start = stream.read(_JUDGED_BYTES)
+    whole = start.rstrip(_ABOVE_ASCII) if len(start) == _JUDGED_BYTES else start
+    found = charset_normalizer.from_bytes(
+        whole, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False
+    ).best()
+    if found is None:
+        raise ValueError("the encoding of this text is not known; name it with --encoding")
+    return found.encoding
 
 
-def _check_lines(text: str) -> None:
-    start = 0
-    while len(text) - start > MAX_LINE_LENGTH:
-        end = max(text.rfind(mark, start, start + MAX_LINE_LENGTH + 1) for mark in _LINE_ENDS)
-        if end < 0:
+class Lines:
+    """The lines of a file, from its start, in blocks."""
+
+    def __init__(self, stream: IO[bytes], encoding: str) -> None:
+        stream.seek(0)
+        try:
+            self._text = io.TextIOWrapper(stream, encoding)
+        except LookupError:
+            raise ValueError(f"encoding takes a name such as cp1251, not {encoding!r}") from None
+        self._size = _FIRST_BLOCK
+        self.count = 0  # Of those that have been taken.
+
+    def __del__(self) -> None:
+        if hasattr(self, "_text") and not self._text.closed:
+            self._text.detach()  # Or it would close the stream.
+
+    def take(self) -> list[str]:
+        """Return the next block, which is empty at the end."""
+        try:
+            text = self._text.read(self._size) + self._text.readline(MAX_LINE_LENGTH + 1)
+        except UnicodeError:
             raise ValueError(
-                f"line {len(_LINE_END.findall(text, 0, start)) + 1} has more than "
-                f"{MAX_LINE_LENGTH} characters, which is the limit; give each point a line"
+                f"after line {self.count} the text is not valid in {self._text.encoding}; "
+                "name its encoding with --encoding"
+            ) from None
+        self._size = min(4 * self._size, _LARGEST_BLOCK)
+        lines = text.translate(_INVISIBLE).rstrip("\0").splitlines() or [""] * bool(text)
+        if max(map(len, lines), default=0) > MAX_LINE_LENGTH:
+            place = next(at for at, line in enumerate(lines, 1) if len(line) > MAX_LINE_LENGTH)
+            raise ValueError(
+                f"line {self.count + place} has more than {MAX_LINE_LENGTH} characters, "
+                "which is the limit; give each point a line"
             )
-        start = end + 1
+        if "\0" in text.rstrip("\0"):
+            raise ValueError("this is not a text file; save a spreadsheet as CSV first")
+        self.count += len(lines)
+        return lines
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: digits have a zero byte on one side.
-    even, odd = (data[start:4096:2] for start in (0, 1))
-    if 2 * odd.count(0) > len(odd) and not even.count(0):
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and not odd.count(0):
-        return "utf-16-be"
-    return None
+def first_rows(lines: Lines) -> tuple[list[Row], str]:
+    """Return enough rows to tell a file's layout, and the delimiter that finds the most numbers."""
+    block: list[str] = []
+    content = 0
+    while (
+        content < _LINES_TO_JUDGE_BY and len(block) < _MOST_FIRST_LINES and (more := lines.take())
+    ):
+        block += more
+        content += sum(bool(line.strip()) and not _COMMENT.match(line) for line in more)
+    delimiter = _find_delimiter([line for line in block if any(map(str.isalnum, line))])
+    return split_rows(block, lines, delimiter), delimiter
 
 
-def split_rows(text: str) -> tuple[list[Row], str]:
-    """Return the rows that are not empty, and the delimiter that finds the most numbers."""
-    lines = _LINE_END.split(text)
-    delimiter = _find_delimiter([line for line in lines if any(map(str.isalnum, line))])
-    rows, numbered = [], enumerate(lines, 1)
+def split_rows(
+    block: list[str], lines: Lines, delimiter: str, ends_in_text: bool = False
+) -> list[Row]:
+    """Return the rows of the last block that are not empty. An open quotation takes more lines."""
+    rows, numbered = [], enumerate(block, lines.count - len(block) + 1)
+
+    def following() -> Iterator[str]:
+        for place in itertools.count(number - lines.count + len(block)):
+            if place == len(block):
+                block.extend(lines.take())
+            if place == len(block):
+                return
+            yield next(numbered)[1]
+
     for number, line in numbered:
         comment = _COMMENT.match(line)
         is_data = comment is None or _score(line, delimiter) >= _LEAST_NUMBERS
-        following = (line for _, line in numbered) if is_data else None
         try:
-            row = _row(number, _split(line, delimiter, following))
+            cells = _split(line, delimiter, following() if is_data else None)
         except csv.Error:
             raise ValueError(f"line {number}: a quotation mark is never closed") from None
+        bare = _without_remark(line, cells, delimiter, ends_in_text)
+        row = _row(number, bare)._replace(has_remark=bare != cells)
         if comment:
-            bare = _row(number, _split(line[comment.end() :], delimiter))
-            row = bare._replace(is_comment=True, as_data=row if is_data else None)
+            bare = _cells(line[comment.end() :], delimiter)
+            row = _row(number, bare)._replace(is_comment=True, as_data=row if is_data else None)
         rows += [row] * bool(row.cells)
-    return rows, delimiter
+    return rows
 
 
 def _row(number: int, cells: list[str]) -> Row:
-    width = len(cells)
+    width, cells = len(cells), list(cells)
     while cells and not cells[-1]:
         cells.pop()
-    if len(cells) > MAX_COLUMNS:
-        raise ValueError(f"line {number} has {len(cells)} cells, and the limit is {MAX_COLUMNS}")
+    if len(cells) > adit.MAX_COLUMNS:
+        raise ValueError(
+            f"line {number} has {len(cells)} cells, and the limit is {adit.MAX_COLUMNS}"
+        )
     return Row(number, cells, width)
 
 
@@ -133,25 +167,39 @@ def _typical_score(lines: list[str], delimiter: str) -> int:
 
 def _score(line: str, delimiter: str) -> int:
     """Count the numbers of a line. One cell that holds them all is none."""
-    cells = _split(line, delimiter)
+    cells = _cells(line, delimiter)
     if delimiter == "," and any(is_number(cell) and " " in cell for cell in cells):
         return 0  # "1,5 200,5" is two numbers, not three.
     return sum(map(is_number, cells)) if any(cells[1:]) else 0
 
 
+def _cells(line: str, delimiter: str) -> list[str]:
+    return _without_remark(line, _split(line, delimiter), delimiter, False)
+
+
 def _split(line: str, delimiter: str, following: Iterator[str] | None = None) -> list[str]:
     """Return the cells of a record, which takes `following` lines while a quotation is open."""
-    if delimiter == " ":
-        return _words(line)
+    if delimiter == " ":  # A unit in brackets stays with its name.
+        words = _WORD.findall(line)
+        return [
+            bare + unit.strip() if bare else text.replace('""', '"') for text, bare, unit in words
+        ]
     cells = _record(line, delimiter, following) if '"' in line else line.split(delimiter)
-    cells = [cell.strip() for cell in cells]
+    return [cell.strip() for cell in cells]
+
+
+def _without_remark(line: str, cells: list[str], delimiter: str, ends_in_text: bool) -> list[str]:
+    """Return the cells before any comment. One after a column of text is part of that text."""
     if "#" not in line and "//" not in line:
         return cells
     for place, cell in enumerate(cells):
-        before = _before_remark(cell, place == len(cells) - 1)
+        if f'"{cell}' in line:  # Nothing in quotation marks is a comment.
+            continue
+        follows_number = cell.startswith("#") and is_number(cells[place - 1])
+        if delimiter == " " and place and (cell in ("#", "//") or follows_number):
+            return cells[:place]
+        before = _before_remark(cell, place == len(cells) - 1 and not ends_in_text)
         if before is not None:
-            if f'"{cell}' in line:  # Nothing in quotation marks is a comment.
-                break
             return [*cells[:place], before]
     return cells
 
@@ -183,16 +231,3 @@ def _before_remark(cell: str, is_last: bool) -> str | None:
     if remark and (is_last or is_number(cell[: remark.start()].strip())):
         return cell[: remark.start()].strip()
     return None
-
-
-def _words(line: str) -> list[str]:
-    """Split at white space. A unit in brackets stays with its name."""
-    words: list[str] = []
-    for quoted, bare, unit in _WORD.findall(line):
-        follows_number = bare.startswith("#") and bool(words) and is_number(words[-1])
-        if words and (bare in ("#", "//") or follows_number):
-            break
-        if "#" in bare and (number := _before_remark(bare, False)):
-            return [*words, number]
-        words.append(bare + unit.strip() if bare else quoted.replace('""', '"'))
-    return words

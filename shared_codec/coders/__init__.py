@@ -10,6 +10,7 @@ from shared_codec.kernels.imports import on_first_use
 
 if TYPE_CHECKING:
     from shared_codec.coders import (
+        cells,
         contours,
         correction,
         deltas,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "cells",
     "contours",
     "correction",
     "deltas",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from shared_codec.container import chunks
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.folding import Folding, read_folding
-from shared_codec.container.header import Header, read_header
+from shared_codec.container.header import Header, read_header, write_header
 from shared_codec.container.index import Index
 from shared_codec.container.metadata import FOLDING_TAG, INDEX_TAG, join, split
 from shared_codec.container.records import (
@@ -35,6 +35,11 @@ class Contents:
     body: list[Record]
     folding: Folding | None = None
     cut_at: int | None = None  # The `max_bytes` that left some of the file out.
+
+    @property
+    def annex_start(self) -> int | None:
+        """Where the picture's records end, if anything follows them."""
+        return self.header.annex and len(self.header_bytes) + self.header.annex.record_bytes
 
     @property
     def is_exact(self) -> bool:
@@ -116,6 +121,8 @@ def contents_after(
                 Option("max_bytes"), f" must be at least {len(header_bytes)}, this file's header"
             )
         )
+    if header.annex:
+        reader.data = reader.data[: reader.position + header.annex.record_bytes]
     records = RecordReader(reader, math.inf if max_bytes is None else max_bytes)
     body = list(records)
     is_readable = records.checked_bytes or isinstance(records.fault, TruncatedError)
@@ -154,11 +161,14 @@ def cut_contents(blob: Blob, max_bytes: int) -> Contents:
 
 
 def rewritten(contents: Contents) -> bytes:
-    """Return the valid file that has just these contents."""
+    """Return the valid file that has just these contents, and so no annex."""
     metadata = contents.metadata
     if metadata and contents.cut_at is not None:  # The index would be void.
         kept = join(
             {tag: each for tag, each in split(metadata.payload).items() if tag != INDEX_TAG}
         )
         metadata = metadata._replace(payload=kept) if kept else None
-    return write_checked(contents.header_bytes, ([metadata] if metadata else []) + contents.body)
+    header = contents.header_bytes
+    if contents.header.annex:
+        header = write_header(contents.header._replace(annex=None))
+    return write_checked(header, ([metadata] if metadata else []) + contents.body)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
-from shared_codec.container.limits import MAX_CHANNELS, MAX_FRAMES, MAX_SIDE
+from shared_codec.container.limits import MAX_CHANNELS, MAX_FILE_BYTES, MAX_FRAMES, MAX_SIDE
 from shared_codec.errors import (
     PARTIAL,
     DamagedError,
@@ -22,7 +22,8 @@ from shared_codec.errors import (
 )
 
 MAGIC = b"\xadIT"
-VERSION = 1
+#: The second is the first with an annex. A conformance file holds 2 to be too new, for ever.
+VERSION, ANNEXED_VERSION = 1, 3
 DTYPES = ("b1", "u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
 METHODS = ("raster", "tree", "mesh", "grid")
 #: Tile sides are multiples of this, so that reduced tiles fit together.
@@ -30,6 +31,7 @@ TILE_UNIT = 64
 MAX_GROUP_LENGTH = 64
 
 _CHANNELS_FOLLOW = 7
+_ALL_SECTIONS = (1 << 32) - 1
 #: The widths of the bit fields of the two flag bytes, from the lowest bit.
 _TYPE_FIELDS = (4, 1, 2, 1)  # dtype, big-endian, method, has parts
 _FORM_FIELDS = (3, 2, 1, 2)  # channels, axes after the channel axis, is a stack, source
@@ -49,6 +51,21 @@ class Source(enum.IntEnum):
 
 _SOURCES = tuple(Source)
 _DTYPES_BY_ORDER = [[np.dtype(order + name) for name in DTYPES] for order in "<>"]
+
+
+class Section(enum.IntFlag, boundary=enum.KEEP):
+    """What an annex may hold."""
+
+    TABLE = 1
+
+
+class AnnexHeader(NamedTuple):
+    """What follows the picture's records, and where."""
+
+    sections: Section
+    record_bytes: int  # From the end of the header to the annex.
+    directory_bytes: int
+    directory_checksum: int
 
 
 class Part(NamedTuple):
@@ -82,6 +99,16 @@ class Header(NamedTuple):
     tile_width: int = MAX_SIDE
     group_length: int = MAX_GROUP_LENGTH
     has_parts: bool = False  # Whether the body interleaves parts; it must if there are several.
+    annex: AnnexHeader | None = None
+
+    @property
+    def version(self) -> int:
+        """That of the format."""
+        return ANNEXED_VERSION if self.annex else VERSION
+
+    def holds(self, section: Section) -> bool:
+        """Tell whether the file has an annex with this section."""
+        return self.annex is not None and section in self.annex.sections
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -210,7 +237,7 @@ def write_header(header: Header) -> bytes:
         channels = min(header.channels, _CHANNELS_FOLLOW)
         axes_after = len(header.shape) - 1 - header.channel_axis
     form = (channels, axes_after, header.is_stack, header.source)
-    data = MAGIC + bytes([VERSION, _pack(kind, _TYPE_FIELDS), _pack(form, _FORM_FIELDS)])
+    data = MAGIC + bytes([header.version, _pack(kind, _TYPE_FIELDS), _pack(form, _FORM_FIELDS)])
     data += varint(header.width - 1, header.height - 1)
     if channels == _CHANNELS_FOLLOW:
         data += varint(header.channels - 1)
@@ -221,7 +248,7 @@ def write_header(header: Header) -> bytes:
         data += varint(*(-(-side // TILE_UNIT) for side in sides), header.group_length)
     if header.source in (Source.ARRAY_WITH_NODATA, Source.MASKED_ARRAY):
         data += write_value(header.marker, dtype)
-    return data
+    return data + varint(*header.annex or ())
 
 
 def read_header(reader: FieldReader) -> Header:
@@ -232,13 +259,14 @@ def read_header(reader: FieldReader) -> Header:
         raise NotAditError(f"this is not an ADIT file: {found}")
     try:
         version = reader.take(len(MAGIC) + 1)[-1]
-        if version > VERSION:
+        if version not in (0, VERSION, ANNEXED_VERSION):
             raise TooNewError(
                 f"the file has format version {version} and needs a newer version of pillow-adit"
             )
         if version == 0:
             raise DamagedError("the file is damaged: there is no format version 0")
-        return _read_fields(reader)
+        header = _read_fields(reader)
+        return header if version == VERSION else header._replace(annex=_read_annex(reader))
     except OutOfBytesError:
         raise TruncatedError(
             Message(
@@ -274,6 +302,12 @@ def _read_fields(reader: FieldReader) -> Header:
     form = height, width, max(channels, 1), frames, dtype, channel_axis, bool(is_stack)
     parts = tile_height, tile_width, group_length, bool(has_parts)
     return Header(*form, _SOURCES[source], marker, METHODS[method], *parts)
+
+
+def _read_annex(reader: FieldReader) -> AnnexHeader:
+    sections = Section(reader.varint("the sections of the annex", _ALL_SECTIONS, 1))
+    sizes = (reader.varint("a size in the header", MAX_FILE_BYTES) for _ in range(2))
+    return AnnexHeader(sections, next(sizes), next(sizes), reader.varint("a checksum"))
 
 
 def write_value(value: Scalar | None, dtype: np.dtype[Any]) -> bytes:

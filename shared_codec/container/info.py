@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shared_codec.container import metadata
-from shared_codec.container.contents import Contents, read_contents
-from shared_codec.container.header import VERSION, Source
+from shared_codec.container.annex import Annex
+from shared_codec.container.contents import Contents
+from shared_codec.container.header import Section, Source
 from shared_codec.container.limits import MAX_SIDE
+from shared_codec.container.outline import read_outline
 from shared_codec.container.reader import Reader
 from shared_codec.container.records import Kind
+from shared_codec.errors import DamagedError, TruncatedError
 from shared_codec.keywords import Metadata
-from shared_codec.storage.base import Blob, Location, StorageOptions, as_bytes
+from shared_codec.storage.base import Location, StorageOptions
 
 
 class Layer(NamedTuple):
@@ -54,6 +57,8 @@ class Description:
         Its index in `shape`.
     is_stack, is_samples : bool
         Whether `shape` has an axis of frames; whether the file was made from `Samples`.
+    is_table : bool
+        Whether it holds a `Table`. All else then describes its preview, a raster of mean heights.
     nodata : scalar or None
         As it was given to `encode`.
     version : int
@@ -77,6 +82,7 @@ class Description:
     version: int
     metadata: Metadata
     tile_shape: tuple[int, int] = field(default=(MAX_SIDE, MAX_SIDE), kw_only=True)
+    is_table: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -120,24 +126,48 @@ def description_of(contents: Contents) -> Description:
     return Description(**_facts(contents))
 
 
-def inspect(blob: Blob, *, partial: bool = False) -> Info:
+def inspect(
+    source: Location, *, partial: bool = False, storage_options: StorageOptions | None = None
+) -> Info:
     """Check a file and list its layers. Nothing is decoded.
 
     Parameters
     ----------
-    blob : bytes
-        An ADIT file.
+    source : bytes, path, URL or binary file
     partial : bool
         Accept a file that is cut or damaged, and list what precedes the fault.
+    storage_options : dict, optional
+        As for `load`.
 
     Returns
     -------
     Info
     """
-    contents = read_contents(blob, partial=partial)
-    if not partial:
-        contents.check_index()
-    layers = [
+    reader = Reader(source, storage_options)
+    with contextlib.closing(reader.storage):
+        contents = reader.contents(None, partial)
+        if not partial:
+            contents.check_index()
+        layers, size = _layers(contents), reader.size()
+        with contextlib.suppress(*(DamagedError, TruncatedError) * partial):
+            if contents.header.annex:
+                annex = Annex(reader)
+                annex.check()
+                layers, size = layers + _sections(contents, annex), annex.end
+    is_exact = contents.is_exact
+    if contents.header.holds(Section.TABLE):
+        is_exact = any(layer.coder == "table" and layer.max_error == 0 for layer in layers)
+    return Info(**_facts(contents), size=size, lossless=is_exact, layers=layers)
+
+
+def _sections(contents: Contents, annex: Annex) -> list[Layer]:
+    if not contents.header.holds(Section.TABLE):
+        return []
+    return [Layer("table", annex.end_of(Section.TABLE), read_outline(annex).max_error)]
+
+
+def _layers(contents: Contents) -> list[Layer]:
+    return [
         Layer(
             record.kind.name.lower().removeprefix("contour_").removeprefix("extended_"),
             record.end,
@@ -148,13 +178,18 @@ def inspect(blob: Blob, *, partial: bool = False) -> Info:
         not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.AS_CHANNELS, Kind.EXTENDED)
         and (record.complete or not record.kind.is_holes)
     ]
-    size = len(as_bytes(blob))
-    return Info(**_facts(contents), size=size, lossless=contents.is_exact, layers=layers)
 
 
-def verify(blob: Blob) -> None:
-    """Raise the matching `AditError` unless the file is whole and every checksum holds."""
-    inspect(blob)
+def verify(source: Location, *, storage_options: StorageOptions | None = None) -> None:
+    """Raise the matching `AditError` unless the file is whole and every checksum holds.
+
+    Parameters
+    ----------
+    source : bytes, path, URL or binary file
+    storage_options : dict, optional
+        As for `load`.
+    """
+    inspect(source, storage_options=storage_options)
 
 
 def _facts(contents: Contents) -> dict[str, Any]:
@@ -172,6 +207,7 @@ def _facts(contents: Contents) -> dict[str, Any]:
         ),
         "is_samples": header.source == Source.SAMPLES,
         "nodata": None if marker is None else marker.item(),
-        "version": VERSION,
+        "is_table": header.holds(Section.TABLE),
+        "version": header.version,
         "metadata": metadata.unpack(record.payload) if record and record.complete else {},
     }

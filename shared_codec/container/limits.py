@@ -5,6 +5,10 @@ from shared_codec.pictures.axes import MAX_CHANNELS as MAX_CHANNELS
 MAX_SIDE = 1 << 20
 MAX_FRAMES = 1 << 24
 MAX_METADATA_BYTES = 16 << 20
+MAX_FILE_BYTES = 1 << 50
+#: Of a table. A cell's values are its rows times the table's columns.
+MAX_COLUMNS, MAX_CELL_ROWS, MAX_CELL_VALUES = 10_000, 1 << 16, 1 << 21
+MAX_BATCH_ROWS = 1 << 22
 
 #: Coders take integers from 0 to `MAX_CODE`; wider values reach them through a value map.
 MAX_CODE_BITS = 20

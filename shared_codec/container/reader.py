@@ -29,6 +29,8 @@ from shared_codec.storage.sources import storage_of
 
 #: More than a header and a record's framing take.
 _HEADER_BYTES = 128
+#: A file of up to this size is read whole in one request, whether or not it has an annex.
+_FIRST_READ_BYTES = 1 << 20
 #: A gap of up to this fraction of the file is read, to save a request.
 _GAP_FRACTION, _MAX_GAP_BYTES = 150, 1 << 17
 
@@ -115,9 +117,17 @@ class Reader:
         with self._lock:
             key = None if max_bytes is None else check_byte_count(max_bytes), partial
             if key not in self._contents:
-                data = self.checkable_prefix(max_bytes)
+                data = self._picture() if max_bytes is None else self.checkable_prefix(max_bytes)
                 self._contents = {key: read_contents(data, max_bytes=max_bytes, partial=partial)}
             return self._contents[key]
+
+    def _picture(self) -> Blob:
+        """Return the whole file, or perhaps only what precedes its annex."""
+        start = FieldReader(memoryview(self._prefix or self.prefix(_FIRST_READ_BYTES)))
+        if not self._is_whole and (annex := read_header(start).annex):
+            return self.prefix(start.position + annex.record_bytes)
+        size = self.storage.size()
+        return self.prefix(size and size + 1)  # Past its end, which shows that it is whole.
 
     def parts(self, numbers: Sequence[int], rounds: int) -> dict[int, list[Record]] | None:
         """Read the first rounds of parts; None if the index proves void, as in a cut file."""
@@ -160,7 +170,7 @@ class Reader:
         needed = (
             span for chunks in wanted for chunk in chunks for span in chunk if span[1] > len(known)
         )
-        requests = _merged(needed, gap)
+        requests = merged(needed, gap)
         fetched = self.storage.read_spans(requests) if requests else []
         answers = [known, *(memoryview(answer) for answer in fetched)]
         starts = [0, *(start for start, _ in requests)]
@@ -175,7 +185,7 @@ class Reader:
         return zip(*joined, strict=True)
 
 
-def _merged(spans: Iterable[Span], gap: int) -> list[Span]:
+def merged(spans: Iterable[Span], gap: int) -> list[Span]:
     """Join rising spans that are at most `gap` apart."""
     merged: list[Span] = []
     for start, end in spans:

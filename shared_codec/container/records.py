@@ -190,12 +190,14 @@ def end_of_last_block(reader: FieldReader) -> int:
     size = len(reader.data)
     with contextlib.suppress(DamagedError):  # Reading the records will tell.
         for _ in range(MAX_RECORDS):
-            length = read_record_header(reader).length
-            start = reader.position
+            header = read_record_header(reader)
+            start, length = reader.position, header.length
             reader.position += length + checksum_bytes(length)
             if reader.position >= size:
                 ends = (start + end + checksum_bytes(end) for _, end in _blocks(length))
                 return next(end for end in ends if end >= size)
+            if header.last:
+                break
     return size
 
 

@@ -82,7 +82,7 @@ class Request:
 
     def area(self, header: Header | Description) -> tuple[range, range]:
         """Return the rows and columns of the window, widened to whole blocks of `reduce`."""
-        height, width = self.shape or (header.height, header.width)
+        height, width = header.height, header.width
         if self.window is None:
             return range(height), range(width)
         rows, columns = range(height)[self.window[0]], range(width)[self.window[1]]
@@ -110,7 +110,7 @@ class Request:
     def size(self, header: Header | Description) -> tuple[int, int]:
         """Return the height and width of the result."""
         rows, columns = self.area(header)
-        return len(rows[:: self.reduce]), len(columns[:: self.reduce])
+        return self.shape or (len(rows[:: self.reduce]), len(columns[:: self.reduce]))
 
     def check_size(self, header: Header, frames: int) -> None:
         """Refuse to make more than `max_pixels`, for a result of this many frames."""

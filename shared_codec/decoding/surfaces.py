@@ -78,13 +78,14 @@ def draw_samples(
 ) -> Iterator[tuple[Area, Values]]:
     """Yield the strips (h, w, channels) of samples that are interpolated over their canvas.
 
-    The pixels lie at the centres of blocks of `reduce`, or make up a picture of any `size`. Only
-    a `window` of them is drawn, in strips of whole squares of `unit`.
+    The pixels lie at the centres of blocks of `reduce`, and only a `window` of them is drawn, in
+    strips of whole squares of `unit`. With a `size`, so many pixels reach across that window.
     """
-    is_plain = size in (None, canvas) and reduce == 1
+    spans = [range(side)[::reduce][span] for side, span in zip(canvas, window, strict=True)]
+    is_plain = size in (None, tuple(map(len, spans))) and reduce == 1
     refinement = 1 if is_plain else min(MAX_SIDE // max(canvas), _MAX_REFINEMENT)
     rows, columns = (
-        _pixel_centres(side, refinement, reduce, size[axis] if size else None)[window[axis]]
+        _pixel_centres(spans[axis], side, refinement, size[axis] if size else None)
         for axis, side in enumerate(canvas)
     )
     usable = np.isfinite(values).all(axis=1)
@@ -101,16 +102,18 @@ def draw_samples(
         yield area, pixels
 
 
-def _pixel_centres(side: int, refinement: int, reduce: int, count: int | None) -> Coordinates:
-    """Return where pixels lie: at the centres of reduced blocks, or from edge to edge."""
-    last = (side - 1) * refinement
+def _pixel_centres(span: range, side: int, refinement: int, count: int | None) -> Coordinates:
+    """Return where pixels lie: at the centres of a span's blocks, or from edge to edge of it."""
+    first, length = span[0] * refinement, (span[-1] - span[0]) * refinement
     if count is None:
-        centres = (2 * np.arange(0, side, reduce) + reduce - 1) * refinement // 2
+        centres = (
+            (2 * np.arange(span.start, span.stop, span.step) + span.step - 1) * refinement // 2
+        )
     elif count == 1:
-        centres = np.array([last // 2])
+        centres = np.array([first + length // 2])
     else:
-        centres = (2 * last * np.arange(count) + count - 1) // (2 * (count - 1))
-    return np.minimum(centres, last).astype(np.int32)
+        centres = first + (2 * length * np.arange(count) + count - 1) // (2 * (count - 1))
+    return np.minimum(centres, (side - 1) * refinement).astype(np.int32)
 
 
 def _as_counts(values: Values) -> tuple[Counts, Callable[[Counts], Values]]:

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.samples import Samples
+from shared_codec.table import Table
 
 
-def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
+def jobs() -> Iterator[tuple[NDArray[Any] | Samples | Table, dict[str, Any]]]:
     """Yield the data and the options of each job."""
     random = np.random.default_rng(0)
     rows, columns = np.mgrid[:48, :48]
@@ -37,6 +38,8 @@ def jobs() -> Iterator[tuple[NDArray[Any] | Samples, dict[str, Any]]]:
         )
         yield large.astype(dtype), {"max_error": 2}
     yield stack, {}
+    yield Table({"x": x, "y": y, "z": grey[y, x] / 4}), {}
+    yield Table({"x": np.arange(800_000), "y": np.zeros(800_000, np.uint8)}), {}  # In boxes.
     yield np.stack([np.roll(grey, step) for step in range(5)]), {"psnr": 35}
     yield stack, {"method": "grid", "max_bytes": 200}
     yield sparse, {}

@@ -153,21 +153,32 @@ def code_bit_in(
 @inline
 def peek(decoder: RangeCoder, total: int) -> int:
     """Return a count that lies in the next symbol's share of `total`; `code_share` must follow."""
-    unit = np.uint64(decoder.state.range) // np.uint64(total)
-    return clamp(int(np.int64(np.uint64(decoder.state.low) // unit)), 0, total - 1)
+    return peek_in(take_window(decoder), total)
+
+
+@inline
+def peek_in(window: Window, total: int) -> int:
+    """`peek` for hot loops."""
+    unit = np.uint64(window.range) // np.uint64(total)
+    return clamp(int(np.int64(np.uint64(window.low) // unit)), 0, total - 1)
 
 
 @inline
 def code_share(coder: RangeCoder, start: int, size: int, total: int) -> None:
     """Code the symbol that has `size` counts from `start`, of a `total` up to `MAX_TOTAL`."""
-    state = coder.state
-    unit = int(np.int64(np.uint64(state.range) // np.uint64(total)))
-    state.low += -unit * start if state.decoding else unit * start
-    state.range = unit * size if start + size < total else state.range - unit * start
-    for _ in range(WINDOW_WORDS - 1):
-        if state.range < _MIN_RANGE:
-            state.low = _shift_word(coder, state.low)
-            state.range <<= WORD_BITS
+    put_window(coder, code_share_in(coder, take_window(coder), start, size, total))
+
+
+@inline
+def code_share_in(coder: RangeCoder, window: Window, start: int, size: int, total: int) -> Window:
+    """`code_share` for hot loops."""
+    unit = int(np.int64(np.uint64(window.range) // np.uint64(total)))
+    low = window.low + (-unit * start if window.decoding else unit * start)
+    span = unit * size if start + size < total else window.range - unit * start
+    for _ in range(1 if total <= CERTAIN else WINDOW_WORDS - 1):
+        if span < _MIN_RANGE:
+            low, span = _shift_word(coder, low), span << WORD_BITS
+    return Window(low, span, window.decoding)
 
 
 @inline

@@ -8,8 +8,10 @@ the attributes. `holes` tells samples from their absence, `loss` what loss may t
 
 from shared_codec.pictures import text
 from shared_codec.pictures.axes import (
+    HEIGHT_NAMES,
     MAX_CHANNELS,
     MAX_IMPLIED_CHANNELS,
+    POSITION_NAMES,
     channels_last,
     find_channel_axis,
     frame_channel_axis,
@@ -58,6 +60,7 @@ from shared_codec.pictures.reduction import reduced_pixels
 __all__ = [
     "DISPLAY_MODES",
     "FRAME_PROPERTIES",
+    "HEIGHT_NAMES",
     "LAYOUTS",
     "LOSSY_OPTIONS",
     "MAX_CHANNELS",
@@ -65,6 +68,7 @@ __all__ = [
     "METADATA_KEYWORDS",
     "PALETTE_MODES",
     "PLAIN_MODES",
+    "POSITION_NAMES",
     "SOURCE_HEADER",
     "Look",
     "NoSuchFrameError",

@@ -1,4 +1,4 @@
-"""Which axes of an array are channels and frames."""
+"""Which axes of an array are channels and frames, and what a table calls its axes."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,16 @@ MAX_IMPLIED_CHANNELS = 4
 MAX_CHANNELS = 1 << 12
 #: As in OME-TIFF, the samples of a pixel go before other channels.
 _CHANNEL_LETTERS = "SC"
+#: Names for x and for y, in lower case, of which the first pair in a table gives the positions.
+POSITION_NAMES = (
+    ({"x"}, {"y"}),
+    ({"easting", "eastings"}, {"northing", "northings"}),
+    ({"longitude", "lon", "long", "lng"}, {"latitude", "lat"}),
+    ({"east"}, {"north"}),
+    ({"column", "col"}, {"row"}),
+    ({"e"}, {"n"}),
+)
+HEIGHT_NAMES = {"z", "elevation", "elev", "height", "depth", "altitude", "alt", "value"}
 
 
 def find_channel_axis(

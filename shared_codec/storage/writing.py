@@ -5,7 +5,8 @@ import errno
 import io
 import os
 import stat
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 from shared_codec.storage.base import Blob
@@ -14,10 +15,44 @@ from shared_codec.storage.base import Blob
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 #: The folder or the file is not ours, or the file is mounted by itself, as into a container.
 _CANNOT_RENAME = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
+_SPOOLED_BYTES, _COPIED_BYTES = 16 << 20, 1 << 20
+
+
+class Spool(tempfile.SpooledTemporaryFile[bytes]):
+    """A binary file in memory, which moves to the folder of temporary files once it is large.
+
+    Parameters
+    ----------
+    pieces : iterable of bytes, optional
+        Its first content. Iterating over a spool gives all its content in pieces.
+    """
+
+    def __init__(self, pieces: Iterable[Blob] = ()) -> None:
+        super().__init__(_SPOOLED_BYTES)
+        for piece in pieces:
+            self.write(piece)
+
+    def __iter__(self) -> Iterator[bytes]:
+        self.seek(0)
+        return iter(lambda: self.read(_COPIED_BYTES), b"")
+
+    def __len__(self) -> int:
+        place, size = self.tell(), self.seek(0, os.SEEK_END)
+        self.seek(place)
+        return size
+
+    def __reduce__(self) -> tuple[type["Spool"], tuple[list[bytes]]]:
+        return Spool, (list(self),)
+
+    def __del__(self) -> None:
+        self.close()
+
+
+Writable = Blob | Spool
 
 
 def write_file(
-    path: str | os.PathLike[str] | IO[bytes], blob: Blob, *, overwrite: bool = True
+    path: str | os.PathLike[str] | IO[bytes], blob: Writable, *, overwrite: bool = True
 ) -> None:
     """Write bytes to a temporary file beside `path`, and then rename that.
 
@@ -29,7 +64,7 @@ def write_file(
     ----------
     path : str, path or binary file
         An open file gets every byte, or there is an error.
-    blob : bytes
+    blob : bytes or Spool
     overwrite : bool, optional
         False raises `FileExistsError` for a file that is there, even one that has just appeared.
     """
@@ -41,19 +76,23 @@ def write_file(
         raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
 
 
-def _write_fully(stream: IO[bytes], blob: Blob) -> None:
-    if not isinstance(stream, io.RawIOBase):
-        stream.write(blob)
-        getattr(stream, "flush", lambda: None)()
-        return
-    rest = memoryview(blob).cast("B")
-    while rest:  # Without a buffer, a write may take only some of the bytes.
+def _write_fully(stream: IO[bytes], blob: Writable) -> None:
+    for piece in blob if isinstance(blob, Spool) else [blob]:
+        if isinstance(stream, io.RawIOBase):
+            _write_unbuffered(stream, memoryview(piece).cast("B"))
+        else:
+            stream.write(piece)
+    getattr(stream, "flush", lambda: None)()
+
+
+def _write_unbuffered(stream: io.RawIOBase, rest: memoryview) -> None:
+    while rest:  # A write may take only some of the bytes.
         if not (count := stream.write(rest)):
             raise BlockingIOError(errno.EAGAIN, "the stream takes no more bytes")
         rest = rest[count:]
 
 
-def _write(path: str, blob: Blob, overwrite: bool) -> None:
+def _write(path: str, blob: Writable, overwrite: bool) -> None:
     try:
         old = os.stat(path)
     except FileNotFoundError:
@@ -67,14 +106,14 @@ def _write(path: str, blob: Blob, overwrite: bool) -> None:
     _replace(os.path.realpath(path), blob, old)
 
 
-def _create(path: str, blob: Blob, overwrite: bool) -> None:
+def _create(path: str, blob: Writable, overwrite: bool) -> None:
     with _draft(path, blob, None) as draft:
         if not overwrite:  # Of several writers, only one gets the name.
             open(path, "xb").close()
         os.replace(draft, path)
 
 
-def _replace(path: str, blob: Blob, old: os.stat_result) -> None:
+def _replace(path: str, blob: Writable, old: os.stat_result) -> None:
     with contextlib.ExitStack() as stack:
         try:
             # Even for a write in place, the draft proves that there is room, and outlives a crash.
@@ -88,7 +127,7 @@ def _replace(path: str, blob: Blob, old: os.stat_result) -> None:
 
 
 @contextlib.contextmanager
-def _draft(path: str, blob: Blob, old: os.stat_result | None) -> Iterator[str]:
+def _draft(path: str, blob: Writable, old: os.stat_result | None) -> Iterator[str]:
     """Yield the name of a whole new file beside `path`. It is removed unless it is renamed."""
     draft = os.path.join(os.path.dirname(path), f".adit-{os.urandom(8).hex()}.part")
     try:
@@ -113,7 +152,7 @@ def _copy_attributes(path: str, old: os.stat_result, target: str) -> None:
             os.setxattr(target, name, os.getxattr(path, name))
 
 
-def _overwrite(path: str, blob: Blob) -> None:
+def _overwrite(path: str, blob: Writable) -> None:
     """Write in place. After any failure, Ctrl-C included, the old bytes are put back."""
     with open(path, "r+b", buffering=0) as stream:
         old = stream.readall()

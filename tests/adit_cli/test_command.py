@@ -191,7 +191,7 @@ def test_a_format_that_cannot_hold_the_values(run):
 
 def test_point_files(run):
     Path("lake.csv").write_text(SURVEY + "-93.68702,49.689,-12\n")
-    assert "lines 4 and 5; merge them with --merge" in run("encode lake.csv", 1).err
+    assert "lines 4 and 5; merge them with --merge" in run("encode lake.csv --method auto", 1).err
     run("encode lake.csv --merge max")
     run("decode lake.adit back.csv")
     assert Path("back.csv").read_text() == SURVEY

@@ -124,3 +124,14 @@ def test_meshes_of_odd_pictures(picture, options):
 def test_bad_samples_name_the_first_offender(arguments, words):
     with pytest.raises(ValueError, match=words):
         adit.Samples(*arguments, (4, 4))
+
+
+def test_a_window_of_a_vast_canvas_is_drawn_at_any_shape():
+    x, y = np.array([0, 199_999, 0, 199_999]), np.array([0, 0, 199_999, 199_999])
+    blob = adit.encode(adit.Samples(x, y, x + 2.0 * y, (200_000, 200_000)))
+    window = (1000, 1101), (500, 701)
+    rows, columns = np.mgrid[1000:1101, 500:701]
+    expected = columns + 2.0 * rows
+    np.testing.assert_allclose(adit.decode(blob, window=window), expected, atol=1e-3)
+    small = adit.decode(blob, window=window, shape=(11, 5))
+    np.testing.assert_allclose(small, expected[::10, ::50], atol=1e-3)
