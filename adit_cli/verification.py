@@ -55,7 +55,7 @@ def _fault_of_table(source: Runs, file: adit.Spool, options: dict[str, Any]) -> 
 def _fault_of_rows(true: adit.Table, test: adit.Table, options: dict[str, Any]) -> str | None:
     if true == test:
         return None
-    if true[:0] != test[:0] or not options.get("max_error"):
+    if true[:0] != test[:0] or not adit.asks_for_loss(options):
         return "its columns differ"
     for name in true:
         if name not in true.axes and adit.Table({name: true[name]}) != adit.Table(

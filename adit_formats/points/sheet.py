@@ -22,7 +22,6 @@ _TEXT = _TYPES[-1]
 #: With these, a block may have comments, quotations or guarded formulas.
 _NOT_PLAIN = "#", "//", "%", ">", "!", '"', "'", "(", "["
 _LEADING_ZERO = re.compile(r"0(?<![\w.,]0)(?<![eE][-+]0)\d")
-_UNSURE_ENCODING = "cp1252"
 
 
 class Block(NamedTuple):
@@ -73,7 +72,7 @@ class Sheet:
         # Text in any other column makes that a column of text, which loses nothing.
         self._strict = {*self.chosen[:2], *self._numeric[:3]} if keeps_all else {*self.chosen}
         self._types = dict.fromkeys(self.kept, _TYPES[0])
-        self._is_unsure = encoding is None and self._encoding == _UNSURE_ENCODING
+        self._is_unsure = encoding is None and self._encoding == text.CODE_PAGE
         self._long_integers: set[int] = set()
         self._scan()
 

@@ -3,6 +3,8 @@
 import csv
 import io
 import itertools
+import json
+import math
 import re
 import statistics
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ from adit_formats.points.numbers import is_number
 #: In order of preference. A space stands for any run of white space.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _LINES_TO_JUDGE_BY, _JUDGED_LENGTH, _MOST_FIRST_LINES = 200, 2000, 100_000
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+CODE_PAGE = "cp1252"
 _JUDGED_BYTES, _ABOVE_ASCII = 1 << 20, bytes(range(128, 256))
 #: Blocks of lines grow from the first size to the second, in characters.
 _FIRST_BLOCK, _LARGEST_BLOCK = 1 << 15, 1 << 21
@@ -46,8 +48,9 @@ def encoding_of(stream: IO[bytes]) -> str:
     stream.seek(0)
     start = stream.read(_JUDGED_BYTES)
     whole = start.rstrip(_ABOVE_ASCII) if len(start) == _JUDGED_BYTES else start
+    allowed = [json.detect_encoding(start).removesuffix("-sig"), CODE_PAGE]
     found = charset_normalizer.from_bytes(
-        whole, cp_isolation=_ENCODINGS, threshold=1, preemptive_behaviour=False
+        whole, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
     ).best()
     if found is None:
         raise ValueError("the encoding of this text is not known; name it with --encoding")

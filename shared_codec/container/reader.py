@@ -123,11 +123,13 @@ class Reader:
 
     def _picture(self) -> Blob:
         """Return the whole file, or perhaps only what precedes its annex."""
+        is_new = not self._prefix
         start = FieldReader(memoryview(self._prefix or self.prefix(_FIRST_READ_BYTES)))
         if not self._is_whole and (annex := read_header(start).annex):
             return self.prefix(start.position + annex.record_bytes)
-        size = self.storage.size()
-        return self.prefix(size and size + 1)  # Past its end, which shows that it is whole.
+        # An older start is read again, which shows if the file has changed.
+        size = self.storage.size() if is_new else None
+        return self.prefix(size and size + 1)
 
     def parts(self, numbers: Sequence[int], rounds: int) -> dict[int, list[Record]] | None:
         """Read the first rounds of parts; None if the index proves void, as in a cut file."""

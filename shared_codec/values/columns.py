@@ -103,8 +103,13 @@ def join_text(integers: Integers, deflated: bytes, rows: int, dtype: np.dtype[An
         *pieces, rest = zlib.decompress(deflated, _RAW_DEFLATE).split(_END_OF_WORD, rows)
         words: list[Any] = [piece.decode() for piece in pieces]
         words = [word.encode("latin-1") for word in words] if dtype.kind == "S" else words
-        if not rest and integers.view(np.uint64).max() < len(words):
-            return np.array(words, dtype).take(integers)
+        dictionary = np.array(words, dtype)  # That would shorten a word that does not fit.
+        if (
+            not rest
+            and dictionary.tolist() == words
+            and integers.view(np.uint64).max() < len(words)
+        ):
+            return dictionary.take(integers)
     except (zlib.error, UnicodeError):
         pass
     raise DamagedError("the file is damaged: a column's words are not valid")

@@ -59,9 +59,9 @@ def test_a_folder_run_counts_every_file(run):
     Path("in/.hidden").mkdir(parents=True)
     for name in ("slice.001", "slice.002", "nameless", ".hidden/a.png"):
         shutil.copy("photo.png", f"in/{name}")
-    for name in ("a.exr", "b.EXR", "c.las"):
+    for name in ("a.exr", "b.EXR", "c.pdf"):
         Path("in", name).write_bytes(bytes(400))
-    assert "3 converted, 0 failed, 4 skipped (2 .exr, 1 .png, 1 .las)" in run("encode in out").err
+    assert "3 converted, 0 failed, 4 skipped (2 .exr, 1 .png, 1 .pdf)" in run("encode in out").err
     assert sorted(os.listdir("out")) == ["nameless.adit", "slice.001.adit", "slice.002.adit"]
     run("encode in again --strict", 1)
 

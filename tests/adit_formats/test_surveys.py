@@ -21,7 +21,7 @@ import skimage_adit
 from adit_formats.points import Points, format_table, read_points, text
 from adit_formats.surveys import read_survey
 from tests.adit_formats.test_points import EXPECTED, SAME_AS_CLEAN
-from tests.surveys import las_data, survey
+from tools.surveys import las_data, survey
 
 FORMATS = [("1.2", range(4)), ("1.3", (4, 5)), ("1.4", (1, *range(6, 11)))]
 
@@ -117,7 +117,10 @@ def test_a_part_of_a_survey_has_a_true_header(run):
     run("encode a.las")
     x, y = np.median(las.x), np.median(las.y)
     run(f"decode a.adit b.laz --classes 2,9 --box 0,0,{x},{y}")
-    part, back = las[(las.classification == 2) & (las.xyz[:, :2] <= (x, y)).all(axis=1)], laspy.read("b.laz")
+    part, back = (
+        las[(las.classification == 2) & (las.xyz[:, :2] <= (x, y)).all(axis=1)],
+        laspy.read("b.laz"),
+    )
     assert back.points.array.tobytes() == part.points.array.tobytes()
     for name in "mins", "maxs", "number_of_points_by_return":
         assert np.array_equal(getattr(back.header, name), getattr(part.header, name))

@@ -67,6 +67,7 @@ def test_each_fault_has_its_error(prefix, error):
     # A bad value in the metadata does not keep the pixels from being read.
     questions = dict.fromkeys(FILES, "pixels")
     questions |= dict.fromkeys(["bad-metadata-value", "bad-metadata-attributes"], "metadata")
+    questions |= {name: "table" for name in FILES if "survey" in name}
     questions["bad-index"] = "corner"  # A decoder that reads in sequence has no use for it.
     answers = {MANIFEST[name][questions[name]] for name in FILES if name.startswith(prefix)}
     assert answers == {error}

@@ -13,7 +13,7 @@ from scipy.stats import binned_statistic_2d
 
 import shared_codec as adit
 from shared_codec.encoding import tables
-from tests.surveys import flight, survey
+from tools.surveys import flight, survey
 
 SURVEY = survey(20_000)
 BLOB = adit.encode(SURVEY)
@@ -107,7 +107,7 @@ def test_a_bad_table_is_named(columns, options, message):
         adit.Table(columns, **options)
 
 
-@pytest.mark.parametrize("options", [{"quality": 50}, {"max_error": (2, 1)}, {"method": "mesh"}])
+@pytest.mark.parametrize("options", [{"quality": 50}, {"nodata": 0}, {"method": "mesh"}])
 def test_an_option_of_pictures_is_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         adit.encode(SURVEY, **options)

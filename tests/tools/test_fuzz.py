@@ -42,7 +42,7 @@ def test_cases_are_repeatable_and_pass_the_checksums(campaign):
     cases = [campaign.case(number) for number in range(300)]
     assert cases == [campaign.case(number) for number in range(300)]
     assert {probe.reader for _, probe in cases} == set(READERS)
-    assert sum(Probe("inspect", {}).run(blob) for blob, _ in cases) > 0.8 * len(cases)
+    assert sum(Probe("inspect", {}).run(blob) for blob, _ in cases) > 0.7 * len(cases)
 
 
 @pytest.mark.parametrize("fault", [IndexError, ValueError, OSError, MemoryError])

@@ -69,6 +69,18 @@ def _samples(blob: bytes, **options: Any) -> str:
     return f"{_summary(samples.values)} {_checksum(x, y, samples.values)}"
 
 
+def _table(blob: bytes, **options: Any) -> str:
+    table = adit.decode_table(blob, **options)
+    types = ",".join(values.dtype.str[1:] for values in table.columns.values())
+    arrays = [_lines(each) if each.dtype.kind in "USO" else each for each in table.columns.values()]
+    return f"{types} {len(table)}x{len(arrays)} {_checksum(*arrays)}"
+
+
+def _lines(words: NDArray[Any]) -> NDArray[np.uint8]:
+    texts = (word.decode("latin-1") if isinstance(word, bytes) else word for word in words)
+    return np.frombuffer("".join(f"{text}\n" for text in texts).encode(), np.uint8)
+
+
 def _metadata(blob: bytes) -> str:
     def as_text(value: Any) -> str:
         return value.hex() if isinstance(value, bytes) else str(value)
@@ -80,6 +92,7 @@ _READERS: dict[str, Any] = {
     "pixels": _pixels,
     "corner": _corner,
     "samples": _samples,
+    "table": _table,
     "metadata": _metadata,
 }
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import shared_codec as adit
-from tools.conformance import fast_recipes, pyramid_recipes, recipes
+from tools.conformance import fast_recipes, pyramid_recipes, recipes, table_recipes
 
 _DIGITS = 16
 
@@ -33,6 +33,7 @@ def _searches() -> Iterator[tuple[str, bytes]]:
 def digests() -> list[str]:
     """Return a line for each file."""
     files = recipes.files() | fast_recipes.files() | pyramid_recipes.files() | dict(_searches())
+    files |= table_recipes.files()
     return [f"{hashlib.sha256(blob).hexdigest()[:_DIGITS]} {name}" for name, blob in files.items()]
 
 

@@ -110,6 +110,7 @@ def _compile_decoders() -> None:
         for max_bytes in (None, max(len(blob) * 2 // 3, probes.LONGEST_HEADER)):
             options = {"max_pixels": _MANY_PIXELS, "fill": True, "max_bytes": max_bytes}
             Probe("decode", options | {"threads": 1}).run(blob)
+    adit.decode_table(load_files()["survey-scan"])
 
 
 def _memory_in_use() -> int:

@@ -16,12 +16,21 @@ from PIL import Image
 import shared_codec as adit
 from shared_codec.container.chunks import Piece
 from shared_codec.container.contents import read_contents
-from shared_codec.container.fields import varint
-from shared_codec.container.header import DTYPES, MAGIC, METHODS, Header, Source, write_header
+from shared_codec.container.fields import FieldReader, varint
+from shared_codec.container.header import (
+    DTYPES,
+    MAGIC,
+    METHODS,
+    Header,
+    Section,
+    Source,
+    write_header,
+)
 from shared_codec.container.index import write_index
 from shared_codec.container.metadata import INDEX_TAG, split
 from shared_codec.container.records import Kind, Record, write_checked, write_record_header
 from shared_codec.container.rounds import in_rounds
+from tools.conformance.annexes import sections_of, with_sections
 
 #: The edges of the ranges of fields and of integer types.
 _EDGES = [max((1 << bits) + step, 0) for bits in range(66) for step in (-2, -1, 0, 1)]
@@ -41,6 +50,7 @@ class Anatomy:
     parts: dict[int, list[Record]]
     is_complete: bool
     size: int
+    sections: dict[Section, list[bytes]]
 
 
 def dissect(blob: bytes) -> Anatomy | None:
@@ -52,7 +62,11 @@ def dissect(blob: bytes) -> Anatomy | None:
         chunks = [bytes([tag]) + value for tag, value in by_tag.items() if tag != INDEX_TAG]
         parts = {number: contents.records_of(number) for number in numbers}
         if parts and all(parts.values()):
-            return Anatomy(contents.header, chunks, parts, contents.body[-1].complete, len(blob))
+            header, sections = (
+                contents.header._replace(annex=None),
+                sections_of(blob) if contents.header.annex else {},
+            )
+            return Anatomy(header, chunks, parts, contents.body[-1].complete, len(blob), sections)
     return None
 
 
@@ -63,7 +77,8 @@ class Donors:
         self.files = [anatomy for anatomy in map(dissect, blobs) if anatomy]
         # Long files are slow to read, and those with parts have the most ways of being read.
         self.weights = [
-            (1 + 3 * file.header.has_parts) / max(file.size, _SHORT_BYTES) for file in self.files
+            (1 + 3 * (file.header.has_parts or bool(file.sections))) / max(file.size, _SHORT_BYTES)
+            for file in self.files
         ]
         self.chunks = [chunk for file in self.files for chunk in file.metadata]
         self.records: dict[Kind, list[Record]] = defaultdict(list)
@@ -79,7 +94,10 @@ class Mutator:
     def __init__(self, original: Anatomy, donors: Donors, chance: random.Random) -> None:
         self.donors, self.chance = donors, chance
         parts = {number: list(records) for number, records in original.parts.items()}
-        self.file = replace(original, metadata=list(original.metadata), parts=parts)
+        sections = {section: list(pieces) for section, pieces in original.sections.items()}
+        self.file = replace(
+            original, metadata=list(original.metadata), parts=parts, sections=sections
+        )
 
     def mutated(self) -> bytes:
         """Return the file after a few changes."""
@@ -90,6 +108,7 @@ class Mutator:
             self._change_order: 3,
             self._change_metadata: 4 if self.file.metadata else 1,
             self._change_parts: 4 * self.file.header.has_parts,
+            self._change_annex: 100 * bool(self.file.sections),
         }
         count = self._pick(1, 1, 1, 2, 2, 4)
         for change in self.chance.choices(list(weights), list(weights.values()), k=count):
@@ -246,6 +265,24 @@ class Mutator:
                 return _ATTRIBUTES_TAG + zlib.compress(text, wbits=-zlib.MAX_WBITS)
         return self._changed(chunk)
 
+    def _change_annex(self) -> None:
+        pieces = self._pick(*self.file.sections.values())
+        place = self._pick(-1, *[self.chance.randrange(len(pieces))] * 3)
+        pieces[place] = self._changed_piece(pieces[place])
+        if self.chance.random() < 0.1:
+            pieces[:-1] = self.chance.choices(pieces, k=len(pieces) - self._pick(0, 1, 1, 2))
+
+    def _changed_piece(self, piece: bytes) -> bytes:
+        """Mostly keep a piece's length, and reach into the JSON that it may start with."""
+        with contextlib.suppress(adit.AditError, zlib.error):
+            reader = FieldReader(piece)
+            text = zlib.decompress(reader.take(reader.varint("a size")), -zlib.MAX_WBITS)
+            if self.chance.random() < 0.6:
+                deflated = zlib.compress(self._changed(text), wbits=-zlib.MAX_WBITS)
+                return varint(len(deflated)) + deflated + reader.rest()
+        changed = self._changed(piece)
+        return changed[: len(piece)] + piece[len(changed) :] if self._pick(0, 1, 1) else changed
+
     def _change_parts(self) -> None:
         parts = self.file.parts
         number = self._pick(*parts)
@@ -266,7 +303,10 @@ class Mutator:
         data = b"".join(chunk[:1] + varint(len(chunk) - 1) + chunk[1:] for chunk in chunks)
         opening = [Record(Kind.METADATA, self._sometimes_changed(data, 0.1))] if chunks else []
         fields = self._sometimes_changed(write_header(header)[len(MAGIC) :], 0.03)
-        return write_checked(MAGIC + fields, opening + body)
+        blob = write_checked(MAGIC + fields, opening + body)
+        with contextlib.suppress(adit.AditError):
+            return with_sections(blob, self.file.sections) if self.file.sections else blob
+        return blob
 
     def _streams(self) -> tuple[dict[int, bytes], int]:
         """Return the bytes of each part, and how many parts there can be."""

@@ -15,7 +15,7 @@ from PIL import Image
 import shared_codec as adit
 from pillow_adit.plugin import AditImageFile
 from shared_codec.container.fields import FieldReader
-from shared_codec.container.header import Header, Source, read_header
+from shared_codec.container.header import Header, Section, Source, read_header
 from shared_codec.decoding.request import check_request
 
 #: No header is longer, so that a smaller ``max_bytes`` is the caller's fault.
@@ -52,13 +52,20 @@ class Probe(NamedTuple):
 
 def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
     """Return a probe whose options suit the file's header, so that no ValueError is deserved."""
-    reader = chance.choices(list(READERS), [50, 15, 10, 15, 10, 4, 2, 4])[0]
+    header = _header_of(blob)
+    is_table = header is not None and header.holds(Section.TABLE)
+    weights = [50, 15 * (not is_table), 10, 15, 10, 4, 2, 4, 400 * is_table]
+    reader = chance.choices(list(READERS), weights)[0]
     size = max(chance.randint(0, len(blob) * 9 // 8), LONGEST_HEADER)
     if reader in ("inspect", "describe", "truncate"):
         own = {"inspect": {"partial": chance.random() < 0.5}, "truncate": {"max_bytes": size}}
         return Probe(reader, own.get(reader, {}))
     options: dict[str, Any] = {"max_pixels": max_pixels, "threads": 1}
-    header = _header_of(blob)
+    if reader == "decode_table":
+        return Probe(
+            reader,
+            options | {"column": chance.choice([None, 0, -1]), "has_box": chance.random() < 0.3},
+        )
     index = chance.randrange(header.frames) if header else 0
     variations = {"partial": True, "max_bytes": size, "index": index}
     if reader != "decode_samples":
@@ -74,7 +81,6 @@ def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
         is_too_large = header.height * header.width > max_pixels
         if is_too_large or chance.random() < 0.1:
             options |= {"shape": [chance.randint(1, 40), chance.randint(1, 40)], "reduce": 1}
-            options.pop("window", None)
     return Probe(reader, options)
 
 
@@ -98,8 +104,7 @@ def _decode(blob: bytes, **options: Any) -> None:
     picture, header = adit.decode(blob, **options), _header_of(blob)
     assert header is not None
     header = header.of_one_frame() if "index" in options else header
-    rows, columns = check_request(options).area(header)
-    height, width = (len(span[:: options.get("reduce", 1)]) for span in (rows, columns))
+    height, width = check_request(options).size(header)
     shape = header._replace(height=height, width=width).shape
     # Axes of frames that the metadata unfolds leave the size as it is.
     is_right = picture.size == math.prod(shape) and (
@@ -117,6 +122,17 @@ def _decode_samples(blob: bytes, **options: Any) -> None:
     samples = adit.decode_samples(blob, **options)
     if len(samples):  # The constructor checks that they are distinct and on the canvas.
         adit.Samples(samples.x, samples.y, samples.values, samples.shape)
+
+
+def _decode_table(blob: bytes, column: int | None, has_box: bool, **options: Any) -> None:
+    about = adit.describe_table(blob)
+    columns = list(about.dtypes) if column is None else [list(about.dtypes)[column]]
+    box = (0, 0, 5e5 + 9, 3) if has_box and about.axes else None
+    table = adit.decode_table(blob, columns=columns, box=box, **options)
+    _require(
+        len(table) <= about.rows if box else len(table) == about.rows, "the outline gives the rows"
+    )
+    _require(all(table[name].dtype == about.dtypes[name] for name in columns), "and the types")
 
 
 def _iter_frames(blob: bytes, index: int = 0, **options: Any) -> None:
@@ -152,4 +168,5 @@ READERS: dict[str, Callable[..., object]] = {
     "inspect": adit.inspect,
     "describe": adit.describe,
     "truncate": _truncate,
+    "decode_table": _decode_table,
 }

@@ -4,7 +4,7 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { AditError, decode, decodeSamples, inspect } from "../../web/decoder/index.js";
+import { AditError, decode, decodeSamples, decodeTable, inspect } from "../../web/decoder/index.js";
 
 /** @import { Options } from "../../web/decoder/index.js" */
 
@@ -33,6 +33,11 @@ function toJson(value) {
   return `{${Object.entries(value).map((pair) => pair.map(toJson).join(":"))}}`;
 }
 
+/** @param {string[]} words */
+function wordsOf(words) {
+  return new TextEncoder().encode(words.map((word) => `${word}\n`).join(""));
+}
+
 /** @type {{[topic: string]: (bytes: Uint8Array, options: Options) => Promise<string>}} */
 const TOPICS = {
   async pixels(bytes, options) {
@@ -42,6 +47,12 @@ const TOPICS = {
   async samples(bytes, options) {
     const samples = await decodeSamples(bytes, options);
     return summary(samples, [samples.x, samples.y, samples.values]);
+  },
+  async table(bytes, options) {
+    const { rows, columns } = await decodeTable(bytes, options);
+    const pieces = columns.map(({ values }) => (Array.isArray(values) ? wordsOf(values) : values));
+    const dtype = columns.map(({ type }) => type).join();
+    return summary({ dtype, shape: [rows, columns.length] }, pieces);
   },
   async metadata(bytes, options) {
     const { per_frame: byFrame = {}, ...metadata } = inspect(bytes, options).metadata;

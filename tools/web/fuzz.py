@@ -5,6 +5,7 @@ a hang, or a peak of memory over the cap, which needs Linux. Each is saved as a 
 """
 
 import argparse
+import contextlib
 import random
 import re
 import tempfile
@@ -34,9 +35,15 @@ def _take_peak_megabytes(node: Node) -> int:
     return megabytes
 
 
+def _is_table(blob: bytes) -> bool:
+    with contextlib.suppress(adit.AditError):
+        return adit.describe(blob).is_table
+    return False
+
+
 def _difference(blob: bytes, question: str, found: str) -> str:
     """Return how Python's picture differs. A damaged file has none, so errors may differ."""
-    if found.endswith("Error") or not question.startswith("pixels"):
+    if found.endswith("Error") or not question.startswith(("pixels", "table")):
         return ""
     expected = answer(blob, question)
     is_same = expected == found or expected in adit.__all__
@@ -53,6 +60,7 @@ def run(count: int, seed: int, findings: Path, compare: bool = False) -> Counter
             blob = Mutator(chance.choice(donors.files), donors, chance).mutated()
             prefix = f"pixels:{chance.randint(len(blob) // 3, len(blob))}"
             question = chance.choice(["pixels"] * 4 + ["pixels:partial", prefix, "metadata"])
+            question = "table" if _is_table(blob) and chance.random() < 0.8 else question
             path.write_bytes(blob)
             found = node.answer(path, question, maxPixels=MAX_PIXELS)
             if (peak := _take_peak_megabytes(node)) > MAX_MEGABYTES:

@@ -1,6 +1,7 @@
 // The decoder's interface, which docs/browser.md describes.
 
 import { loadCoders } from "./coders/table.js";
+import { readSection, TABLE } from "./container/annex.js";
 import { readMetadata } from "./container/metadata.js";
 import { readParts } from "./container/parts.js";
 import { readContainer } from "./container/records.js";
@@ -87,13 +88,25 @@ export async function decodeSamples(bytes, options = {}) {
 }
 
 /**
- * Test the checksums, and tell what a file holds.
+ * The table of a file, with its rows in their order.
+ * @param {Uint8Array} bytes
+ * @param {{maxPixels?: number}} options
+ */
+export async function decodeTable(bytes, { maxPixels = DEFAULT_MAX_PIXELS } = {}) {
+  const { annex } = readContainer(bytes, {}).header;
+  if (!(annex && annex.sections & TABLE)) throw new TypeError("this file holds no table");
+  const { readTable } = await import("./table/index.js");
+  return withinMemory(() => readTable(readSection(bytes, annex, TABLE), maxPixels));
+}
+
+/**
+ * Test the checksums of the picture, and tell what a file holds.
  * @param {Uint8Array} bytes
  * @param {Options} options
  */
 export function inspect(bytes, options = {}) {
   const container = readContainer(bytes, options);
-  const { dtype, source, frames, channels, height, width } = container.header;
+  const { dtype, source, frames, channels, height, width, annex } = container.header;
   const { shape } = axesOf(container);
   const layers = container.records.map(({ kind, end, complete, bound }) => ({
     kind,
@@ -113,6 +126,7 @@ export function inspect(bytes, options = {}) {
     layers,
     metadata,
     isWhole,
+    isTable: Boolean(annex && annex.sections & TABLE),
   };
 }
 

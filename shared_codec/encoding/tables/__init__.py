@@ -47,7 +47,7 @@ class GrowingTable:
     def __init__(self, options: Options) -> None:
         _check_options(options)
         self._options, self._annex, self._heights = options, AnnexWriter(), Heights()
-        self._outline = Outline([], [], options.max_error[0] if options.max_error else 0, [])
+        self._outline = Outline([], [], options.ladder[-1] if options.ladder else 0, [])
         self._batch: list[NDArray[Any]] = []
         self._waiting = self.rows = 0
 
@@ -219,8 +219,6 @@ def _check_options(options: Options) -> None:
         if name not in _TAKEN_OPTIONS and not np.array_equal(getattr(options, name), default):
             way_out = " does not apply to a table; ", Option("max_error"), " bounds x, y and z"
             raise ValueError(Message(Option(name), *way_out))
-    if len(options.max_error) > 1:
-        raise ValueError(Message("for a table, ", Option("max_error"), " takes one bound"))
 
 
 def _described(columns: Sequence[Column]) -> str:

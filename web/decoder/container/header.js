@@ -5,7 +5,8 @@ import { DTYPES } from "../values/dtypes.js";
 /** @typedef {ReturnType<typeof readHeader>} Header */
 
 const MAGIC = [0xad, 0x49, 0x54];
-const VERSION = 1;
+const [VERSION, ANNEXED_VERSION] = [1, 3];
+const MAX_FILE_BYTES = 2 ** 50;
 const SOURCES = ["array", "nodata", "masked", "samples"];
 const CHANNELS_FOLLOW = 7;
 const TILE_UNIT = 64;
@@ -16,7 +17,7 @@ export const MAX_CHANNELS = 4096;
 
 /** @param {Reader} reader */
 export function readHeader(reader) {
-  checkSignature(reader);
+  const version = readVersion(reader);
   const [first, second] = reader.take(2);
   const dtype = DTYPES[first & 15];
   const hasParts = first >= 128;
@@ -42,7 +43,8 @@ export function readHeader(reader) {
   const marker = source === "nodata" || source === "masked" ? dtype.read(reader) : undefined;
   const axes = { isStack, hasChannelAxis: channelField > 0, axesAfterChannels };
   const parts = { hasParts, tileWidth, tileHeight, tiles, groupLength };
-  return { dtype, source, marker, frames, channels, height, width, ...axes, ...parts };
+  const annex = version === ANNEXED_VERSION ? readAnnexHeader(reader) : undefined;
+  return { dtype, source, marker, annex, frames, channels, height, width, ...axes, ...parts };
 }
 
 /**
@@ -57,11 +59,20 @@ function readSize(reader, limit, subject) {
 }
 
 /** @param {Reader} reader */
-function checkSignature(reader) {
+function readAnnexHeader(reader) {
+  const sections = reader.varint(2 ** 32 - 1, 1);
+  const [recordBytes, directoryBytes] = [0, 1].map(() => reader.varint(MAX_FILE_BYTES));
+  const checksum = reader.varint();
+  return { sections, start: reader.position + recordBytes, directoryBytes, checksum };
+}
+
+/** @param {Reader} reader */
+function readVersion(reader) {
   if (!reader.left || MAGIC.some((byte) => reader.byte() !== byte)) {
     throw new NotAditError("this is not an ADIT file");
   }
   const version = reader.byte();
-  if (version > VERSION) throw new TooNewError(`version ${version} needs a later decoder`);
   check(version, "version");
+  if (version === VERSION || version === ANNEXED_VERSION) return version;
+  throw new TooNewError(`version ${version} needs a later decoder`);
 }

@@ -51,6 +51,7 @@ export const MAX_METADATA_BYTES = 16 << 20;
 export function readContainer(file, { maxBytes, partial }) {
   const reader = new Reader(file.subarray(0, maxBytes));
   const header = readHeader(reader);
+  reader.bytes = reader.bytes.subarray(0, header.annex?.start);
   const scanner = new Scanner(reader);
   try {
     scanner.readRecords();

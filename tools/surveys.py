@@ -1,4 +1,6 @@
-"""Made-up surveys."""
+"""Made-up surveys, for tests and benchmarks."""
+
+from typing import Any
 
 import laspy
 import numpy as np
@@ -6,7 +8,7 @@ import numpy as np
 import shared_codec as adit
 
 
-def flight(count, seed=0):
+def flight(count: int, seed: int = 0) -> dict[str, Any]:
     """Return the columns of a scanner that sweeps to and fro over hills, with echoes in trees."""
     random, pulse = np.random.default_rng(seed), np.arange(count) * 3 // 4
     sweep = int(count**0.5) + 1
@@ -24,11 +26,12 @@ def flight(count, seed=0):
     }
 
 
-def survey(count, seed=0):
+def survey(count: int, seed: int = 0) -> adit.Table:
+    """Return a flight as a table."""
     return adit.Table(flight(count, seed), scales=dict.fromkeys("XYZ", 0.01))
 
 
-def las_data(count, point_format=3, version="1.2"):
+def las_data(count: int, point_format: int = 3, version: str = "1.2") -> Any:
     """Return laspy's file of a flight, with noise in all other dimensions."""
     header = laspy.LasHeader(version=version, point_format=point_format)
     header.scales, header.offsets = np.full(3, 0.01), np.array([1000.0, 0, -50])
