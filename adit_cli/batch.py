@@ -10,8 +10,15 @@ from pathlib import Path
 
 from adit_cli.cluster import on_cluster
 from adit_cli.messages import describe_error, progress_bar, say
-from adit_cli.outputs import Convert, check_target, check_written, write_output
+from adit_cli.outputs import COPIED, Convert, check_target, check_written, write_output
 from adit_cli.planning import PIPE, Input, Job, Plan, located
+from adit_formats.originals import Fate
+
+_FATES = {
+    Fate.IDENTICAL: "come back identical",
+    Fate.SAME_CONTENT: "with the same content",
+    Fate.LOST: "lost something",
+}
 
 
 def run(
@@ -29,7 +36,7 @@ def run(
     With `strict`, a warning is a failure, and so is a skipped file. With `verify`, each new file is
     read back.
     """
-    jobs, sizes = plan.jobs, {}
+    jobs, sizes, fates = plan.jobs, {}, {}
     first_source = {_identity(job.target): job.source for job in reversed(jobs)}
     sources = {_identity(job.source) for job in jobs}
     fractions, stopped = dict.fromkeys(jobs, 0.0), threading.Event()
@@ -46,7 +53,9 @@ def run(
             raise ValueError(f"{job.target} is also the output of {first_source[target]}")
         if target in sources and target not in (PIPE, _identity(job.source)):
             raise ValueError(f"its output {job.target} is another input; name a folder with -o")
-        check_target(job.target, force)
+        is_in_place = job.copy is not None and _identity(job.copy) == _identity(job.source)
+        if not (is_in_place and job.target == job.copy):
+            check_target(job.target, force)
         size = (
             job.source.stat().st_size
             if isinstance(job.source, Path) and job.source.is_file()
@@ -57,9 +66,12 @@ def run(
         notes = list(dict.fromkeys(result.notes))
         if strict and notes:
             raise ValueError(f"{'; '.join(notes)}; without --strict, this is a warning")
-        write_output(job.target, result.data, force)
-        if verify and job.target != PIPE and job.target.is_file():
-            check_written(job.target, result.data)
+        output = job.copy if result.fate == COPIED and job.copy else job.target
+        if not (result.fate == COPIED and is_in_place):
+            write_output(output, result.data, force)
+        if verify and output != PIPE and output.is_file():
+            check_written(output, result.data)
+        fates[job] = result.fate
         sizes[job] = size, len(result.data)
         return notes
 
@@ -80,17 +92,21 @@ def run(
                 failures += _tell_outcome(running[future], future.result)
                 fractions[running[future]] = 1
     if plan.is_batch:
-        say(_summary(list(sizes.values()), failures, plan.skipped))
+        say(_summary(list(sizes.values()), Counter(fates.values()), failures, plan.skipped))
     return int(failures > 0 or (strict and bool(plan.skipped)))
 
 
-def _summary(sizes: list[tuple[int, int]], failures: int, skipped: list[Path]) -> str:
+def _summary(
+    sizes: list[tuple[int, int]], fates: Counter[str | None], failures: int, skipped: list[Path]
+) -> str:
     suffixes = Counter(path.suffix.lower() or "no suffix" for path in skipped).most_common()
     kinds = f" ({', '.join(f'{count} {suffix}' for suffix, count in suffixes)})" if skipped else ""
     before, after = (sum(pair[side] for pair in sizes) for side in (0, 1))
+    copied = f", {fates[COPIED]} {COPIED}" * bool(fates[COPIED])
+    restored = "; " + ", ".join(f"{fates[fate]} {words}" for fate, words in _FATES.items())
     return (
-        f"{len(sizes)} converted, {failures} failed, {len(skipped)} skipped{kinds}; "
-        f"{before} bytes became {after}"
+        f"{len(sizes) - fates[COPIED]} converted, {failures} failed, {len(skipped)} skipped{kinds}"
+        f"{copied}; {before} bytes became {after}{restored * any(map(fates.get, _FATES))}"
     )
 
 

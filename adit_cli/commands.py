@@ -11,7 +11,7 @@ import shared_codec as adit
 from adit_cli import batch, conversions, options, planning, reports, viewing
 from adit_cli.messages import describe_error, printable, progress_bar, say, show
 from adit_cli.planning import Input
-from adit_formats import table
+from adit_formats import originals, table
 from adit_formats.content import Request
 from adit_hook import SUFFIX
 
@@ -66,10 +66,16 @@ def encode(
         chosen["roi"] = conversions.read_mask(Path(chosen["roi"]))
     if chosen.get("channel_axis") == "none":
         chosen["channel_axis"] = None
-    planned = planning.plan(paths, output, table.BY_SUFFIX, lambda source: SUFFIX)
+    is_exact = not (strip or image is not None or adit.asks_for_loss(chosen))
+    is_copied = planning.is_always_lossy if is_exact else None
+    planned = planning.plan(paths, output, table.BY_SUFFIX, lambda source: SUFFIX, is_copied)
     chosen = _share_cores(chosen, planned)
     request = Request(
-        options=chosen, point_options=point_options, image=image, max_pixels=max_pixels
+        options=chosen,
+        point_options=point_options,
+        image=image,
+        max_pixels=max_pixels,
+        keeps_original=is_exact,
     )
     convert = conversions.Encode(request, suffix, strip, verify)
     return batch.run(
@@ -107,12 +113,17 @@ def decode(
     convert = conversions.Decode(_given(keywords), suffix, stretch)
 
     def new_suffix(source: Input) -> str:
+        if suffix:
+            return suffix
         try:
-            return suffix or convert.suffix_for(adit.describe(planning.located(source)))
+            with adit.open(planning.located(source)) as file:
+                return convert.suffix_for(file)
         except OSError:  # The job itself will report it.
-            return suffix or ".png"
+            return ".png"
 
-    planned = planning.plan(paths, output, [SUFFIX], new_suffix)
+    is_restoring = not (suffix or stretch or convert.options.keys() - originals.OPTIONS)
+    is_copied = planning.may_be_a_copy if is_restoring else None
+    planned = planning.plan(paths, output, [SUFFIX], new_suffix, is_copied)
     convert = dataclasses.replace(convert, options=_share_cores(convert.options, planned))
     return batch.run(
         planned, convert, force=force, strict=strict, workers=jobs, scheduler=scheduler

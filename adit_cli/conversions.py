@@ -4,17 +4,17 @@ import io
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_cli import verification
-from adit_cli.outputs import Result
+from adit_cli.outputs import COPIED, Result
 from adit_cli.planning import Input, Job, name_of, opened, read_input
-from adit_formats import privacy, readers, table, writers
-from adit_formats.content import Content, Request, Runs, warn_of_lost
+from adit_formats import originals, privacy, readers, table, writers
+from adit_formats.content import Content, Request, Runs, as_stream, from_start, warn_of_lost
 
 Progress = Callable[[float], None] | None
 
@@ -33,20 +33,55 @@ class Encode:
     def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         notes: list[str] = []
+        with opened(source) as stream:
+            if job.target == job.copy:
+                return _copied(stream)
+            stream, content = self._read(stream, job, notes)
+            stored = originals.with_short_header(content) if content.layout else content
+            blob = _encoded(stored.data, stored.options, progress)
+            if content.layout and isinstance(blob, bytes):
+                blob = originals.kept(blob, content, stream)
+            if content.is_verbatim and len(blob) > (size := stream.seek(0, io.SEEK_END)):
+                if job.copy:
+                    return _copied(stream)
+                notes.append(
+                    f"it grows from {size} bytes to {len(blob)}, as its own compression is lossy; "
+                    "the source is the smaller archive"
+                )
+            with adit.open(as_stream(blob)) as file:
+                fate = originals.fate_of(file, not self.request.is_lossy)
+                if self.verify:
+                    verification.check(
+                        file, content, stream, replace(self.request, warn=notes.append)
+                    )
+        return Result(blob, notes, fate)
+
+    def _read(self, stream: IO[bytes], job: Job, notes: list[str]) -> tuple[IO[bytes], Content]:
+        """Return the source and its content. An ADIT file with an original stands for that."""
         request = replace(self.request, warn=notes.append)
         suffix = self.suffix or table.suffix_of(name_of(job.source))
         for name in job.side_files:
             if name.lower().endswith(_SIDE_FILE_OF_MASK):
-                request.confirm(f"its validity mask is in {name}")
-        warn_of_lost((f"the side file {name}" for name in job.side_files), notes.append)
-        with opened(source) as stream:
-            content, options = readers.load(stream, suffix, request)
-            if self.strip:
-                options["metadata"] = privacy.stripped(options.get("metadata", {}))
-            blob = _encoded(content, options, progress)
-            if self.verify:
-                verification.check(blob, Content(content, options))
-        return Result(blob, notes)
+                request.confirm(f"its validity mask is in {name}", is_in_file=False)
+        lost = [f"the side file {name}" for name in job.side_files]
+        warn_of_lost(lost, notes.append)
+        if adit.is_adit(from_start(stream).read(table.OPENING_BYTES)):
+            with adit.open(from_start(stream)) as file:
+                if own := originals.suffix_of(file):
+                    options = {"max_pixels": request.max_pixels} if request.max_pixels else {}
+                    stream = as_stream(writers.convert(file, own, options, False, notes.append))
+                    suffix = own
+        content = readers.load(from_start(stream), suffix, request)
+        if self.strip:
+            metadata = content.options.get("metadata", {})
+            stripped = privacy.stripped(metadata)
+            content = content._replace(options=content.options | {"metadata": stripped})
+            lost += ["what --strip leaves out"] * privacy.differ(metadata, stripped)
+        return stream, readers.noting(content, "lost", lost)
+
+
+def _copied(stream: IO[bytes]) -> Result:
+    return Result(from_start(stream).read(), [], COPIED)
 
 
 def _encoded(data: Any, options: dict[str, Any], progress: Progress) -> bytes | adit.Spool:
@@ -72,13 +107,16 @@ class Decode:
     def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
         notes: list[str] = []
+        if job.target == job.copy:
+            return Result(adit.fetch(source), [], COPIED)
         options = {**self.options, "progress": progress}
         with adit.open(source) as file:
-            suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(file.description)
+            suffix = self.suffix or table.suffix_of(job.target) or self.suffix_for(file)
             return Result(writers.convert(file, suffix, options, self.stretch, notes.append), notes)
 
-    def suffix_for(self, description: adit.Description) -> str:
+    def suffix_for(self, file: adit.LazyArray) -> str:
         """Return the suffix for an output whose name the user left open."""
+        description = file.description
         renders = not {"width", "shape", "reduce", "fill", "window"}.isdisjoint(self.options)
         if description.is_table and "cell" in self.options:
             return ".tif"
@@ -86,7 +124,7 @@ class Decode:
             self.stretch and not description.is_stack and description.channels <= len("RGBA")
         ):
             return ".png"
-        return writers.natural_suffix(description)
+        return writers.natural_suffix(file, self.options.keys() <= {*originals.OPTIONS})
 
 
 @dataclass(frozen=True)
@@ -103,7 +141,7 @@ class Truncate:
 
 def read_mask(path: Path) -> NDArray[np.bool_]:
     """Return where the image or array in a file is not zero; of colour, in any band but alpha."""
-    mask, options = read_for_comparison(path, Request())[0]
+    mask, options, *_ = read_for_comparison(path, Request())[0]
     if not isinstance(mask, np.ndarray):
         raise ValueError(f"--roi takes an image or an array, and {path} holds points")
     if options.get("channel_axis") == -1:

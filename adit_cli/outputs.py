@@ -1,7 +1,7 @@
 """The result of a conversion, and writing it without harm to a file or a terminal."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +9,9 @@ import shared_codec as adit
 from adit_cli import messages
 from adit_cli.messages import printable
 from adit_cli.planning import PIPE, Job
+from adit_formats.content import pieces_of
+
+COPIED = "copied as they are"
 
 
 class Result(NamedTuple):
@@ -16,15 +19,12 @@ class Result(NamedTuple):
 
     data: bytes | adit.Spool
     notes: list[str]
+    #: What comes back of the source; `COPIED` if these are its own bytes.
+    fate: str | None = None
 
 
 #: Takes the source, the job and a progress callback. On a cluster the source is its bytes.
 Convert = Callable[[Any, Job, Callable[[float], None] | None], Result]
-
-
-def pieces_of(data: bytes | adit.Spool) -> Iterable[bytes]:
-    """Return the bytes of a result, a few at a time if they are many."""
-    return [data] if isinstance(data, bytes) else data
 
 
 def check_written(target: Path, data: bytes | adit.Spool) -> None:

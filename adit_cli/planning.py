@@ -1,8 +1,10 @@
 """Which file becomes which."""
 
 import contextlib
+import functools
 import io
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -32,10 +34,13 @@ class Url:
 
 Input = Path | Url
 
-#: GIS programs keep a picture's mask, place and nodata in files beside it: after its whole name,
+#: Programs keep a picture's mask, place, nodata and notes in files beside it: after its whole name,
 #: or in place of its suffix.
-_AFTER_THE_NAME = ".msk", ".aux.xml"
-_FOR_THE_SUFFIX = ".tfw", ".tifw", ".pgw", ".jgw", ".j2w", ".wld", ".prj", ".xmp", ".wdp"
+_AFTER_THE_NAME = ".msk", ".aux.xml", ".ovr", ".aux", ".xml", ".xmp", ".json"
+_FOR_THE_SUFFIX = re.compile(
+    r"\.((tf|pg|jg|gf|bp|j2)w|(tiff?|png|jpe?g|gif|bmp|jp2)w|wld|prj|tab|hdr|aux|rrd|ovr|rpb|rpc|imd|xmp|xml|json"
+    r"|bvals?|bvecs?|wdp|lax)|_(rpc|mtl|metadata)\.txt"
+)
 
 
 class Job(NamedTuple):
@@ -44,6 +49,8 @@ class Job(NamedTuple):
     source: Input
     target: Path
     side_files: tuple[str, ...] = ()
+    #: For a file that was found in a folder: where it goes if it is copied as it is.
+    copy: Path | None = None
 
 
 class Plan(NamedTuple):
@@ -88,8 +95,7 @@ def find_files(paths: Sequence[str], suffixes: Collection[str]) -> Found:
         count = len(found.files)
         for file in sorted(_all_in(path)):
             name = file.relative_to(path)
-            is_hidden = any(part.startswith(".") for part in name.parts)
-            if not is_hidden and _is_wanted(file, suffixes):
+            if not _is_hidden(name) and _is_wanted(file, suffixes):
                 found.files.append((file, name))
             else:
                 found.skipped.append(file)
@@ -108,13 +114,17 @@ def _all_in(folder: Path) -> Iterator[Path]:
 
 
 def _is_wanted(file: Path, suffixes: Collection[str]) -> bool:
-    if not file.is_file() or file.name.lower().endswith((*_AFTER_THE_NAME, ".ovr")):
+    if not file.is_file() or file.name.lower().endswith(_AFTER_THE_NAME):
         return False
     if table.suffix_of(file) in suffixes or SUFFIX in suffixes:
         return table.suffix_of(file) in suffixes
+    return _by_signature(file) is not None
+
+
+def _by_signature(file: Path) -> table.Format | None:
     with contextlib.suppress(OSError), file.open("rb") as stream:
-        return table.by_signature(stream.read(table.OPENING_BYTES)) is not None
-    return False
+        return table.by_signature(stream.read(table.OPENING_BYTES))
+    return None
 
 
 def plan(
@@ -122,12 +132,15 @@ def plan(
     output: str | None,
     readable: Collection[str],
     new_suffix: Callable[[Input], str],
+    is_copied: Callable[[Path], bool] | None = None,
 ) -> Plan:
     """Pair each input with its output.
 
     Without `output`, the last of several paths is the output unless its suffix is `readable`, or
     it is a file with a known signature. With no output at all, results go beside their sources.
+    Of the files in a folder, readable or not, those that `is_copied` picks keep their names.
     """
+    beside = functools.cache(_names_by_stem)
     last = name_of(as_input(paths[-1]))
     is_input = table.suffix_of(last) in readable or _is_wanted(last, readable)
     if output is None and len(paths) > 1 and not is_input:
@@ -137,22 +150,41 @@ def plan(
     is_single = len(paths) == 1 and not Path(paths[0]).is_dir()
     names_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
     if is_single and not names_folder and (output or files[0][0] == PIPE):
-        return Plan([_job(files[0][0], Path(output or PIPE))], [], False)
+        return Plan([_job(files[0][0], Path(output or PIPE), beside)], [], False)
 
     if any(source == PIPE for source, _ in files) or output == "-":
         raise click.UsageError("'-' stands for one file; it cannot be part of a batch")
     if output is not None and not names_folder and Path(output).suffix:
         raise click.UsageError(f"several files need a folder as their output; write {output}/")
-    jobs = [
-        _job(
-            source,
-            _renamed(
-                Path(output, name) if output else name_of(source), readable, new_suffix(source)
-            ),
-        )
-        for source, name in files
-    ]
+    named, jobs = set(map(as_input, paths)), []
+    for source, name in files:
+        own = Path(output, name) if output else name_of(source)
+        copy = None if source in named else own
+        is_copy = copy and is_copied and is_copied(name_of(source))
+        target = own if is_copy else _renamed(own, readable, new_suffix(source))
+        jobs.append(_job(source, target, beside)._replace(copy=copy))
+    if output and is_copied:
+        # A source that lies beside its own ADIT file comes back from that.
+        taken = {job.target for job in jobs}
+        jobs += [
+            job
+            for job in _copies(skipped, paths, output)
+            if job.target not in taken and is_copied(Path(str(job.source)))
+        ]
+        sources = {job.source for job in jobs}
+        skipped = [file for file in skipped if file not in sources]
     return Plan(jobs, skipped, not is_single)
+
+
+def _copies(files: Sequence[Path], folders: Sequence[str], output: str) -> Iterator[Job]:
+    for file in files:
+        name = next(file.relative_to(each) for each in folders if file.is_relative_to(each))
+        if file.is_file() and not _is_hidden(name):
+            yield Job(file, Path(output, name), copy=Path(output, name))
+
+
+def _is_hidden(name: Path) -> bool:
+    return any(part.startswith(".") for part in name.parts)
 
 
 def _check_not_matched(inputs: Sequence[str], output: Path) -> None:
@@ -178,15 +210,48 @@ def _renamed(path: Path, readable: Collection[str], suffix: str) -> Path:
     return path.with_name(path.name[: len(path.name) - (0 if is_number else len(old))] + suffix)
 
 
-def _job(source: Input, target: Path) -> Job:
+def _names_by_stem(folder: Path) -> dict[str, list[str]]:
+    """Return a folder's files, by each start of their names that a dot or an underscore ends."""
+    found: dict[str, list[str]] = {}
+    with contextlib.suppress(OSError):
+        for name in sorted(os.listdir(folder)):
+            for mark in re.finditer("[._]", name):
+                found.setdefault(name[: mark.start()], []).append(name)
+    return found
+
+
+def _job(source: Input, target: Path, beside: Callable[[Path], dict[str, list[str]]]) -> Job:
     if isinstance(source, Url) or source == PIPE:
         return Job(source, target)
-    names = [source.name + end for end in _AFTER_THE_NAME] + [
-        source.stem + end for end in _FOR_THE_SUFFIX
+    stem, names = (
+        source.name[: len(source.name) - len(table.suffix_of(source))],
+        beside(source.parent),
+    )
+    after = [
+        name
+        for name in names.get(source.name, ())
+        if name[len(source.name) :].lower() in _AFTER_THE_NAME
+    ]
+    instead = [
+        name for name in names.get(stem, ()) if _FOR_THE_SUFFIX.fullmatch(name[len(stem) :].lower())
     ]
     return Job(
-        source, target, tuple(name for name in names if os.path.isfile(source.parent / name))
+        source,
+        target,
+        tuple(name for name in dict.fromkeys(after + instead) if name != source.name),
     )
+
+
+def is_always_lossy(file: Path) -> bool:
+    """Tell whether a file's name is that of a JPEG or the like, which could only grow."""
+    found = table.BY_SUFFIX.get(table.suffix_of(file))
+    return found is not None and found.name in table.ALWAYS_LOSSY
+
+
+def may_be_a_copy(file: Path) -> bool:
+    """Tell whether a file in an archive may be a source that was copied there as it is."""
+    found = table.BY_SUFFIX.get(table.suffix_of(file)) or _by_signature(file)
+    return found is not None and found.name in (*table.ALWAYS_LOSSY, *table.PERHAPS_LOSSY)
 
 
 def opened(source: Any) -> IO[bytes]:

@@ -13,7 +13,8 @@ import shared_codec as adit
 from adit_cli.conversions import read_for_comparison
 from adit_cli.messages import printable
 from adit_cli.planning import Input, located, opened
-from adit_formats.content import HEADER, Content, Request, Runs
+from adit_formats import originals
+from adit_formats.content import HEADER, Content, Request, Runs, from_start
 from adit_formats.decoded import header_in
 from adit_formats.points import Points
 from adit_formats.points.model import points_in
@@ -28,6 +29,10 @@ def file_report(path: Input, partial: bool) -> dict[str, Any]:
         stream.seek(0)
         is_whole_table = any(layer.coder == "table" for layer in info.layers)
         table = adit.describe_table(stream) if is_whole_table else None
+        fate = None
+        if not partial:
+            with adit.open(from_start(stream)) as file:
+                fate = originals.fate_of(file, info.lossless)
     kinds = {"table": info.is_table, "samples": info.is_samples, "stack": info.is_stack}
     pixels = info.frames * info.height * info.width
     return {
@@ -42,6 +47,7 @@ def file_report(path: Input, partial: bool) -> dict[str, Any]:
         "channels": info.channels,
         "method": info.method,
         "lossless": info.lossless,
+        "comes_back": fate and str(fate),
         "bits_per_pixel": None if info.is_samples or info.is_table else 8 * info.size / pixels,
         "nodata": info.nodata,
         "layers": [
@@ -146,7 +152,13 @@ def to_text(report: Mapping[str, Any]) -> str:
         elif key == "metadata":
             if header := header_in(value):  # The header itself is for `--json`.
                 del value["attributes"][HEADER]
-                lines.append(("source", _words([header.get("format"), *header.get("holds", ())])))
+                held = [
+                    header.get("format"),
+                    *header.get("holds", ()),
+                    *header.get("in_original", ()),
+                ]
+                named = {"source": list(filter(None, held)), "not kept": header.get("lost")}
+                lines += [(name, _words(each)) for name, each in named.items() if each]
             lines += [(name, _words(entry)) for name, entry in value.items() if entry != {}]
         elif value is not None:
             lines.append(

@@ -33,6 +33,16 @@ def audit(image: Any, data: bytes, request: Request) -> list[str]:
         raise ValueError(f"this {image.format} file is cut or damaged") from None
 
 
+def is_lossy(image: Any, data: bytes) -> bool:
+    """Tell whether a file's pixels have lost something, so that they cannot be compressed alike."""
+    if image.format == "WEBP":
+        return re.search(rb"VP8 .{7}\x9d\x01\x2a", data, re.DOTALL) is not None
+    if image.format == "JPEG2000":  # Its style of coding names the wavelet last, and 0 is 9/7.
+        style = data.find(b"\xff\x52", max(data.find(b"\xff\x4f\xff\x51"), 0))
+        return data[style + 13 : style + 14] == b"\0"
+    return image.format == "AVIF"
+
+
 def _gif(image: Any, data: bytes, request: Request) -> list[str]:
     def palette_size(flags: int) -> int:
         return 3 << (flags & 7) + 1 if flags & 0x80 else 0
@@ -101,6 +111,8 @@ def _avif(image: Any, data: bytes, request: Request) -> list[str]:
             name == b"iinf" and b"tmap" in bytes(box)
         ):
             request.confirm("it holds a depth map or a gain map")
+        if name == b"clap":
+            request.warn("its crop is not applied, so the picture shows what that hides")
         if name == b"colr" and box[:4] == b"nclx":
             primary, transfer = struct.unpack_from(">HH", box, 4)
             lost += ["the colour space"] * (primary not in primaries or transfer not in transfers)

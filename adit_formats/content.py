@@ -3,9 +3,10 @@
 import gzip
 import io
 import math
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,8 @@ Warn = Callable[[str], None]
 WAY_OUT = "write .tif or .npy, or use --stretch for an 8-bit picture"
 #: The attribute in which a file remembers its source: the ``format``, in ``holds`` the names of
 #: what only that format can take back, perhaps the ``spacing`` of the axes X, Y and Z, and the
-#: format's own keys.
+#: format's own keys. In ``lost`` are the names of what is not kept, and in ``in_original`` those of
+#: what only the file's original has.
 HEADER = adit.pictures.SOURCE_HEADER
 #: The most that a header's bytes may take. As text they grow by a third, to the format's limit.
 MAX_HEADER_BYTES = 11 << 20
@@ -47,15 +49,50 @@ class Runs(NamedTuple):
 class Content(NamedTuple):
     """An array, samples or a table, and the options of `adit.encode` that store them faithfully."""
 
-    data: NDArray[Any] | adit.Samples | Runs
+    data: Any  # An array, `adit.Samples` or `Runs`.
     options: dict[str, Any]
+    #: Where the pixels lie in the source, once it is unzipped; None if it cannot be kept.
+    layout: adit.Layout | None = None
+    #: Whether the source's pixels cannot be compressed as they were, and are kept beside ours.
+    is_verbatim: bool = False
+
+    def with_layout(self, spans: Iterable[adit.Span] = (), **layout: Any) -> "Content":
+        """Return the content with the arguments of an `adit.Layout`, but for the suffix."""
+        return self._replace(layout=adit.Layout("", list(spans), **layout))
+
+    def verbatim(self) -> "Content":
+        """Return the content of a source with a lossy compression, which is kept whole."""
+        return self.with_layout()._replace(is_verbatim=True)
 
     def with_header(self, name: str, holds: Iterable[str], **header: Any) -> "Content":
         """Return the content, remembering the format `name` and what its writer needs."""
+        return self.remembering({"format": name, "holds": list(dict.fromkeys(holds)), **header})
+
+    def remembering(self, header: Mapping[str, Any]) -> "Content":
+        """Return the content with this as its attribute `HEADER`."""
         metadata = self.options.get("metadata", {})
-        entry = {HEADER: {"format": name, "holds": list(dict.fromkeys(holds)), **header}}
-        metadata = {**metadata, "attributes": {**(metadata.get("attributes") or {}), **entry}}
-        return Content(self.data, {**self.options, "metadata": metadata})
+        metadata = {
+            **metadata,
+            "attributes": {**(metadata.get("attributes") or {}), HEADER: header},
+        }
+        return self._replace(options={**self.options, "metadata": metadata})
+
+
+class FileBytes:
+    """A file that can be sliced as bytes can, from any thread."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream, self.lock = stream, threading.RLock()
+        self._size = stream.seek(0, io.SEEK_END)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, span: slice) -> bytes:
+        start, end, _ = span.indices(self._size)
+        with self.lock:
+            self.stream.seek(start)
+            return self.stream.read(max(end - start, 0))
 
 
 def ignore(note: str) -> None:
@@ -79,6 +116,11 @@ class Request:
     max_pixels
         The limit on a file's declared size. By default it is the decoder's, and does not apply to a
         file that is as large as its pixels.
+    keeps_original
+        Whether the source is to come back as it was. Only then need a reader find its layout.
+    lost, left_pixels
+        A reader adds what its content lacks: names, and the reasons to refuse the file. They count
+        only if no original is kept.
     """
 
     warn: Warn = ignore
@@ -86,6 +128,9 @@ class Request:
     point_options: Mapping[str, Any] = field(default_factory=dict)
     image: int | None = None
     max_pixels: float | None = None
+    keeps_original: bool = False
+    lost: list[str] = field(default_factory=list)
+    left_pixels: list[str] = field(default_factory=list)
 
     @property
     def is_lossy(self) -> bool:
@@ -117,8 +162,11 @@ class Request:
                 "raise --max-pixels if you trust the file"
             )
 
-    def pick(self, images: Sequence[str]) -> int:
-        """Return the number of the image to read, of several that cannot be kept together."""
+    def pick(self, images: Sequence[str], sizes: Sequence[int] = ()) -> int:
+        """Return the number of the image to read, of several that cannot be one array.
+
+        One whose size is over half the sum is the main one, and the original may keep the others.
+        """
         if self.image is None and len(images) == 1:
             return 0
         if self.image is not None and self.image < len(images):
@@ -126,15 +174,24 @@ class Request:
         listed = listing([f"{number} ({image})" for number, image in enumerate(images)])
         if self.image is not None:
             raise ValueError(f"there is no image {self.image}; --image takes {listed}")
-        raise ValueError(
-            f"it holds {len(images)} images that cannot be kept in one file; "
-            f"convert each with --image: {listed}"
-        )
+        problem = f"it holds {len(images)} images that cannot be kept in one file; "
+        problem += f"convert each with --image: {listed}"
+        if not (self.keeps_original and 2 * max(sizes, default=0) > sum(sizes)):
+            raise ValueError(problem)
+        self.left_pixels.append(problem)
+        return sizes.index(max(sizes))
 
-    def confirm(self, problem: str) -> None:
-        """Refuse a file whose main image is not all of its pixels, unless that one is picked."""
+    def confirm(self, problem: str, is_in_file: bool = True) -> None:
+        """Refuse a file whose main image is not all of its pixels, unless that one is picked.
+
+        An original may keep the others, if they are in the file.
+        """
         if self.image is None:
-            raise ValueError(f"{problem}; to take this file's main image alone, use --image 0")
+            self.left_pixels.append(
+                f"{problem}; to take this file's main image alone, use --image 0"
+            )
+            if not (self.keeps_original and is_in_file):
+                raise ValueError(self.left_pixels[-1])
 
 
 def listing(names: Sequence[object]) -> str:
@@ -154,12 +211,33 @@ def trailing(rest: bytes) -> list[str]:
     return [f"{len(rest)} bytes after the file's end"] if rest.strip(b"\0\xff \t\r\n") else []
 
 
-def unzipped(data: bytes) -> Any:
-    """Return a stream of a file's bytes, inflated if they are gzipped."""
-    stream = io.BytesIO(data)
-    return gzip.GzipFile(fileobj=stream) if data.startswith(GZIP_SIGNATURE) else stream
+def unzipped(stream: IO[bytes]) -> Any:
+    """Return a file from its start, inflated if it is gzipped."""
+    is_zipped = from_start(stream).read(len(GZIP_SIGNATURE)) == GZIP_SIGNATURE
+    stream.seek(0)
+    return gzip.GzipFile(fileobj=stream, mode="rb") if is_zipped else stream
 
 
-def zipped(data: bytes, suffix: str) -> bytes:
+def zipped(data: bytes | adit.Spool, suffix: str) -> bytes | adit.Spool:
     """Return a file's bytes, gzipped if its suffix says so."""
-    return gzip.compress(data, compresslevel=6, mtime=0) if suffix.endswith(".gz") else data
+    if not suffix.endswith(".gz"):
+        return data
+    with gzip.GzipFile("", "wb", 6, result := adit.Spool(), mtime=0) as file:
+        file.writelines(pieces_of(data))
+    return result
+
+
+def from_start(stream: IO[bytes]) -> IO[bytes]:
+    """Return a file, rewound."""
+    stream.seek(0)
+    return stream
+
+
+def as_stream(data: bytes | adit.Spool) -> IO[bytes]:
+    """Return a file's bytes as a file, from its start."""
+    return io.BytesIO(data) if isinstance(data, bytes) else from_start(data)
+
+
+def pieces_of(data: bytes | adit.Spool) -> Iterable[bytes]:
+    """Return a file's bytes, a few at a time if they are many."""
+    return [data] if isinstance(data, bytes) else data

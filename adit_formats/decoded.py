@@ -13,6 +13,7 @@ import shared_codec as adit
 from adit_formats.content import HEADER, Warn
 from shared_codec import pictures
 
+_CHANGING_OPTIONS = ("max_bytes", "partial", "fill", "shape")
 _ABOUT_THE_VALUES = ("mode", "palette", "transparency", "per_frame")
 #: Every format takes such channels for what they are.
 _USUAL_ROLES = [pictures.LAYOUTS[mode].roles for mode in pictures.PLAIN_MODES]
@@ -30,8 +31,8 @@ class Decoded:
         Of the whole file.
     index
         The frame, if only one of a stack is taken.
-    is_exact
-        Whether it is the whole array, with the bits that were encoded.
+    has_true_values
+        Whether each value is one that was encoded, as in a window of a lossless file.
     corner, reduce
         The row and column of its first pixel in the file, and how many a pixel spans.
     """
@@ -39,7 +40,7 @@ class Decoded:
     array: NDArray[Any]
     info: adit.Description
     index: int | None
-    is_exact: bool = False
+    has_true_values: bool = False
     corner: tuple[int, int] = (0, 0)
     reduce: int = 1
 
@@ -53,12 +54,17 @@ class Decoded:
             if index is None or not info.is_stack
             else pictures.frame_number(index, info.frames)
         )
-        is_whole = array.shape == info.shape and not any(map(options.get, ("max_bytes", "fill")))
-        is_exact = is_whole and adit.inspect(adit.fetch(file), partial=True).lossless
+        is_changed = options.get("reduce", 1) > 1 or any(map(options.get, _CHANGING_OPTIONS))
+        is_true = not is_changed and file.is_lossless
         rows, columns = adit.decoded_area(info, **options)
         return cls(
-            array, info, index, is_exact, (rows.start, columns.start), options.get("reduce", 1)
+            array, info, index, is_true, (rows.start, columns.start), options.get("reduce", 1)
         )
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it is the whole array, with the bits that were encoded."""
+        return self.has_true_values and self.array.shape == self.info.shape
 
     @property
     def is_stack(self) -> bool:
@@ -95,7 +101,10 @@ class Decoded:
 
     def properties(self, number: int) -> dict[str, Any]:
         """Return the metadata that holds for the frame of this number."""
-        return pictures.frame_properties(self.info.metadata, number)
+        properties = pictures.frame_properties(self.info.metadata, number)
+        if "dpi" in properties and self.reduce > 1:
+            properties["dpi"] = tuple(dots / self.reduce for dots in properties["dpi"])
+        return properties
 
     def image(self, number: int) -> Image.Image:
         """Return the frame of this number as the Pillow image that it was."""
@@ -105,11 +114,16 @@ class Decoded:
         return pillow_adit.frame_image(frame, self.info, number)
 
     def header(self, name: str) -> dict[str, Any] | None:
-        """Return the source's header, if it is of this format and describes the whole array."""
+        """Return the source's header, if it is of this format and the array has all its frames."""
         header = header_in(self.info.metadata)
-        return (
-            header if header.get("format") == name and self.array.shape == self.info.shape else None
-        )
+        is_whole = len(self.numbers) == self.info.frames and self.array.ndim == len(self.info.shape)
+        return header if header.get("format") == name and is_whole else None
+
+    def with_channels_first(self) -> NDArray[Any]:
+        """Return the array with its rows and columns last, as formats without channels need it."""
+        axis = self.info.channel_axis if self.is_stack else pictures.frame_channel_axis(self.info)
+        array = np.ma.getdata(self.array)
+        return np.moveaxis(array, axis, -3) if axis is not None and axis > array.ndim - 3 else array
 
     def lost(self, kept: Collection[str]) -> list[str]:
         """Return the names of what a writer drops if it keeps only these.
@@ -127,6 +141,7 @@ class Decoded:
             "attributes": ["attributes"] * bool(own),
             "text": list(words),
             "header": header_in(self.metadata).get("holds", []),
+            "original": header_in(self.metadata).get("in_original", []),
             "nodata": ["nodata"] * (self.info.nodata is not None),
             "mask": ["the mask (--fill interpolates the holes)"]
             * bool(np.ma.is_masked(self.array)),
@@ -147,7 +162,7 @@ class Decoded:
             key: value for key, value in self.info.metadata.items() if key not in dropped
         }
         info = replace(self.info, dtype=shown.dtype, nodata=None, metadata=metadata)
-        return replace(self, array=shown, info=info, is_exact=False)
+        return replace(self, array=shown, info=info, has_true_values=False)
 
 
 def header_in(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -39,10 +39,12 @@ def read(data: bytes, request: Request) -> Content:
     spans = [span for number, span in enumerate(spans) if number not in small]
     if b"ftyp" in rest[:256]:
         request.confirm("a video follows its picture")
-    start, end = spans[request.pick([f"{end - start} bytes" for start, end in spans])]
+    # The first is the main one, whatever the sizes of the others.
+    start, end = spans[request.pick([f"{end - start} bytes" for start, end in spans], [1])]
     with JpegImageFile(io.BytesIO(data[start:end])) as image:  # `open` would follow the index.
         lost = _other_segments(image) + trailing(rest)
-        return pillow.content_of(pillow.frames_of(image, request, len(data)), lost, request)
+        frames = pillow.frames_of(image, request, len(data))
+    return pillow.content_of(frames, lost, request).verbatim()
 
 
 def _pictures(data: bytes) -> tuple[list[tuple[int, int]], bytes]:

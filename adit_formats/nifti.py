@@ -3,6 +3,7 @@
 The array has its axes in the order of storage, (t, z, y, x): the reverse of nibabel's.
 """
 
+import io
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import nibabel
 import numpy as np
 
+import shared_codec as adit
+from adit_formats import spans
 from adit_formats.content import (
     GZIP_SIGNATURE,
     MAX_HEADER_BYTES,
@@ -27,15 +30,16 @@ from adit_formats.decoded import Decoded
 _AXES = "WVUTZYX"
 _FREE_TEXT = "descrip", "aux_file", "db_name", "data_type", "intent_name"
 _MAX_SHORT_SIDE = 32767
+_COLOUR = np.dtype([(name, "u1") for name in "RGB"])
 
 
 def read(data: bytes, request: Request) -> Content:
     """Read a volume, without its slope and intercept applied."""
     request.pick(["the volume"])
-    stream = unzipped(data)
+    stream = unzipped(io.BytesIO(data))
     header = _header(stream.read(nibabel.Nifti2Header.sizeof_hdr))
     start = max(header.get_data_offset(), header.single_vox_offset)
-    if start > MAX_HEADER_BYTES:
+    if start > MAX_HEADER_BYTES and not request.keeps_original:
         raise ValueError(f"its header takes {start} bytes, and the limit is {MAX_HEADER_BYTES}")
     shape = header.get_data_shape()[::-1]
     if (1, *shape)[-2] == 1:  # A single row, or a matrix of CIFTI: no frames of one pixel.
@@ -57,7 +61,8 @@ def read(data: bytes, request: Request) -> Content:
     content = request.content(array, channel_axis=-1 if channels > 1 else None, metadata=metadata)
     spacing = dict(zip("XYZ", map(float, header.get_zooms()), strict=False))
     facts = {"opening": opening, "spacing": spacing, "is_gzipped": data.startswith(GZIP_SIGNATURE)}
-    return content.with_header("NIfTI", ["the NIfTI header"], **facts)
+    span = spans.whole(array.shape, start, 8 * dtype.itemsize, spans.is_big_endian(dtype))
+    return content.with_header("NIfTI", ["the NIfTI header"], **facts).with_layout([span])
 
 
 def _header(opening: bytes) -> Any:
@@ -89,14 +94,42 @@ def strip(header: Mapping[str, Any]) -> dict[str, Any]:
     return {**header, "opening": fields.binaryblock.ljust(fields.single_vox_offset, b"\0")}
 
 
-def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
+def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes | adit.Spool:
     """Return a file with the source's header, or else with voxels of size 1."""
     header, array = decoded.header("NIfTI"), np.ma.getdata(decoded.array)
-    if header is not None:
+    if header is not None and (decoded.has_full_size or _has_plane(header, decoded)):
         warn_of_lost(decoded.lost(("header", "axes", "channel_roles", "channel_names")), warn)
-        return zipped(header["opening"] + array.tobytes(), suffix)
+        return zipped(_moved(header["opening"], decoded) + array.tobytes(), suffix)
+    array = decoded.with_channels_first()
+    if decoded.array.dtype == np.uint8 and decoded.info.channels == len("RGB"):
+        array = np.ascontiguousarray(np.moveaxis(array, -3, -1)).view(_COLOUR)[..., 0]
     if array.dtype.str[1:] in ("b1", "f2") or array.ndim > len(_AXES):
         raise ValueError(f"NIfTI cannot hold {array.ndim} axes of {array.dtype.name}; {WAY_OUT}")
     warn_of_lost(decoded.lost(()), warn)
     kind = nibabel.Nifti1Image if max(array.shape) <= _MAX_SHORT_SIDE else nibabel.Nifti2Image
     return zipped(kind(array.T, np.eye(4), dtype=array.dtype).to_bytes(), suffix)
+
+
+def _has_plane(header: Mapping[str, Any], decoded: Decoded) -> bool:
+    """Tell whether the rows and columns are the first two axes of the volume."""
+    return _header(header["opening"]).get_data_shape()[:2] == (
+        decoded.info.width,
+        decoded.info.height,
+    )
+
+
+def _moved(opening: bytes, decoded: Decoded) -> bytes:
+    """Return the header of a window or a reduction, in which each voxel is where it was."""
+    if decoded.has_full_size:
+        return opening
+    fields, step = _header(opening), np.eye(4)
+    step[:2, :2] *= decoded.reduce
+    step[:2, 3] = np.add(decoded.corner[::-1], (decoded.reduce - 1) / 2)
+    (first, first_code), (second, second_code) = fields.get_qform(True), fields.get_sform(True)
+    fields["dim"][1:3] = decoded.frames.shape[2:0:-1]
+    fields["pixdim"][1:3] *= decoded.reduce
+    if first_code:
+        fields.set_qform(first @ step, first_code)
+    if second_code:
+        fields.set_sform(second @ step, second_code)
+    return fields.binaryblock + opening[len(fields.binaryblock) :]

@@ -6,6 +6,7 @@ from typing import IO
 
 import numpy as np
 
+from adit_formats import spans
 from adit_formats.content import Content, Request, Warn, warn_of_lost
 from adit_formats.decoded import Decoded
 
@@ -21,14 +22,16 @@ def read(data: bytes, request: Request) -> Content:
         names = archive.namelist()
         number = request.pick([name.removesuffix(".npy") for name in names])
         with archive.open(names[number]) as stream:
-            return _read_array(stream, len(data), request)
+            return _read_array(stream, len(data), request)._replace(layout=None)
 
 
 def _read_array(stream: IO[bytes], file_size: int, request: Request) -> Content:
     is_first_version = np.lib.format.read_magic(stream) == (1, 0)
     formats = np.lib.format
     reader = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
-    shape, _, dtype = reader(stream)
+    shape, is_transposed, dtype = reader(stream)
+    order = range(len(shape))[:: -1 if is_transposed else 1]
+    span = spans.whole(shape, stream.tell(), 8 * dtype.itemsize, spans.is_big_endian(dtype), order)
     if dtype.kind not in "biuf":
         raise ValueError(f"it holds {dtype}; save booleans, integers or floats")
     has_channels = len(shape) > 2 and shape[-1] <= len("RGBA")
@@ -37,7 +40,7 @@ def _read_array(stream: IO[bytes], file_size: int, request: Request) -> Content:
     array = np.lib.format.read_array(stream, allow_pickle=False)
     if stream.read(1):
         request.confirm("more data follows its array")
-    return request.content(array)
+    return request.content(array).with_layout([span])
 
 
 def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:

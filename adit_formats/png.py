@@ -15,6 +15,7 @@ import imagecodecs
 import numpy as np
 from PIL import Image, PngImagePlugin
 
+import shared_codec as adit
 from adit_formats import pillow
 from adit_formats.content import MAX_HEADER_BYTES, Content, Request, Warn, trailing, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
@@ -30,6 +31,10 @@ _UNDERSTOOD |= {"gAMA", "cHRM", "sRGB", "cICP"}
 _BOUND_TO_THE_TYPE = ("sBIT", "bKGD", "hIST", "PLTE", "pCAL")
 _BEFORE_THE_PALETTE = ("sBIT", "mDCV", "cLLI", "PLTE")
 _NEEDED_TO_SHOW = ("sBIT", "bKGD", "pHYs", "mDCV", "cLLI", "pCAL", "sCAL", "sTER")
+#: Of the chunks that are unsafe to copy to other pixels, these are known to hold all the same.
+_STILL_TRUE = (*_BOUND_TO_THE_TYPE, "sCAL", "sPLT", "sTER", "mDCV", "cLLI", "tIME")
+_OF_THE_STREAM = "iDOT"  # Apple's index of the compressed bytes.
+_FRAMING = 12  # A chunk's length, name and checksum.
 _FIXED_POINT = 100_000
 _XMP_KEY = "XML:com.adobe.xmp"
 
@@ -63,6 +68,9 @@ def read(data: bytes, request: Request) -> Content:
         content = _deep_colour(data, frames, _CHANNELS[colour_type], lost, request)
     else:
         content = pillow.content_of(frames, lost, request)
+    is_bare = {name for name, _ in chunks} == {"IHDR", "IDAT", "IEND"} and depth >= 8 and not rest
+    if request.keeps_original and not is_bare and (pixels := _place_of_pixels(chunks)):
+        content = content.with_layout(omitted=[pixels], notes={"pixels": pixels})
     if not others:
         return content
     header = {"chunks": others, "pixel_type": [depth, colour_type]}
@@ -81,6 +89,36 @@ def _split(data: bytes) -> tuple[list[_Chunk], bytes]:
         chunks.append(_Chunk(name, data[place + 8 : end]))
         place = end + 4
     return chunks, data[place:]
+
+
+def _place_of_pixels(chunks: list[_Chunk]) -> tuple[int, int] | None:
+    """Return where the pixels of a still picture start and end."""
+    names = [name for name, _ in chunks]
+    first = names.index("IDAT")
+    count = names.count("IDAT")
+    if "acTL" in names or names[first : first + count] != ["IDAT"] * count:
+        return None
+    ends = [
+        *itertools.accumulate((_FRAMING + len(body) for _, body in chunks), initial=len(_SIGNATURE))
+    ]
+    return ends[first], ends[first + count]
+
+
+def refill(skeleton: adit.Spool, file: adit.LazyArray, notes: Mapping[str, Any]) -> bytes:
+    """Return the source with its pixels compressed anew, and not interlaced."""
+    data, (start, end) = b"".join(skeleton), notes["pixels"]
+    (header, *before), _ = _split(data[:start])
+    (depth, colour_type), pixels = _pixel_type([header]), np.asarray(file)
+    if depth < 8:  # The filters work on bytes, so packed pixels pass for grey ones.
+        levels = (
+            pixels // (255 // ((1 << depth) - 1)) if colour_type == _GREY and depth > 1 else pixels
+        )
+        bits = np.unpackbits(levels.astype(np.uint8)[..., np.newaxis], axis=-1)[..., -depth:]
+        pixels = np.packbits(bits.reshape(len(bits), -1), axis=-1)
+    encoded = imagecodecs.png_encode(np.ascontiguousarray(pixels, "u2" if depth == 16 else "u1"))
+    fresh = [chunk for chunk in _split(bytes(encoded))[0] if chunk.name == "IDAT"]
+    before = [chunk for chunk in before if chunk.name != _OF_THE_STREAM]
+    return _joined([_Chunk("IHDR", header.body[:-1] + b"\0"), *before, *fresh]) + data[end:]
 
 
 def _joined(chunks: Iterable[_Chunk]) -> bytes:
@@ -136,7 +174,7 @@ def _deep_colour(
     metadata["attributes"] = pictures.text.with_text(None, pictures.text.text_in(frames[0].info))
     if channels == len("LA"):  # Two channels of 16 bits are not taken for that.
         metadata["channel_roles"] = "colour", "alpha"
-    warn_of_lost(lost, request.warn)
+    request.lost.extend(lost)
     # A transparent colour comes back as a further channel; the metadata keeps the colour itself.
     return request.colours(imagecodecs.png_decode(data)[..., :channels], metadata)
 
@@ -167,8 +205,9 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
         chunks = _chunks_of(images, has_cover, warn)
 
     is_same_type = header.get("pixel_type") == _pixel_type(chunks)
-    misfits = [] if is_same_type else [each for each in others if each.name in _BOUND_TO_THE_TYPE]
-    others = [chunk for chunk in others if is_same_type or chunk.name not in _BOUND_TO_THE_TYPE]
+    fitted = [(chunk, _fitted(chunk, decoded, is_same_type)) for chunk in others]
+    misfits = [old for old, new in fitted if new is None and old.name != _OF_THE_STREAM]
+    others = [new for _, new in fitted if new]
     described, unfit = _described(info, {chunk.keyword for chunk in others})
     kept = (*pillow.CARRIED, *["header"] * bool(header))
     warn_of_lost([*decoded.lost(kept), *_names(misfits), *unfit], warn)
@@ -178,6 +217,27 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
     return _joined(
         [chunks[0], *described, *early, *chunks[1:first_pixels], *late, *chunks[first_pixels:]]
     )
+
+
+def _fitted(chunk: _Chunk, decoded: Decoded, is_same_type: bool) -> _Chunk | None:
+    """Return a chunk of the source as it holds for these pixels, or None if it does not."""
+    name, body = chunk
+    is_changed = not decoded.is_exact and name[-1].isupper() and name not in _STILL_TRUE
+    is_displaced = name in ("oFFs", "sTER") and not decoded.has_full_size
+    if (
+        name == _OF_THE_STREAM
+        or is_changed
+        or is_displaced
+        or (name in _BOUND_TO_THE_TYPE and not is_same_type)
+    ):
+        return None
+    if name == "sCAL" and decoded.reduce > 1:
+        try:
+            sides = (repr(float(side) * decoded.reduce).encode() for side in body[1:].split(b"\0"))
+            return _Chunk(name, body[:1] + b"\0".join(sides))
+        except ValueError:
+            return None
+    return chunk
 
 
 def _chunks_of(images: list[Image.Image], has_cover: bool, warn: Warn) -> list[_Chunk]:

@@ -41,3 +41,8 @@ def _orientation(exif: bytes | None, xmp: bytes | None) -> bytes | None:
     except SyntaxError:  # No viewer finds an orientation there either.
         return None
     return kept.tobytes() if kept[ExifTags.Base.Orientation] in range(2, 9) else None
+
+
+def differ(metadata: Mapping[str, Any], stripped: Mapping[str, Any]) -> bool:
+    """Tell whether stripping has taken anything."""
+    return any((metadata.get(key) or None) != (value or None) for key, value in stripped.items())

@@ -1,7 +1,8 @@
 """Reads any file that the command takes, for the encoder."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 from PIL import Image
@@ -9,9 +10,11 @@ from PIL import Image
 import pillow_adit
 import shared_codec as adit
 from adit_formats import libraries, table
-from adit_formats.content import Content, Request, Runs
+from adit_formats.content import GZIP_SIGNATURE, Content, Request, Runs, warn_of_lost
 from adit_formats.decoded import header_in
 from shared_codec import pictures
+
+_MOST_NOTED = 20
 
 
 def load(stream: IO[bytes], suffix: str, request: Request) -> Content:
@@ -20,11 +23,40 @@ def load(stream: IO[bytes], suffix: str, request: Request) -> Content:
     if not size:
         raise ValueError("the file is empty")
     stream.seek(0)
-    with libraries.tamed(request.warn, request.max_pixels or size):
+    request = replace(request, lost=[], left_pixels=[])
+    remarks: list[str] = []  # The libraries' remarks on a file that comes back as it was are idle.
+    with libraries.tamed(remarks.append, request.max_pixels or size):
         if adit.is_adit(opening):
             return _load_adit(stream, request)
         found = table.recognise(stream, suffix)
-        return found.load().read(stream if found.is_streamed else stream.read(), request)
+        content = found.load().read(stream if found.is_streamed else stream.read(), request)
+    is_kept = content.layout and request.keeps_original
+    for remark in () if is_kept else remarks:
+        request.warn(remark)
+    if content.layout and is_kept:
+        own = _own_suffix(found, suffix, opening)
+        content = content._replace(layout=content.layout._replace(suffix=own))
+        return noting(
+            content, "in_original", [*request.lost, *["further images"] * bool(request.left_pixels)]
+        )
+    if request.left_pixels:
+        raise ValueError(request.left_pixels[0])
+    warn_of_lost(request.lost, request.warn)
+    return noting(Content(content.data, content.options), "lost", request.lost)
+
+
+def _own_suffix(found: table.Format, suffix: str, opening: bytes) -> str:
+    """Return the suffix that a file has, unless that belies its content."""
+    is_zipped = opening.startswith(GZIP_SIGNATURE)
+    fitting = [each for each in found.suffixes if each.endswith(".gz") == is_zipped]
+    return suffix if suffix in fitting and suffix != ".npz" else fitting[0]
+
+
+def noting(content: Content, key: str, names: Sequence[str]) -> Content:
+    """Return the content with names added to a list in its header."""
+    header = header_in(content.options.get("metadata", {}))
+    distinct = list(dict.fromkeys([*header.get(key, ()), *names]))
+    return content.remembering({**header, key: distinct[:_MOST_NOTED]}) if names else content
 
 
 def _load_table(stream: IO[bytes], request: Request) -> Content:

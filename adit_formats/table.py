@@ -49,12 +49,15 @@ FORMATS = (
     Format(
         "DICOM",
         "dicom",
-        (".dcm", ".dicom"),
+        (".dcm", ".dicom", ".ima"),
         rb".{128}DICM|[\x02\x08]\0[\0-\x18]\0(?:[A-Z]{2}|[^\0]\0\0\0)|\0\x08\0[\0-\x18][A-Z]{2}",
         "pydicom",
     ),
     Format(
-        "TIFF", "tiff", (".tif", ".tiff", ".btf", ".lsm", ".stk", ".svs"), rb"II[*+]\0|MM\0[*+]"
+        "TIFF",
+        "tiff",
+        (".tif", ".tiff", ".btf", ".lsm", ".stk", ".svs", ".dng", ".ndpi", ".scn", ".qptiff"),
+        rb"II[*+]\0|MM\0[*+]",
     ),
     Format("FITS", "fits", (".fits", ".fit", ".fts", ".fz", ".fits.gz"), rb"SIMPLE  =", "astropy"),
     Format("NIfTI", "nifti", (".nii", ".nii.gz"), rb".{344}n\+1\0|.{4}n\+2\0", "nibabel"),
@@ -80,6 +83,10 @@ FORMATS = (
 )
 BY_NAME = {each.name: each for each in FORMATS}
 BY_SUFFIX = {suffix: each for each in FORMATS for suffix in each.suffixes}
+#: These formats' suffixes name different kinds of file.
+OF_SEVERAL_KINDS = "NumPy", "JPEG2000", "PPM"
+#: The first always have a lossy compression, and the others may.
+ALWAYS_LOSSY, PERHAPS_LOSSY = ("JPEG", "AVIF"), ("TIFF", "DICOM", "FITS", "WEBP", "JPEG2000")
 #: Formats that people try, and that Pillow cannot name.
 _OTHERS = {
     "OpenEXR": rb"v/1\x01",
@@ -87,6 +94,7 @@ _OTHERS = {
     "PDF": rb"%PDF",
     "JPEG XL": rb"\xff\x0a|\0\0\0\x0cJXL ",
     "HEIF": rb".{4}ftyp(?:hei|hev)",
+    "a colour PFM": rb"PF\s",
     "NRRD": rb"NRRD",
     "BSDF": rb"BSDF",
     "a NIfTI or Analyze pair": rb"\x5c\x01\0\0|\0\0\x01\x5c|.{4}ni2\0",

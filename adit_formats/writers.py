@@ -6,8 +6,8 @@ from typing import Any
 from PIL import Image
 
 import shared_codec as adit
-from adit_formats import libraries, points, table
-from adit_formats.content import Warn, warn_of_lost
+from adit_formats import libraries, originals, points, table
+from adit_formats.content import Warn, ignore, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
 from adit_formats.surveys import export
 from adit_hook import FORMAT
@@ -21,8 +21,11 @@ _ANY_VALUES = ("TIFF", "FITS", "NIfTI", "NumPy")
 _BEYOND_PNG = {"axes", "channel_names", "origin", "scale"}
 
 
-def natural_suffix(description: adit.Description) -> str:
+def natural_suffix(file: adit.LazyArray, is_whole: bool = True) -> str:
     """Return the suffix of the source's format, or of a common one that loses nothing."""
+    if is_whole and (suffix := originals.suffix_of(file)):
+        return suffix
+    description = file.description
     metadata, dtype = description.metadata, description.dtype.str[1:]
     header = header_in(metadata)
     if header.get("format") == table.LAS.name:
@@ -64,6 +67,9 @@ def convert(
     warn
         Takes a message about what cannot be kept.
     """
+    with libraries.tamed(ignore, options.get("max_pixels")):  # The source may have had its faults.
+        if not stretch and (original := originals.restored(file, suffix, options)):
+            return original
     is_table = file.description.is_table
     if is_table and export.holds_rows(suffix):
         return export.write_rows(file, suffix, options, warn)

@@ -15,6 +15,7 @@ from shared_codec.compiling import kernel_status, warmup
 from shared_codec.container.header import is_adit
 from shared_codec.container.info import Description, Info, Layer, describe, inspect, verify
 from shared_codec.container.limits import DEFAULT_MAX_PIXELS, MAX_COLUMNS, MAX_SIDE
+from shared_codec.container.original import Layout, Original, Scaling, Span
 from shared_codec.errors import (
     AditError,
     DamagedError,
@@ -43,6 +44,7 @@ from shared_codec.lazy import LazyArray
 from shared_codec.lazy import open as open
 from shared_codec.meshing import interpolate, krige, select_samples, triangulate
 from shared_codec.options import asks_for_loss, check_names, check_options
+from shared_codec.originals import decode_original, describe_original, with_original
 from shared_codec.reading import (
     decode,
     decode_samples,
@@ -86,6 +88,7 @@ __all__ = [
     "FrameReader",
     "Info",
     "Layer",
+    "Layout",
     "LazyArray",
     "Message",
     "Metadata",
@@ -94,8 +97,11 @@ __all__ = [
     "OnlyInPython",
     "OpenOptions",
     "Option",
+    "Original",
     "SampleOptions",
     "Samples",
+    "Scaling",
+    "Span",
     "Spool",
     "StackEncoder",
     "Table",
@@ -109,11 +115,13 @@ __all__ = [
     "check_names",
     "check_options",
     "decode",
+    "decode_original",
     "decode_samples",
     "decode_table",
     "decoded_area",
     "decoded_sides",
     "describe",
+    "describe_original",
     "describe_table",
     "encode",
     "fetch",
@@ -133,6 +141,7 @@ __all__ = [
     "truncate",
     "verify",
     "warmup",
+    "with_original",
     "without_secrets",
     "write_file",
 ]

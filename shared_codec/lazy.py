@@ -116,6 +116,13 @@ class LazyArray:
         return LazyArray(self._reader, request, self._cache)
 
     @property
+    def is_lossless(self) -> bool:
+        """Whether the file promises the very array that was encoded."""
+        if (index := self._reader.index) and self._reader.size() >= index.file_size:
+            return index.records[-1].max_error == 0
+        return self._reader.contents(None, False).is_exact
+
+    @property
     def levels(self) -> list["LazyArray"]:
         """The array, and its halves down to sides of at most 256."""
         levels = [self]
@@ -276,6 +283,11 @@ def open(
     except BaseException:
         reader.storage.close()
         raise
+
+
+def array_of(reader: Reader, request: Request) -> LazyArray:
+    """Return an open file as an array that keeps no tiles, for one who reads each once."""
+    return LazyArray(reader, replace(request, progress=None), _Cache(0))
 
 
 @contextlib.contextmanager

@@ -15,7 +15,17 @@ pytestmark = pytest.mark.checkout
 
 #: A module of the core may import from its own row and those below.
 LAYERS = (
-    ("__init__", "reading", "writing", "compiling", "stacks", "meshing", "lazy", "tables"),
+    (
+        "__init__",
+        "reading",
+        "writing",
+        "compiling",
+        "stacks",
+        "meshing",
+        "lazy",
+        "tables",
+        "originals",
+    ),
     ("encoding",),
     ("decoding",),
     ("options", "samples", "table"),

@@ -9,7 +9,7 @@ import lazrs
 import numpy as np
 
 import shared_codec as adit
-from adit_formats.content import Content, Request, Runs, trailing, warn_of_lost
+from adit_formats.content import Content, FileBytes, Request, Runs, trailing
 from adit_formats.las.records import (
     RUN_BYTES,
     parsed,
@@ -38,6 +38,12 @@ def read(stream: IO[bytes], request: Request) -> Content:
     frame, laszip, end = read_frame(stream)
     fields, header = frame.fields(), parsed(frame)
     start, count, layout = int(fields["points_start"]), point_count(fields), header.point_format
+    tail = sum(len(head) + len(data) for head, data in frame.extended)
+    is_whole = laszip is None and start + count * layout.size + tail == stream.seek(0, io.SEEK_END)
+    is_whole = (
+        is_whole
+        and frame.before_points(None, start + count * layout.size) == FileBytes(stream)[:start]
+    )
     if not fields["format"] & COMPRESSED:
         stream.seek(min(max(end, start + count * layout.size), stream.seek(0, io.SEEK_END)))
         if (
@@ -46,7 +52,7 @@ def read(stream: IO[bytes], request: Request) -> Content:
             and not end
         ):
             request.confirm(f"it has more points than the {count} that its header declares")
-        warn_of_lost(trailing(rest), request.warn)
+        request.lost.extend(trailing(rest))
     elif count:
         _check_chunk_table(stream, start, laszip)
 
@@ -69,10 +75,12 @@ def read(stream: IO[bytes], request: Request) -> Content:
 
     kept = [[each for each in own if each.user != _CLOUD_OPTIMISED] for own in frame[1::2]]
     if kept != [*frame[1::2]]:
-        request.warn("not kept: the index that makes it a cloud-optimised point cloud (COPC)")
+        request.lost.append("the index that makes it a cloud-optimised point cloud (COPC)")
     frame = frame._replace(records=kept[0], extended=kept[1])
     content = request.content(Runs(tables, count))
-    return content.with_header("LAS", _holds(frame), frame=frame, is_compressed=laszip is not None)
+    return content.with_header(
+        "LAS", _holds(frame), frame=frame, is_compressed=laszip is not None, is_whole=is_whole
+    )
 
 
 def _check_chunk_table(stream: IO[bytes], start: int, laszip: bytes | None) -> None:
@@ -106,4 +114,4 @@ def strip(header: Mapping[str, Any]) -> dict[str, Any]:
         for own in frame[1::2]
     ]
     frame = Frame(frame.with_fields(fields).header, kept[0], b"", kept[1])
-    return {**header, "frame": frame, "holds": _holds(frame)}
+    return {**header, "frame": frame, "holds": _holds(frame), "is_whole": False}

@@ -45,7 +45,7 @@ def save(images: list[Image.Image], name: str, warn: Warn, **settings: Any) -> b
     options = {**_save_options(images, name), **settings}
     try:
         data = _saved(images[0], name, options)
-    except (OSError, ValueError, struct.error) as error:
+    except (OSError, OverflowError, ValueError, struct.error) as error:
         try:  # Metadata must not block the pixels.
             data = _saved(_bare(images[0]), name, _without_metadata(options))
         except (OSError, ValueError):

@@ -87,7 +87,7 @@ def read(stream: IO[bytes], request: Request) -> Content:
     else:
         (data, metadata), sheet = _samples(stream, request.warn, **options)
     if sheet.skipped:
-        request.warn(f"not kept: the titles, units and comments in line {listing(sheet.skipped)}")
+        request.lost.append(f"the titles, units and comments in line {listing(sheet.skipped)}")
     return request.content(data, metadata=metadata)
 
 

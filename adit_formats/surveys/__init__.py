@@ -46,7 +46,7 @@ def read_survey(
         notes.append, {}, {"columns": columns, "decimal": decimal, "encoding": encoding}
     )
     with opened(source) as stream:
-        data, options = readers.load(stream, ".csv", request)
+        data, options, *_ = readers.load(stream, ".csv", request)
         if not isinstance(data, Runs):
             raise ValueError("this file holds a picture, and no table of points")
         survey = Survey(data.whole(), options.get("metadata", {}))

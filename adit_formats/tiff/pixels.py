@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from PIL.Image import getmodebands
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from adit_formats.tiff.tags import nodata_of
 from shared_codec import pictures
 
 ROLES = {EXTRASAMPLE.UNASSALPHA: "alpha", EXTRASAMPLE.ASSOCALPHA: "premultiplied_alpha"}
@@ -37,6 +38,8 @@ def photometric_of(page: Any) -> int:
 
 def roles_of(page: Any) -> tuple[str, ...] | None:
     """Return what each channel is, unless their number implies it."""
+    if page.dtype.kind == "c":
+        return ("band",) * 2 * page.samplesperpixel
     count, is_colour = page.samplesperpixel, photometric_of(page) not in GREYS
     extra = [ROLES.get(sample, "band") for sample in page.extrasamples][: count - 1]
     is_picture = is_colour or (count == 2 and extra != ["band"] and bool(extra))
@@ -73,7 +76,9 @@ def as_frames(array: NDArray[Any], page: Any) -> NDArray[Any]:
     """Return the values of pages like this one as (frames, h, w, channels)."""
     planes, _, height, width, samples = page.shaped
     frames = np.moveaxis(array.reshape(-1, *page.shaped), 1, -2)
-    return frames.reshape(-1, height, width, planes * samples)
+    frames = frames.reshape(-1, height, width, planes * samples)
+    is_complex = frames.dtype.kind == "c"  # Then each sample is two channels.
+    return np.ascontiguousarray(frames).view(frames.real.dtype) if is_complex else frames
 
 
 def check_segments(page: Any, file_size: int) -> None:
@@ -83,6 +88,20 @@ def check_segments(page: Any, file_size: int) -> None:
     is_cut = max(offsets, default=0) >= file_size
     if is_sparse or is_cut or min(len(offsets), len(sizes)) < math.prod(page.chunked):
         raise ValueError("this TIFF file is cut or damaged: some of its pixels are missing")
+
+
+def prepare(page: Any) -> None:
+    """Keep tifffile from changing a page's values."""
+    if (nodata := nodata_of(page)[0]) is not None:
+        page.nodata = nodata  # It fills absent tiles with this, but reads the lowest float32 as 0.
+    is_plain = page.photometric in GREYS and page.samplesperpixel == 3 and page.planarconfig == 1
+    if is_plain and page.compression in _JPEG and "decode" not in vars(page):
+        # Its decoder would take three bands for YCbCr. It is made once, and keeps what it is told.
+        told = page.photometric, page.extrasamples
+        page.photometric, page.extrasamples = PHOTOMETRIC.RGB, ()
+        vars(page).update(is_jfif=False)
+        vars(page).update(decode=page.decode)
+        page.photometric, page.extrasamples = told
 
 
 def decode(page: Any, data: bytes, frames: int) -> NDArray[Any]:
@@ -110,13 +129,20 @@ def _restore_voids(array: NDArray[Any], page: Any, data: bytes) -> None:
     ):
         if not size:
             continue
-        _, valid = imagecodecs.lerc_decode(data[offset : offset + size], masks=True)
-        if valid is None or valid.all():
-            continue
-        if array.dtype.kind != "f":
-            raise ValueError("its LERC masks cannot be kept; convert it with GDAL to deflate first")
         _, (plane, depth, top, left, _), (_, height, width, _) = page.decode(None, number)
-        window = array[plane, depth, top : top + height, left : left + width]
-        # With several bands, a segment may have a mask for each.
-        masks = np.moveaxis(valid.reshape(-1, *valid.shape[-2:]), 0, -1)
-        np.copyto(window, np.nan, where=~masks[: window.shape[0], : window.shape[1]])
+        mark_voids(
+            array[plane, depth, top : top + height, left : left + width],
+            data[offset : offset + size],
+        )
+
+
+def mark_voids(window: NDArray[Any], segment: bytes) -> None:
+    """Put NaN into the values (h, w, samples) of a segment of LERC, where it has none."""
+    _, valid = imagecodecs.lerc_decode(segment, masks=True)
+    if valid is None or valid.all():
+        return
+    if window.dtype.kind != "f":
+        raise ValueError("its LERC masks cannot be kept; convert it with GDAL to deflate first")
+    # With several bands, a segment may have a mask for each.
+    masks = np.moveaxis(valid.reshape(-1, *valid.shape[-2:]), 0, -1)
+    np.copyto(window, np.nan, where=~masks[: window.shape[0], : window.shape[1]])

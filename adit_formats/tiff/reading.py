@@ -1,5 +1,6 @@
 """A TIFF file as an array, its metadata, and the header that brings the file back."""
 
+import io
 import json
 import zlib
 from typing import Any
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT
 
 import pillow_adit
-from adit_formats.content import MAX_HEADER_BYTES, Content, Request, warn_of_lost
-from adit_formats.tiff import exif, pixels, structure, tags
+from adit_formats.content import MAX_HEADER_BYTES, Content, Request
+from adit_formats.tiff import exif, pixels, segments, structure, tags
 from shared_codec import pictures
 
 _INCHES_PER_UNIT = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 1 / 2.54}
@@ -19,11 +20,12 @@ _UNNAMED_AXES = set("QIYXS")
 
 def read(data: bytes, request: Request) -> Content:
     """Read all that is data in a file, or the image that the user has picked."""
-    with structure.open_file(data) as file:
+    with structure.open_file(io.BytesIO(data)) as file:
         image = structure.choose(file, request)
         for page in image.pages:
             pixels.check_segments(page, len(data))
-        lost: list[str] = []
+            pixels.prepare(page)
+        lost = request.lost
         pages = [page for page in image.pages for _ in range(image.frame_count(page))]
         properties = {page.offset: _properties(page, data, lost) for page in image.pages}
         described = [properties[page.offset] for page in pages]
@@ -38,7 +40,8 @@ def read(data: bytes, request: Request) -> Content:
         content, mask = _with_masks(content, image, data)
         if "palette" in described[0] and not has_colours and len(kinds) == 1:
             header["palette_is_grey"] = True
-    warn_of_lost(lost, request.warn)
+        if request.keeps_original:
+            content = segments.located(content, image, data)
     holds = header.pop("holds") + ["the validity mask"] * bool(mask)
     return content.with_header("TIFF", holds, **header, **mask)
 
@@ -48,6 +51,7 @@ def _frames(image: structure.Image, data: bytes) -> list[NDArray[Any]]:
     series, first = image.only_series, image.pages[0]
     is_uniform = len({page.hash for page in image.pages}) == 1
     if series is not None and is_uniform and first.compression != COMPRESSION.LERC:
+        pixels.prepare(series.keyframe)
         return [pixels.as_frames(series.asarray(maxworkers=1), first)]
     return [pixels.decode(page, data, image.frame_count(page)) for page in image.pages]
 
@@ -81,6 +85,8 @@ def _header(image: structure.Image, data: bytes, lost: list[str]) -> dict[str, A
             entries = [entry for entry in entries if entry[0] not in (529, 531, 532)]
         layout = {"photometric": photometric, "bits": page.bitspersample, "tags": entries}
         layout["extra_samples"] = list(map(int, page.extrasamples))
+        layout |= {"tile": [page.tilelength, page.tilewidth]} if page.is_tiled else {}
+        layout |= {"is_complex": True} if page.dtype.kind == "c" else {}
         later = {
             **layout,
             "tags": [entry for entry in entries if entry[0] in (*tags.RESOLUTION, tags.COLOUR_MAP)],

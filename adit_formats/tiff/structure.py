@@ -1,15 +1,15 @@
 """Which pages of a TIFF file are data, and which image they belong to."""
 
-import io
 import math
+import re
 import struct
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 from xml.etree import ElementTree
 
 import tifffile
 
-from adit_formats.content import MAX_PAGES, Request
+from adit_formats.content import MAX_PAGES, FileBytes, Request
 from adit_formats.tiff.pixels import mode_of
 from adit_formats.tiff.tags import as_json
 
@@ -26,6 +26,7 @@ class Image(NamedTuple):
     #: By a page's offset: the series that it belongs to, and the page of its validity mask.
     series: dict[int, Any]
     masks: dict[int, Any]
+    others: list[Any]  # All further pages of the file.
 
     @property
     def only_series(self) -> Any:
@@ -45,25 +46,30 @@ class Image(NamedTuple):
         return max(size // page.size, 1) * page.imagedepth
 
 
-def open_file(data: bytes) -> Any:
+def open_file(stream: IO[bytes]) -> Any:
     """Return tifffile's view of a file, whose chain of pages has been checked."""
-    _check_chain(data)
+    _check_chain(FileBytes(stream))
+    stream.seek(0)
     # These flags would have it open other files.
     file: Any = tifffile.TiffFile(
-        io.BytesIO(data), _multifile=False, is_mmstack=False, is_ndtiff=False
+        stream, name="source.tif", _multifile=False, is_mmstack=False, is_ndtiff=False
     )
     file._series_generic = list  # `choose` groups pages without a description; this is quadratic.
     return file
 
 
-def _check_chain(data: bytes) -> None:
-    order = "<" if data.startswith(b"II") else ">"
+def _check_chain(data: FileBytes) -> None:
+    order = "<" if data[:2] == b"II" else ">"
     is_big = b"+" in data[2:4]
     count, link = (struct.Struct(order + code) for code in ("QQ" if is_big else "HI"))
     entry_size = 20 if is_big else 12
     seen: set[int] = set()
+
+    def number_at(form: struct.Struct, place: int) -> int:
+        return form.unpack(data[place : place + form.size])[0]
+
     try:
-        (offset,) = link.unpack_from(data, link.size)
+        offset = number_at(link, link.size)
         while offset:
             if offset in seen:
                 raise ValueError("this TIFF file is damaged: its pages form a loop")
@@ -72,15 +78,15 @@ def _check_chain(data: bytes) -> None:
                     f"it has more than {MAX_PAGES} pages, which is the limit; split it"
                 )
             seen.add(offset)
-            end = offset + count.size + entry_size * count.unpack_from(data, offset)[0]
-            (offset,) = link.unpack_from(data, end)
+            end = offset + count.size + entry_size * number_at(count, offset)
+            offset = number_at(link, end)
     except (struct.error, OverflowError):
         raise ValueError("this TIFF file is cut or damaged: a page lies beyond its end") from None
 
 
 def choose(file: Any, request: Request) -> Image:
     """Return all of a file's data as one image, or the image that the user has picked."""
-    pages = _all_pages(file)
+    pages = all_pages(file)
     series, overviews = _series(file, request)
     masks, last = {}, None
     for page in pages:
@@ -100,8 +106,10 @@ def choose(file: Any, request: Request) -> Image:
     if request.image is not None or not _can_be_stacked(data):
         choices = list(groups.values())
         names = [f"{len(each)} of {each[0].shape} {each[0].dtype}" for each in choices]
-        data = choices[request.pick(names)]
-    image = Image(data, series, masks)
+        data = choices[request.pick(names, [sum(page.size for page in each) for each in choices])]
+    taken = {page.offset for page in data}
+    image = Image(data, series, masks, [page for page in pages if page.offset not in taken])
+    request.lost.extend(_beside_overviews(image) if request.image is None else ())
     if (only := image.only_series) is not None:
         by_offset = {page.offset: page for page in data}
         image = image._replace(pages=[by_offset[page.offset] for page in only])
@@ -114,6 +122,20 @@ def choose(file: Any, request: Request) -> Image:
     return image
 
 
+def _beside_overviews(image: Image) -> list[str]:
+    """Name the reduced pages that are more than a smaller copy of the picture."""
+    first, names = image.pages[0], []
+    for page in (page for page in image.others if page.is_reduced and not page.is_mask):
+        is_alike = abs(
+            page.imagelength * first.imagewidth - page.imagewidth * first.imagelength
+        ) <= 2 * max(first.shape)
+        if not is_alike or re.search(r"\b(label|macro)\b", page.description):
+            names.append(f"the further image of {page.imagewidth} x {page.imagelength}")
+        if page.is_dng:
+            names.append("the tags of its preview")
+    return names
+
+
 def _can_be_stacked(pages: Sequence[Any]) -> bool:
     """Tell whether the pages are alike, or differ only as the modes of Pillow's frames may."""
     if len({(page.shaped, page.dtype) for page in pages}) == 1:
@@ -122,8 +144,8 @@ def _can_be_stacked(pages: Sequence[Any]) -> bool:
     return len(sides) == 1 and all(map(mode_of, pages))
 
 
-def _all_pages(file: Any) -> list[Any]:
-    """Return the pages, each followed by those below it that are not its overviews."""
+def all_pages(file: Any) -> list[Any]:
+    """Return the pages, each followed by those below it."""
     pages: list[Any] = []
     seen: set[int] = set()
     waiting = [page.aspage() for page in file.pages][::-1]
@@ -136,8 +158,9 @@ def _all_pages(file: Any) -> list[Any]:
                 seen.add(offset)
                 file.filehandle.seek(offset)
                 below = tifffile.TiffPage(file, (len(pages), number))
-                is_overview = below.imagewidth < page.imagewidth and not page.is_reduced
-                waiting += [] if is_overview else [below]
+                if below.imagewidth < page.imagewidth and not page.is_reduced:
+                    below.subfiletype |= tifffile.FILETYPE.REDUCEDIMAGE  # Not every writer says so.
+                waiting.append(below)
     return pages
 
 
@@ -153,7 +176,7 @@ def _series(file: Any, request: Request) -> tuple[dict[int, Any], set[int]]:
         is_slide = series.kind in _SLIDES
         for level, each in enumerate(series.levels):
             if any(page is None for page in each):
-                request.confirm("some of its frames are missing, or in other files")
+                request.confirm("some of its frames are missing, or in other files", False)
             elif is_slide and (level or series.name == "Thumbnail"):
                 overviews |= {page.offset for page in each}
             elif each.kind != "uniform":
@@ -178,5 +201,5 @@ def _check_planes(file: Any, request: Request) -> None:
         or root.find("{*}BinaryOnly") is not None
         or planes > 4 * MAX_PAGES
     ):
-        request.confirm("some of its frames are missing, or in other files")
+        request.confirm("some of its frames are missing, or in other files", False)
         file.is_ome = file.is_imagej = False

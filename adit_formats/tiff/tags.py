@@ -3,7 +3,9 @@
 import contextlib
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 from xml.etree import ElementTree
 
@@ -24,6 +26,7 @@ _PIXEL_SCALE, _TIE_POINTS, _TRANSFORM, _GEO_KEYS, _RATIONAL_POLYNOMIALS = (
     50844,
 )
 _GEO = _PIXEL_SCALE, _TIE_POINTS, _TRANSFORM, _GEO_KEYS, _RATIONAL_POLYNOMIALS, 34736, 34737
+_MAX_LONG = (1 << 32) - 1
 _PIXEL_IS_POINT = [1025, 0, 1, 2]  # Such a file places a pixel's centre, and not its corner.
 #: These say how the pixels are stored, or are kept as ADIT's own metadata.
 _NOT_COPIED = {
@@ -70,6 +73,7 @@ _NEEDED_TO_SHOW = {
 }
 _OME_ELEMENTS = {"Image", "Pixels", "Channel", "TiffData", "Plane"}
 _OME_PRIVATE = {"Name", "Creator", "UUID", "AcquisitionDate"}
+_SCALE_OF_A_SLIDE = re.compile(r"(?<=\|)(?:AppMag|MPP) = [\d.]+")
 _ABOUT_AXES = ("shape", "axes", "spacing", "unit")
 
 
@@ -152,7 +156,10 @@ def moved(entries: Iterable[Entry], top: int, left: int, reduce: int) -> list[En
             matrix = numbers.reshape(4, 4)
             matrix[:, 3] += matrix[:, :2] @ corner
             matrix[:, :2] *= reduce
-        if code != _RATIONAL_POLYNOMIALS and (reduce == 1 or code not in RESOLUTION):
+        elif code in (X_RESOLUTION, Y_RESOLUTION) and len(value) == 2 and value[1] and reduce > 1:
+            ratio = Fraction(value[0], value[1] * reduce).limit_denominator(_MAX_LONG)
+            value = [ratio.numerator, ratio.denominator]
+        if code != _RATIONAL_POLYNOMIALS:
             kept.append([code, kind, numbers.tolist() or value])
     return kept
 
@@ -177,11 +184,11 @@ def nodata_of(page: Any) -> tuple[Any, list[str]]:
         return None, []
     with contextlib.suppress(OverflowError, ValueError, AttributeError):
         number = float(text.replace(",", "."))
-        if page.dtype.kind == "f":
+        if page.dtype.kind in "fc":
             limit = float(np.finfo(page.dtype).max)
             # Some writers round the largest float up, beyond the type.
             number = max(-limit, min(number, limit)) if math.isfinite(number) else number
-            return page.dtype.type(number).item(), []
+            return page.dtype.type(number).real.item(), []
         whole = int(text) if text.strip().lstrip("-").isdecimal() else int(number)
         if whole == number or abs(whole) > 1 << 53:
             return np.array(whole, np.uint8 if page.dtype == bool else page.dtype).item(), []
@@ -201,6 +208,8 @@ def strip(header: Mapping[str, Any]) -> dict[str, Any]:
 def _public_part(code: int, value: Any) -> Any:
     if code in _NEEDED_TO_SHOW or (code == DESCRIPTION and str(value).startswith("ImageJ=")):
         return value
+    if code == DESCRIPTION and str(value).startswith("Aperio "):
+        return "|".join(["Aperio Image Library\n", *_SCALE_OF_A_SLIDE.findall(value)])
     if code == DESCRIPTION and (shaped := as_json(value)):
         return json.dumps({key: shaped[key] for key in _ABOUT_AXES if key in shaped})
     with contextlib.suppress(ElementTree.ParseError, ValueError, TypeError):

@@ -247,10 +247,19 @@ def _write_page(file: Any, page: _Page, entries: list[tags.Entry], is_planar: bo
         options |= {"bitspersample": bits, "compression": None}  # tifffile packs only so.
     if layout["photometric"] == PHOTOMETRIC.YCBCR:
         options["subsampling"] = 1, 1
+    if layout.get("is_complex"):
+        values = np.ascontiguousarray(values).view(f"c{2 * values.itemsize}")
+    if (
+        (tile := layout.get("tile"))
+        and options["compression"]
+        and not any(side % 16 for side in tile)
+    ):
+        options["tile"] = tile
     if values.shape[-1] > 1:
         options |= {
             "planarconfig": "separate" if is_planar else "contig",
-            "extrasamples": layout["extra_samples"] or None,
+            "extrasamples": [each * (each in pixels.ROLES) for each in layout["extra_samples"]]
+            or None,
         }
     stored = (
         values[..., 0] if values.shape[-1] == 1 else np.moveaxis(values, -1, 0 if is_planar else -1)

@@ -57,6 +57,7 @@ class Section(enum.IntFlag, boundary=enum.KEEP):
     """What an annex may hold."""
 
     TABLE = 1
+    ORIGINAL = 2
 
 
 class AnnexHeader(NamedTuple):

@@ -32,6 +32,7 @@ from shared_codec.pictures.reduction import MAX_FIRST_FACTOR
 from shared_codec.samples import check_canvas
 from shared_codec.storage.base import StorageOptions
 
+_PIXELS_PER_BYTE = 16
 _RESAMPLINGS = ("mean", "nearest", "smooth")
 
 
@@ -58,6 +59,11 @@ class Request:
         """Return the request with the working memory that a file of this size may take."""
         trust = max(self.max_pixels / DEFAULT_MAX_PIXELS, 1)
         return replace(self, spare_bytes=trust * WORKING_BYTES + WORKING_BYTES_PER_BYTE * size)
+
+    def limit_in_pieces(self, size: int) -> float:
+        """Return `max_pixels` for a result that need not be in memory, from a file of this size."""
+        is_default = self.max_pixels == DEFAULT_MAX_PIXELS
+        return max(self.max_pixels, _PIXELS_PER_BYTE * size * is_default)
 
     def reserving(self, count: int) -> "Request":
         """Return the request with so many bytes less to spare, or refuse."""

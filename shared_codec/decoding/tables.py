@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from shared_codec import coders
 from shared_codec.container.annex import Annex
 from shared_codec.container.header import Section
-from shared_codec.container.limits import DEFAULT_MAX_PIXELS
 from shared_codec.container.outline import Box, Outline, read_outline
 from shared_codec.container.reader import Reader
 from shared_codec.decoding.request import Request
@@ -21,8 +20,6 @@ from shared_codec.values.columns import Integers
 
 #: For `max_pixels`: the bytes of a row that count as a pixel, and the least that a column has.
 _PIXEL_BYTES, _LEAST_COLUMN_BYTES = 32, 8
-#: By default, a file may have this many pixels for each of its bytes, however large it is.
-_PIXELS_PER_BYTE = 16
 #: Cells that are batches by themselves are decoded together, if they are no more than this.
 _RUNS_AT_ONCE = 32
 
@@ -49,7 +46,7 @@ class Selection:
         cells = self._outline.cells
         self._is_read = [not self._box or cell.box.meets(self._box) for cell in cells]
         rows = sum(cell.rows for cell, is_read in zip(cells, self._is_read, strict=True) if is_read)
-        _check_size(rows, self._outline, request.max_pixels, reader.size())
+        _check_size(rows, self._outline, request.limit_in_pieces(reader.size()))
         progress.expect(sum(self._is_read))
 
     def whole(self) -> Table:
@@ -166,10 +163,8 @@ def _checked_box(given: Unchecked, outline: Outline) -> Box | None:
     raise refusal("box", "the least x and y, and then the greatest x and y", given)
 
 
-def _check_size(rows: int, outline: Outline, max_pixels: float, file_size: int) -> None:
+def _check_size(rows: int, outline: Outline, max_pixels: float) -> None:
     row_bytes = sum(max(each.dtype.itemsize, _LEAST_COLUMN_BYTES) for each in outline.columns)
-    if max_pixels == DEFAULT_MAX_PIXELS:
-        max_pixels = max(max_pixels, _PIXELS_PER_BYTE * file_size)
     if (pixels := rows * -(-row_bytes // _PIXEL_BYTES)) > max_pixels:
         cause = f"{rows} rows are as much as {pixels} pixels, over the limit of {max_pixels}; "
         raise TooLargeError(Message(cause, "take a box, or ", TRUST))

@@ -1,9 +1,13 @@
 """Pieces of a picture that are small enough to work on in wide numbers."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 #: A strip has about so many samples.
 STRIP_SAMPLES = 1 << 19
+_BLOCK_BYTES = 32 << 20
 
 
 def strips(
@@ -26,3 +30,18 @@ def reduced_area(area: Sequence[slice | range], factor: int) -> tuple[slice, sli
     """Return where a strip lies once the picture is reduced."""
     rows, columns = (slice(span.start // factor, -(-span.stop // factor)) for span in area)
     return rows, columns
+
+
+def blocks(array: Any) -> Iterator[tuple[slice, ...]]:
+    """Yield boxes of some tens of megabytes that cover an array, in any ``chunks`` that it has."""
+    shape, units = array.shape, getattr(array, "chunks", None) or [1] * array.ndim
+    sides = list(shape)
+    for axis, unit in enumerate(units):
+        others = math.prod(sides) // sides[axis] * array.dtype.itemsize
+        sides[axis] = min(max(_BLOCK_BYTES // (others * unit), 1) * unit, sides[axis])
+    starts = (range(0, length, side) for length, side in zip(shape, sides, strict=True))
+    for corner in itertools.product(*starts):
+        yield tuple(
+            slice(start, min(start + side, length))
+            for start, side, length in zip(corner, sides, shape, strict=True)
+        )

@@ -33,8 +33,12 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
             self.write(piece)
 
     def __iter__(self) -> Iterator[bytes]:
-        self.seek(0)
-        return iter(lambda: self.read(_COPIED_BYTES), b"")
+        return pieces_in(self)
+
+    def expect(self, size: int) -> None:
+        """Move out of memory now if the file will be large, as seeking far would fill that."""
+        if size > _SPOOLED_BYTES:
+            self.rollover()
 
     def __len__(self) -> int:
         place, size = self.tell(), self.seek(0, os.SEEK_END)
@@ -49,6 +53,12 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
 
 
 Writable = Blob | Spool
+
+
+def pieces_in(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield all bytes of a file that can seek, a megabyte at a time."""
+    stream.seek(0)
+    return iter(lambda: stream.read(_COPIED_BYTES), b"")
 
 
 def write_file(

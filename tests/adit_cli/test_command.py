@@ -211,8 +211,9 @@ def test_a_batch_goes_on_after_a_bad_file(run):
     *errors, summary = run("encode in out -j 2", 1).err.splitlines()
     before = Path("in/a.png").stat().st_size + Path("in/sub/b.bmp").stat().st_size
     after = sum(path.stat().st_size for path in Path("out").rglob("*.adit"))
-    assert (
-        summary == f"adit: 2 converted, 2 failed, 1 skipped (1 .md); {before} bytes became {after}"
+    assert summary == (
+        f"adit: 2 converted, 2 failed, 1 skipped (1 .md); {before} bytes became {after}; "
+        "1 come back identical, 1 with the same content, 0 lost something"
     )
     assert sorted(line.split(": ")[1] for line in errors) == [
         str(Path("in/a.tif")),

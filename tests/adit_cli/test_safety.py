@@ -75,7 +75,8 @@ def test_another_format_is_refused_by_name(run, start, name):
 
 
 def test_a_missing_extra_is_named(run, monkeypatch):
-    monkeypatch.delitem(sys.modules, "adit_formats.dicom", raising=False)
+    for name in [name for name in sys.modules if name.startswith("adit_formats.dicom")]:
+        monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "pydicom", None)
     Path("a.dcm").write_bytes(bytes(128) + b"DICM")
     assert 'pip install ".[science]"' in run("encode a.dcm", 1).err

@@ -44,8 +44,8 @@ def seen(path):
 def test_each_format_is_known_by_its_content(run, entry):
     image = IMAGE.convert("1") if entry.name == "XBM" else IMAGE
     Path("a").write_bytes(saved(image, entry.name, sizes=[(48, 48)]))
-    run("encode a a.adit --strict --verify")
-    run("decode a.adit --strict")
+    run("encode a a.adit --verify" + " --strict" * (entry.name not in ("JPEG", "WEBP", "AVIF")))
+    run("decode a.adit a.png --strict")
     assert seen("a.png")[0][0] == seen("a")[0][0]
     run(f"decode a.adit b{entry.suffixes[0]}")
     assert Image.open(f"b{entry.suffixes[0]}").format == entry.name
@@ -71,7 +71,7 @@ def test_a_flat_photoshop_file_is_read(run):
 def test_scikit_images_files_come_back(run, name):
     source = os.path.join(data.data_dir, name)
     run(["encode", source, "a.adit", "--effort", 1])
-    run("decode a.adit --strict")
+    run("decode a.adit a.png --strict")
     assert seen("a.png") == seen(source)
 
 
@@ -177,7 +177,7 @@ DEEP = PHOTO.astype("u2") * 4
 )
 def test_what_is_passed_over_is_named(run, blob, named):
     Path("a").write_bytes(blob)
-    assert named in run("encode a a.adit").err
+    assert named in run("encode a a.adit --strip").err
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ def test_what_is_passed_over_is_named(run, blob, named):
 )
 def test_pixels_are_never_left_out_or_narrowed(run, blob, cause):
     Path("a").write_bytes(blob)
-    assert cause in run("encode a a.adit", 1).err
+    assert cause in run("encode a a.adit --strip", 1).err
     if cause == "--image":
         run("encode a a.adit --image 0")
 
@@ -212,4 +212,4 @@ def test_numpys_files(run):
     run("decode a.adit --strict")
     np.testing.assert_array_equal(np.load("a.npy"), PHOTO > 99, strict=True)
     Path("b.npy").write_bytes(Path("a.npy").read_bytes() * 2)
-    assert "--image 0" in run("encode b.npy", 1).err
+    assert "--image 0" in run("encode b.npy --strip", 1).err

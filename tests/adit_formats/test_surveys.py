@@ -141,7 +141,7 @@ def test_a_wrong_table_fails_verification(run, monkeypatch):
         monkeypatch.setattr(
             adit.TableEncoder, "append", lambda self, t, at=wrong: append(self, t[at])
         )
-        assert message in run("encode a.las --verify", 1).err
+        assert message in run("encode a.las --verify --strip", 1).err
 
 
 def with_system(las, kind):

@@ -26,11 +26,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreference
 
 @pytest.fixture
 def trip(run):
-    """Convert a.tif to b.tif, by way of b.adit, without a warning."""
+    """Convert a.tif to b.tif without a warning. As a window, it is written anew."""
 
     def there_and_back(flags=""):
         run(f"encode a.tif b.adit --force --strict --verify {flags}")
-        run("decode b.adit --force --strict")
+        run("decode b.adit --force --strict --window :,:")
 
     return there_and_back
 
@@ -265,7 +265,7 @@ def test_scikit_images_files_come_back(trip, path):
 
 def test_jpeg_compression_gives_colours(trip):
     tifffile.imwrite("a.tif", PHOTO, compression="jpeg")
-    trip()
+    trip("--image 0")
     np.testing.assert_array_equal(np.asarray(Image.open("b.tif")), tifffile.imread("a.tif"))
 
 
@@ -310,7 +310,7 @@ def test_a_smaller_page_is_an_image_unless_it_is_marked(run):
         with tifffile.TiffWriter("a.tif") as file:
             file.write(GREY, metadata=None)
             file.write(GREY[::2, ::2], metadata=None, subfiletype=subfiletype)
-        assert ("--image" in run("encode a.tif", 1 - subfiletype).err) == (not subfiletype)
+        assert ("--image" in run("encode a.tif --strip", 1 - subfiletype).err) == (not subfiletype)
         run("encode a.tif second.adit --image 1", subfiletype)
     np.testing.assert_array_equal(adit.load("second.adit"), GREY[::2, ::2])
     np.testing.assert_array_equal(adit.load("a.adit"), GREY)
@@ -342,7 +342,7 @@ def located(name):
 def test_exif_and_gps_reach_a_tiff(run, monkeypatch, name, is_big):
     located(name)
     monkeypatch.setattr(writing, "_MAX_CLASSIC_BYTES", 0 if is_big else 1 << 30)
-    run(f"encode {name} b.adit --strict")
+    run(f"encode {name} b.adit --strict --image 0")
     run("decode b.adit --strict")
     with tifffile.TiffFile("b.tif") as file:
         found = {tag.name: tag.value for tag in file.pages.first.tags}

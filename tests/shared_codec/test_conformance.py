@@ -68,6 +68,7 @@ def test_each_fault_has_its_error(prefix, error):
     questions = dict.fromkeys(FILES, "pixels")
     questions |= dict.fromkeys(["bad-metadata-value", "bad-metadata-attributes"], "metadata")
     questions |= {name: "table" for name in FILES if "survey" in name}
+    questions |= {name: "original" for name in FILES if "original" in name}
     questions["bad-index"] = "corner"  # A decoder that reads in sequence has no use for it.
     answers = {MANIFEST[name][questions[name]] for name in FILES if name.startswith(prefix)}
     assert answers == {error}

@@ -43,7 +43,7 @@ def test_a_conformance_file(name):
     """This decoder also gives the answers about damage and limits, although another need not."""
     path = FOLDER / f"{name}.adit"
     has_samples = any(byte >> 6 == SAMPLES for byte in path.read_bytes()[SOURCE_BYTE:][:1])
-    topics = ("pixels", "metadata", "table", *["samples"] * has_samples)
+    topics = ("pixels", "metadata", "table", "original", *["samples"] * has_samples)
     expected = {
         question: parsed(outcome)
         for question, outcome in MANIFEST[name].items()

@@ -76,6 +76,11 @@ def _table(blob: bytes, **options: Any) -> str:
     return f"{types} {len(table)}x{len(arrays)} {_checksum(*arrays)}"
 
 
+def _original(blob: bytes) -> str:
+    data = np.frombuffer(adit.decode_original(blob).read(), np.uint8)
+    return f"{_summary(data)} {_checksum(data)}"
+
+
 def _lines(words: NDArray[Any]) -> NDArray[np.uint8]:
     texts = (word.decode("latin-1") if isinstance(word, bytes) else word for word in words)
     return np.frombuffer("".join(f"{text}\n" for text in texts).encode(), np.uint8)
@@ -93,6 +98,7 @@ _READERS: dict[str, Any] = {
     "corner": _corner,
     "samples": _samples,
     "table": _table,
+    "original": _original,
     "metadata": _metadata,
 }
 

@@ -13,6 +13,7 @@ from tools.conformance import (
     index_recipes,
     large_recipes,
     metadata_recipes,
+    original_recipes,
     pyramid_recipes,
     recipes,
     table_recipes,
@@ -20,7 +21,7 @@ from tools.conformance import (
 from tools.conformance.answers import FOLDER, MANIFEST, answer, load_files, read_manifest
 
 RECIPES = [recipes, fast_recipes, metadata_recipes, index_recipes, large_recipes, pyramid_recipes]
-RECIPES += [table_recipes]
+RECIPES += [table_recipes, original_recipes]
 NOT_NORMATIVE = "not-normative.txt"
 _PREFIXES = (1 / 8, 1 / 2, 7 / 8)
 _MIN_PREFIX_BYTES = 24
@@ -28,12 +29,9 @@ _MIN_PREFIX_BYTES = 24
 
 def questions(name: str, blob: bytes) -> list[str]:
     """Return what the manifest should record of a file."""
-    if "survey" in name:
-        return (
-            ["table"]
-            if name.startswith(("bad", "huge", "cut", "checksum"))
-            else ["pixels", "table"]
-        )
+    for word, topic in ("survey", "table"), ("original", "original"):
+        if word in name:
+            return ["pixels"] * name.startswith(word) + [topic]
     about_metadata = ["metadata"] * ("metadata" in name or "chunk" in name)
     about_index = ["corner"] * ("index" in name)
     with contextlib.suppress(adit.AditError):

@@ -36,6 +36,7 @@ from tools.conformance.annexes import sections_of, with_sections
 _EDGES = [max((1 << bits) + step, 0) for bits in range(66) for step in (-2, -1, 0, 1)]
 _BOUNDS = (None, 0, 1, 0.5, 1e300)
 _ATTRIBUTES_TAG = b"\x0c"
+_HASH_BYTES, _SCALING_BYTES = 32, 25
 _SHORT_BYTES = 4000
 _INFLATED_BITS, _SIDE_BITS = (21, 27), 20
 _OPENING_BYTES = 12  # The fields of a coder are about this long.
@@ -273,13 +274,26 @@ class Mutator:
             pieces[:-1] = self.chance.choices(pieces, k=len(pieces) - self._pick(0, 1, 1, 2))
 
     def _changed_piece(self, piece: bytes) -> bytes:
-        """Mostly keep a piece's length, and reach into the JSON that it may start with."""
+        """Mostly keep a piece's length, and reach into a table's outline or an original's spans."""
         with contextlib.suppress(adit.AditError, zlib.error):
             reader = FieldReader(piece)
             text = zlib.decompress(reader.take(reader.varint("a size")), -zlib.MAX_WBITS)
             if self.chance.random() < 0.6:
                 deflated = zlib.compress(self._changed(text), wbits=-zlib.MAX_WBITS)
                 return varint(len(deflated)) + deflated + reader.rest()
+        with contextlib.suppress(adit.AditError, zlib.error, ValueError):
+            reader = FieldReader(piece)
+            flags, _, suffix, notes, _ = (reader.varint("a field") for _ in range(5))
+            head = piece[
+                : reader.position + _HASH_BYTES + suffix + notes + _SCALING_BYTES * (flags > 1)
+            ]
+            spans = np.frombuffer(
+                zlib.decompress(piece[len(head) :], -zlib.MAX_WBITS), "<u8"
+            ).copy()
+            if len(spans) and self.chance.random() < 0.7:
+                place = self.chance.randrange(len(spans))
+                spans[place] = self._pick(1, -1) * self._number(int(spans[place])) % (1 << 64)
+                return head + zlib.compress(spans.tobytes(), wbits=-zlib.MAX_WBITS)
         changed = self._changed(piece)
         return changed[: len(piece)] + piece[len(changed) :] if self._pick(0, 1, 1) else changed
 

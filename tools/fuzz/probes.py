@@ -54,13 +54,16 @@ def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
     """Return a probe whose options suit the file's header, so that no ValueError is deserved."""
     header = _header_of(blob)
     is_table = header is not None and header.holds(Section.TABLE)
-    weights = [50, 15 * (not is_table), 10, 15, 10, 4, 2, 4, 400 * is_table]
+    has_original = header is not None and header.holds(Section.ORIGINAL)
+    weights = [50, 15 * (not is_table), 10, 15, 10, 4, 2, 4, 400 * is_table, 400 * has_original]
     reader = chance.choices(list(READERS), weights)[0]
     size = max(chance.randint(0, len(blob) * 9 // 8), LONGEST_HEADER)
     if reader in ("inspect", "describe", "truncate"):
         own = {"inspect": {"partial": chance.random() < 0.5}, "truncate": {"max_bytes": size}}
         return Probe(reader, own.get(reader, {}))
     options: dict[str, Any] = {"max_pixels": max_pixels, "threads": 1}
+    if reader == "decode_original":
+        return Probe(reader, options)
     if reader == "decode_table":
         return Probe(
             reader,
@@ -169,4 +172,5 @@ READERS: dict[str, Callable[..., object]] = {
     "describe": adit.describe,
     "truncate": _truncate,
     "decode_table": _decode_table,
+    "decode_original": adit.decode_original,
 }

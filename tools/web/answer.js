@@ -4,7 +4,14 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
-import { AditError, decode, decodeSamples, decodeTable, inspect } from "../../web/decoder/index.js";
+import {
+  AditError,
+  decode,
+  decodeOriginal,
+  decodeSamples,
+  decodeTable,
+  inspect,
+} from "../../web/decoder/index.js";
 
 /** @import { Options } from "../../web/decoder/index.js" */
 
@@ -53,6 +60,10 @@ const TOPICS = {
     const pieces = columns.map(({ values }) => (Array.isArray(values) ? wordsOf(values) : values));
     const dtype = columns.map(({ type }) => type).join();
     return summary({ dtype, shape: [rows, columns.length] }, pieces);
+  },
+  async original(bytes, options) {
+    const original = await decodeOriginal(bytes, options);
+    return summary({ dtype: "uint8", shape: [original.bytes.length] }, [original.bytes]);
   },
   async metadata(bytes, options) {
     const { per_frame: byFrame = {}, ...metadata } = inspect(bytes, options).metadata;

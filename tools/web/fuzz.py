@@ -14,6 +14,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import shared_codec as adit
+from shared_codec.container.fields import FieldReader
+from shared_codec.container.header import Section, read_header
 from tools.conformance.answers import answer, load_files
 from tools.fuzz.mutations import Donors, Mutator
 from tools.web.node import Node
@@ -35,15 +37,17 @@ def _take_peak_megabytes(node: Node) -> int:
     return megabytes
 
 
-def _is_table(blob: bytes) -> bool:
+def _of_annex(blob: bytes) -> list[str]:
+    """Return the questions about what a file's annex has."""
     with contextlib.suppress(adit.AditError):
-        return adit.describe(blob).is_table
-    return False
+        header = read_header(FieldReader(blob))
+        return [str(each.name).lower() for each in Section if header.holds(each)]
+    return []
 
 
 def _difference(blob: bytes, question: str, found: str) -> str:
     """Return how Python's picture differs. A damaged file has none, so errors may differ."""
-    if found.endswith("Error") or not question.startswith(("pixels", "table")):
+    if found.endswith("Error") or not question.startswith(("pixels", "table", "original")):
         return ""
     expected = answer(blob, question)
     is_same = expected == found or expected in adit.__all__
@@ -60,7 +64,7 @@ def run(count: int, seed: int, findings: Path, compare: bool = False) -> Counter
             blob = Mutator(chance.choice(donors.files), donors, chance).mutated()
             prefix = f"pixels:{chance.randint(len(blob) // 3, len(blob))}"
             question = chance.choice(["pixels"] * 4 + ["pixels:partial", prefix, "metadata"])
-            question = "table" if _is_table(blob) and chance.random() < 0.8 else question
+            question = chance.choice([question, *4 * _of_annex(blob)])
             path.write_bytes(blob)
             found = node.answer(path, question, maxPixels=MAX_PIXELS)
             if (peak := _take_peak_megabytes(node)) > MAX_MEGABYTES:

@@ -1,7 +1,7 @@
 // The decoder's interface, which docs/browser.md describes.
 
 import { loadCoders } from "./coders/table.js";
-import { readSection, TABLE } from "./container/annex.js";
+import { ORIGINAL, readSection, TABLE } from "./container/annex.js";
 import { readMetadata } from "./container/metadata.js";
 import { readParts } from "./container/parts.js";
 import { readContainer } from "./container/records.js";
@@ -97,6 +97,22 @@ export async function decodeTable(bytes, { maxPixels = DEFAULT_MAX_PIXELS } = {}
   if (!(annex && annex.sections & TABLE)) throw new TypeError("this file holds no table");
   const { readTable } = await import("./table/index.js");
   return withinMemory(() => readTable(readSection(bytes, annex, TABLE), maxPixels));
+}
+
+/**
+ * The file that the picture was made from. Unless it `isWhole`, its compressed pixels are zeros.
+ * @param {Uint8Array} bytes
+ * @param {{maxPixels?: number}} options
+ */
+export async function decodeOriginal(bytes, { maxPixels = DEFAULT_MAX_PIXELS } = {}) {
+  const container = readContainer(bytes, {});
+  const { annex } = container.header;
+  if (!(annex && annex.sections & ORIGINAL)) throw new TypeError("this file keeps no original");
+  const [pieces, { restore }] = [
+    readSection(bytes, annex, ORIGINAL),
+    await import("./original.js"),
+  ];
+  return restore(pieces, await decode(bytes, { maxPixels }), readMetadata(container), maxPixels);
 }
 
 /**

@@ -7,7 +7,7 @@ import { Reader } from "./fields.js";
 
 /** @import { Header } from "./header.js" */
 
-export const TABLE = 1;
+export const [TABLE, ORIGINAL] = [1, 2];
 const SECTION_BITS = 32;
 
 /**

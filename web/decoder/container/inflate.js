@@ -32,10 +32,13 @@ class Inflater {
   /**
    * @param {Reader} reader
    * @param {number} limit
+   * @param {Uint8Array} dictionary
    */
-  constructor(reader, limit) {
+  constructor(reader, limit, dictionary) {
     this.reader = reader;
-    this.output = new Uint8Array(Math.min(limit, BEST_RATIO * reader.left));
+    this.output = new Uint8Array(dictionary.length + Math.min(limit, BEST_RATIO * reader.left));
+    this.output.set(dictionary);
+    this.size = dictionary.length;
   }
 
   /** @param {number} count */
@@ -115,9 +118,10 @@ class Inflater {
 /**
  * @param {Reader} reader
  * @param {number} limit
+ * @param {Uint8Array} dictionary What the stream may quote before its start.
  */
-export function inflate(reader, limit) {
-  const inflater = new Inflater(reader, limit);
+export function inflate(reader, limit, dictionary = new Uint8Array()) {
+  const inflater = new Inflater(reader, limit, dictionary);
   for (let isLast = 0; !isLast; ) {
     isLast = inflater.bits(1);
     const form = inflater.bits(2);
@@ -125,5 +129,5 @@ export function inflate(reader, limit) {
     if (form === STORED) inflater.readStored();
     else inflater.readCoded(form === FIXED ? FIXED_CODES : inflater.readCodes());
   }
-  return inflater.output.subarray(0, inflater.size);
+  return inflater.output.subarray(dictionary.length, inflater.size);
 }
