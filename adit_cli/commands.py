@@ -11,8 +11,9 @@ import shared_codec as adit
 from adit_cli import batch, conversions, options, planning, reports, viewing
 from adit_cli.messages import describe_error, printable, progress_bar, say, show
 from adit_cli.planning import Input
-from adit_formats import originals, table
+from adit_formats import table
 from adit_formats.content import Request
+from adit_formats.decoded import WHOLE_OPTIONS
 from adit_hook import SUFFIX
 
 
@@ -121,7 +122,7 @@ def decode(
         except OSError:  # The job itself will report it.
             return ".png"
 
-    is_restoring = not (suffix or stretch or convert.options.keys() - originals.OPTIONS)
+    is_restoring = not (suffix or stretch or convert.options.keys() - WHOLE_OPTIONS)
     is_copied = planning.may_be_a_copy if is_restoring else None
     planned = planning.plan(paths, output, [SUFFIX], new_suffix, is_copied)
     convert = dataclasses.replace(convert, options=_share_cores(convert.options, planned))

@@ -15,6 +15,7 @@ from adit_cli.outputs import COPIED, Result
 from adit_cli.planning import Input, Job, name_of, opened, read_input
 from adit_formats import originals, privacy, readers, table, writers
 from adit_formats.content import Content, Request, Runs, as_stream, from_start, warn_of_lost
+from adit_formats.decoded import WHOLE_OPTIONS
 
 Progress = Callable[[float], None] | None
 
@@ -38,8 +39,9 @@ class Encode:
                 return _copied(stream)
             stream, content = self._read(stream, job, notes)
             stored = originals.with_short_header(content) if content.layout else content
-            blob = _encoded(stored.data, stored.options, progress)
-            if content.layout and isinstance(blob, bytes):
+            halves = _halves(progress) if self.verify else (progress, None)
+            blob = _encoded(stored.data, stored.options, halves[0])
+            if content.layout and not isinstance(content.data, Runs):
                 blob = originals.kept(blob, content, stream)
             if content.is_verbatim and len(blob) > (size := stream.seek(0, io.SEEK_END)):
                 if job.copy:
@@ -52,7 +54,7 @@ class Encode:
                 fate = originals.fate_of(file, not self.request.is_lossy)
                 if self.verify:
                     verification.check(
-                        file, content, stream, replace(self.request, warn=notes.append)
+                        file, content, stream, replace(self.request, warn=notes.append), halves[1]
                     )
         return Result(blob, notes, fate)
 
@@ -84,9 +86,16 @@ def _copied(stream: IO[bytes]) -> Result:
     return Result(from_start(stream).read(), [], COPIED)
 
 
-def _encoded(data: Any, options: dict[str, Any], progress: Progress) -> bytes | adit.Spool:
+def _halves(progress: Progress) -> tuple[Progress, Progress]:
+    if not progress:
+        return None, None
+    return lambda fraction: progress(fraction / 2), lambda fraction: progress((1 + fraction) / 2)
+
+
+def _encoded(data: Any, options: dict[str, Any], progress: Progress) -> adit.Spool:
     if not isinstance(data, Runs):
-        return adit.encode(data, progress=progress, **options)
+        adit.save(file := adit.Spool(), data, progress=progress, **options)
+        return file
     encoder, file = adit.TableEncoder(**options), adit.Spool()
     for run in data.read():
         encoder.append(run)
@@ -124,7 +133,7 @@ class Decode:
             self.stretch and not description.is_stack and description.channels <= len("RGBA")
         ):
             return ".png"
-        return writers.natural_suffix(file, self.options.keys() <= {*originals.OPTIONS})
+        return writers.natural_suffix(file, self.options.keys() <= {*WHOLE_OPTIONS})
 
 
 @dataclass(frozen=True)
@@ -155,4 +164,7 @@ def read_for_comparison(path: Input, request: Request) -> tuple[Content, int]:
     data = read_input(path)
     if adit.is_adit(data):
         as_if_lossy = replace(as_if_lossy, image=None)
-    return readers.load(io.BytesIO(data), table.suffix_of(name_of(path)), as_if_lossy), len(data)
+    content = readers.load(io.BytesIO(data), table.suffix_of(name_of(path)), as_if_lossy)
+    if adit.is_adit(data) and (tolerance := adit.describe(data).tolerance):
+        content.options["noise"] = tolerance.noise
+    return content, len(data)

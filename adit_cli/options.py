@@ -148,6 +148,13 @@ encoding = _all_of(
             type=_Parsed("bound[,bound...]", "2 or 8,2,0", _numbers),
             help="No value is further off; one layer for each bound.",
         ),
+        click.option("--max-relative-error", type=_FRACTION, help="Likewise, as a share of it."),
+        click.option("--max-noise-error", type=_NUMBER, help="Likewise, in deviations of noise."),
+        click.option(
+            "--noise",
+            type=_Parsed("gain,offset,read_noise", "2.1,100,1.6", _numbers),
+            help="The camera's noise [estimated].",
+        ),
         click.option("--nodata", type=_NUMBER, help="The value, or nan, that marks holes."),
         click.option("--roi", metavar="MASK", help="An image or .npy, non-zero in the region."),
         click.option("--roi-max-error", type=_NUMBER, help="The bound in the region [0]."),

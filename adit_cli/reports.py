@@ -47,6 +47,7 @@ def file_report(path: Input, partial: bool) -> dict[str, Any]:
         "channels": info.channels,
         "method": info.method,
         "lossless": info.lossless,
+        "tolerance": info.tolerance and _of_tolerance(info.tolerance),
         "comes_back": fate and str(fate),
         "bits_per_pixel": None if info.is_samples or info.is_table else 8 * info.size / pixels,
         "nodata": info.nodata,
@@ -56,6 +57,11 @@ def file_report(path: Input, partial: bool) -> dict[str, Any]:
         ],
         "metadata": info.metadata,
     }
+
+
+def _of_tolerance(tolerance: adit.Tolerance) -> dict[str, Any]:
+    given = {name: value for name, value in tolerance._asdict().items() if value}
+    return given | ({"noise": tolerance.noise._asdict()} if tolerance.noise else {})
 
 
 def _of_table(table: adit.TableDescription, size: int) -> dict[str, Any]:
@@ -85,13 +91,19 @@ def comparison_report(
     holes, other_holes = (adit.pictures.holes_in(each, nodata) for each in (true, test))
     axis = first.options.get("channel_axis", "auto")
     measures = compare(
-        np.ma.masked_array(true, holes), test, data_range=data_range, channel_axis=axis
+        np.ma.masked_array(true, holes),
+        test,
+        data_range=data_range,
+        channel_axis=axis,
+        noise=second.options.get("noise"),
     )
     return {
         "original_size": original_size,
         "size": size,
         "ratio": original_size / size,
         **measures._asdict(),
+        "max_relative_error": measures.max_relative_error,
+        "max_noise_error": measures.max_noise_error,
         "holes_changed": int(np.count_nonzero(holes != other_holes)),
     }
 

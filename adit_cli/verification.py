@@ -14,6 +14,7 @@ from PIL import Image, ImageSequence
 import pillow_adit
 import shared_codec as adit
 from adit_formats import originals, points, readers, table, writers
+from adit_formats.arrays import in_blocks
 from adit_formats.content import HEADER, Content, Request, Runs, as_stream, from_start, ignore
 from adit_formats.decoded import header_in
 
@@ -23,11 +24,20 @@ _READ_BYTES = 1 << 20
 _QUICKLY: dict[str, Any] = dict.fromkeys(adit.pictures.LOSSY_OPTIONS) | {"effort": 1}
 
 
-def check(file: adit.LazyArray, content: Content, source: IO[bytes], request: Request) -> None:
+def check(
+    file: adit.LazyArray,
+    content: Content,
+    source: IO[bytes],
+    request: Request,
+    progress: Any = None,
+) -> None:
     """Raise a ValueError unless a file gives back what it promises.
 
     That is every byte, every value or the bound; for a size or a quality, shape, type and holes.
     """
+    if (tolerance := file.description.tolerance) and tolerance.noise:  # It may have been estimated.
+        request = replace(request, options={**request.options, "noise": tolerance.noise})
+        content = content._replace(options=content.options | {"noise": tolerance.noise})
     has_writer = not adit.is_adit(from_start(source).read(table.OPENING_BYTES))
     is_checked_below = has_writer and (
         isinstance(content.data, Runs)
@@ -35,7 +45,7 @@ def check(file: adit.LazyArray, content: Content, source: IO[bytes], request: Re
     )
     fault = None if is_checked_below else _fault_of(content, _decoded(file, content))
     if has_writer and not fault:
-        fault = _fault_of_restored(file, content, source, request)
+        fault = _fault_of_restored(file, content, source, request, progress)
     if fault:
         raise ValueError(f"the new file fails verification, and is not written: {fault}")
 
@@ -45,15 +55,17 @@ def _decoded(file: adit.LazyArray, content: Content) -> Any:
         return Runs(lambda: adit.iter_table(file, max_pixels=math.inf), content.data.rows)
     if isinstance(content.data, adit.Samples):
         return adit.decode_samples(adit.fetch(file), max_pixels=math.inf)
-    return adit.load(file, max_pixels=math.inf)
+    return file.mapped(max_pixels=math.inf)
 
 
 def _fault_of_restored(
-    file: adit.LazyArray, content: Content, source: IO[bytes], request: Request
+    file: adit.LazyArray, content: Content, source: IO[bytes], request: Request, progress: Any
 ) -> str | None:
     suffix = writers.natural_suffix(file)
     restored = as_stream(
-        writers.convert(file, suffix, {"max_pixels": math.inf}, False, request.warn)
+        writers.convert(
+            file, suffix, {"max_pixels": math.inf, "progress": progress}, False, request.warn
+        )
     )
     if not request.is_lossy and originals.is_identical(file):
         hashes = {_sha256(source), _sha256(restored)}
@@ -178,6 +190,11 @@ def _fault_of_rows(true: adit.Table, test: adit.Table, options: dict[str, Any]) 
 def _fault(true: NDArray[Any], test: NDArray[Any], options: dict[str, Any]) -> str | None:
     if (true.shape, true.dtype) != (test.shape, test.dtype):
         return f"it has {test.shape} {test.dtype} for {true.shape} {true.dtype}"
+    faults = (_fault_of_block(mine, theirs, options) for mine, theirs in in_blocks(true, test))
+    return next(filter(None, faults), None)
+
+
+def _fault_of_block(true: NDArray[Any], test: NDArray[Any], options: dict[str, Any]) -> str | None:
     masked = np.ma.getmaskarray(true)
     if not np.array_equal(masked, np.ma.getmaskarray(test)):
         return "its mask differs"
@@ -190,6 +207,8 @@ def _fault(true: NDArray[Any], test: NDArray[Any], options: dict[str, Any]) -> s
     if not np.array_equal(holes, other_holes):
         return "its holes differ"
     bound = np.min(options.get("max_error", math.inf))
+    if tolerance := adit.check_options(options).tolerance:
+        bound = tolerance.allowance(true[~holes])
     low, high = np.minimum(true, test)[~holes], np.maximum(true, test)[~holes]
     # The difference of two integers is exact without a sign.
     errors = np.subtract(

@@ -18,8 +18,8 @@ Warn = Callable[[str], None]
 
 WAY_OUT = "write .tif or .npy, or use --stretch for an 8-bit picture"
 #: The attribute in which a file remembers its source: the ``format``, in ``holds`` the names of
-#: what only that format can take back, perhaps the ``spacing`` of the axes X, Y and Z, and the
-#: format's own keys. In ``lost`` are the names of what is not kept, and in ``in_original`` those of
+#: what only that format can take back, and the format's own keys.
+#: In ``lost`` are the names of what is not kept, and in ``in_original`` those of
 #: what only the file's original has.
 HEADER = adit.pictures.SOURCE_HEADER
 #: The most that a header's bytes may take. As text they grow by a third, to the format's limit.
@@ -68,13 +68,24 @@ class Content(NamedTuple):
         """Return the content, remembering the format `name` and what its writer needs."""
         return self.remembering({"format": name, "holds": list(dict.fromkeys(holds)), **header})
 
+    def calibrated(
+        self, spacing: Mapping[str, tuple[float, str | None]], channels: Sequence[Any] = ()
+    ) -> "Content":
+        """Return the content with the step and the unit of some axes, and its channels' looks."""
+        known = {axis: each for axis, each in spacing.items() if 0 < each[0] < math.inf}
+        steps = {axis: step for axis, (step, _) in known.items()}
+        units = {axis: unit for axis, (_, unit) in known.items() if unit}
+        found = zip(adit.pictures.CALIBRATION, (steps, units, list(channels)), strict=True)
+        return self._with_attributes({key: value for key, value in found if value})
+
     def remembering(self, header: Mapping[str, Any]) -> "Content":
         """Return the content with this as its attribute `HEADER`."""
+        return self._with_attributes({HEADER: header})
+
+    def _with_attributes(self, more: Mapping[str, Any]) -> "Content":
         metadata = self.options.get("metadata", {})
-        metadata = {
-            **metadata,
-            "attributes": {**(metadata.get("attributes") or {}), HEADER: header},
-        }
+        attributes = {**(metadata.get("attributes") or {}), **more}
+        metadata = {**metadata, "attributes": attributes or None}
         return self._replace(options={**self.options, "metadata": metadata})
 
 

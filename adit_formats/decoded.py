@@ -13,6 +13,8 @@ import shared_codec as adit
 from adit_formats.content import HEADER, Warn
 from shared_codec import pictures
 
+#: With these options of a conversion, the whole picture is wanted.
+WHOLE_OPTIONS = ("max_pixels", "threads", "progress")
 _CHANGING_OPTIONS = ("max_bytes", "partial", "fill", "shape")
 _ABOUT_THE_VALUES = ("mode", "palette", "transparency", "per_frame")
 #: Every format takes such channels for what they are.
@@ -48,7 +50,11 @@ class Decoded:
     def of(cls, file: adit.LazyArray, options: Mapping[str, Any]) -> "Decoded":
         """Decode a file with the options of `adit.decode`."""
         info, index = file.description, options.get("index")
-        array = adit.load(file, **options)
+        is_large = (
+            file.size * file.dtype.itemsize > pictures.LARGEST_IN_MEMORY and not info.is_samples
+        )
+        is_whole = options.keys() <= {*WHOLE_OPTIONS}
+        array = file.mapped(**options) if is_large and is_whole else adit.load(file, **options)
         index = (
             None
             if index is None or not info.is_stack
@@ -132,6 +138,7 @@ class Decoded:
         """
         words = pictures.text.without_text(self.metadata.get("attributes"))
         own = words.pop("attributes", {}).keys() - {HEADER}
+        own -= {*pictures.CALIBRATION} if header_in(self.metadata) else set()  # It has them too.
         words.pop(pictures.text.HAS_COVER, None)
         found = {key: [key] for key in self.metadata.keys() - {"attributes", "per_frame"}}
         found |= {key: [key] for key in self.metadata.get("per_frame", ())}

@@ -4,17 +4,17 @@ The array has its axes in the order of storage, (t, z, y, x): the reverse of nib
 """
 
 import io
+import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import nibabel
 import numpy as np
 
 import shared_codec as adit
-from adit_formats import spans
+from adit_formats import arrays, spans
 from adit_formats.content import (
-    GZIP_SIGNATURE,
     MAX_HEADER_BYTES,
     WAY_OUT,
     Content,
@@ -29,14 +29,16 @@ from adit_formats.decoded import Decoded
 
 _AXES = "WVUTZYX"
 _FREE_TEXT = "descrip", "aux_file", "db_name", "data_type", "intent_name"
+_UNIT_BITS, _UNITS = (0o7, 0o70), {1: "m", 2: "mm", 3: "um", 8: "s", 16: "ms", 24: "us"}
 _MAX_SHORT_SIDE = 32767
 _COLOUR = np.dtype([(name, "u1") for name in "RGB"])
 
 
-def read(data: bytes, request: Request) -> Content:
+def read(source: IO[bytes], request: Request) -> Content:
     """Read a volume, without its slope and intercept applied."""
     request.pick(["the volume"])
-    stream = unzipped(io.BytesIO(data))
+    file_size = source.seek(0, io.SEEK_END)
+    stream = unzipped(source)
     header = _header(stream.read(nibabel.Nifti2Header.sizeof_hdr))
     start = max(header.get_data_offset(), header.single_vox_offset)
     if start > MAX_HEADER_BYTES and not request.keeps_original:
@@ -46,23 +48,28 @@ def read(data: bytes, request: Request) -> Content:
         sides = [side for side in shape if side > 1]
         shape = (*[1] * (2 - len(sides)), *sides)
     dtype, channels = _sample_type(header)
-    request.check_size(shape, channels, len(data))
+    request.check_size(shape, channels, file_size)
     stream.seek(0)
-    opening, size = stream.read(start), math.prod(shape) * channels * dtype.itemsize
-    values = stream.read(size)
-    if len(values) < size or not size:
-        raise ValueError("this NIfTI file is cut: some of its voxels are missing")
+    opening = stream.read(start)
+    if not math.prod(shape):
+        raise ValueError("this NIfTI file has no voxels")
+    array = arrays.array_at(stream, start, (*shape, *[channels] * (channels > 1)), dtype)
     if trailing(stream.read(MAX_HEADER_BYTES)):
         request.confirm("more data follows its volume")
-    array = np.frombuffer(values, dtype).reshape(*shape, *[channels] * (channels > 1))
     metadata: dict[str, Any] = {"axes": _AXES[-len(shape) :] + "S" * (channels > 1)}
     if header.get_data_dtype().kind == "c":
         metadata |= {"channel_roles": ["band"] * 2, "channel_names": ["real", "imaginary"]}
     content = request.content(array, channel_axis=-1 if channels > 1 else None, metadata=metadata)
-    spacing = dict(zip("XYZ", map(float, header.get_zooms()), strict=False))
-    facts = {"opening": opening, "spacing": spacing, "is_gzipped": data.startswith(GZIP_SIGNATURE)}
+    facts = {"opening": opening, "is_gzipped": stream is not source}
+    content = content.calibrated(_spacing(header))
     span = spans.whole(array.shape, start, 8 * dtype.itemsize, spans.is_big_endian(dtype))
     return content.with_header("NIfTI", ["the NIfTI header"], **facts).with_layout([span])
+
+
+def _spacing(header: Any) -> dict[str, tuple[float, str | None]]:
+    length, time = (_UNITS.get(int(header["xyzt_units"]) & bits) for bits in _UNIT_BITS)
+    steps = zip(map(float, header.get_zooms()), (length, length, length, time), strict=False)
+    return dict(zip("XYZT", steps, strict=False))
 
 
 def _header(opening: bytes) -> Any:
@@ -99,15 +106,26 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes | adit.Spool:
     header, array = decoded.header("NIfTI"), np.ma.getdata(decoded.array)
     if header is not None and (decoded.has_full_size or _has_plane(header, decoded)):
         warn_of_lost(decoded.lost(("header", "axes", "channel_roles", "channel_names")), warn)
-        return zipped(_moved(header["opening"], decoded) + array.tobytes(), suffix)
+        return _file(_moved(header["opening"], decoded), array, suffix)
     array = decoded.with_channels_first()
-    if decoded.array.dtype == np.uint8 and decoded.info.channels == len("RGB"):
-        array = np.ascontiguousarray(np.moveaxis(array, -3, -1)).view(_COLOUR)[..., 0]
-    if array.dtype.str[1:] in ("b1", "f2") or array.ndim > len(_AXES):
-        raise ValueError(f"NIfTI cannot hold {array.ndim} axes of {array.dtype.name}; {WAY_OUT}")
+    shape, dtype = array.shape, array.dtype.newbyteorder("=")
+    if dtype == np.uint8 and decoded.info.channels == len("RGB"):
+        array = np.moveaxis(array, -3, -1)
+        shape, dtype = array.shape[:-1], _COLOUR
+    if dtype.str[1:] in ("b1", "f2") or len(shape) > len(_AXES):
+        raise ValueError(f"NIfTI cannot hold {len(shape)} axes of {dtype.name}; {WAY_OUT}")
     warn_of_lost(decoded.lost(()), warn)
-    kind = nibabel.Nifti1Image if max(array.shape) <= _MAX_SHORT_SIDE else nibabel.Nifti2Image
-    return zipped(kind(array.T, np.eye(4), dtype=array.dtype).to_bytes(), suffix)
+    kind = nibabel.Nifti1Header if max(shape) <= _MAX_SHORT_SIDE else nibabel.Nifti2Header
+    fields = kind(endianness=">" if spans.is_big_endian(array.dtype) else "<")
+    fields.set_data_dtype(dtype)
+    fields.set_data_shape(shape[::-1])
+    fields.set_sform(np.eye(4), "aligned")
+    fields.set_data_offset(fields.single_vox_offset)
+    return _file(fields.binaryblock.ljust(fields.single_vox_offset, b"\0"), array, suffix)
+
+
+def _file(opening: bytes, array: Any, suffix: str) -> bytes | adit.Spool:
+    return zipped(adit.Spool(itertools.chain([opening], arrays.bytes_of(array))), suffix)
 
 
 def _has_plane(header: Mapping[str, Any], decoded: Decoded) -> bool:

@@ -1,28 +1,29 @@
 """numpy's own files."""
 
-import io
 import zipfile
 from typing import IO
 
 import numpy as np
 
-from adit_formats import spans
-from adit_formats.content import Content, Request, Warn, warn_of_lost
+import shared_codec as adit
+from adit_formats import arrays, spans
+from adit_formats.content import Content, FileBytes, Request, Warn, from_start, warn_of_lost
 from adit_formats.decoded import Decoded
 
 _SIGNATURE = b"\x93NUMPY"
 
 
-def read(data: bytes, request: Request) -> Content:
+def read(stream: IO[bytes], request: Request) -> Content:
     """Read a ``.npy`` file, or an array of an ``.npz`` archive."""
-    if data.startswith(_SIGNATURE):
+    data = FileBytes(stream)
+    if data[: len(_SIGNATURE)] == _SIGNATURE:
         request.pick(["the array"])
-        return _read_array(io.BytesIO(data), len(data), request)
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return _read_array(from_start(stream), len(data), request)
+    with zipfile.ZipFile(stream) as archive:
         names = archive.namelist()
         number = request.pick([name.removesuffix(".npy") for name in names])
-        with archive.open(names[number]) as stream:
-            return _read_array(stream, len(data), request)._replace(layout=None)
+        with archive.open(names[number]) as member:
+            return _read_array(member, len(data), request)._replace(layout=None)
 
 
 def _read_array(stream: IO[bytes], file_size: int, request: Request) -> Content:
@@ -36,16 +37,20 @@ def _read_array(stream: IO[bytes], file_size: int, request: Request) -> Content:
         raise ValueError(f"it holds {dtype}; save booleans, integers or floats")
     has_channels = len(shape) > 2 and shape[-1] <= len("RGBA")
     request.check_size(shape[:-1] if has_channels else shape, 1, file_size)
-    stream.seek(0)
-    array = np.lib.format.read_array(stream, allow_pickle=False)
+    array = arrays.array_at(stream, stream.tell(), [shape[axis] for axis in order], dtype)
     if stream.read(1):
         request.confirm("more data follows its array")
-    return request.content(array).with_layout([span])
+    return request.content(array.transpose(order)).with_layout([span])
 
 
-def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
+def write(decoded: Decoded, suffix: str, warn: Warn) -> adit.Spool:
     """Return a file of the array as it is stored."""
     warn_of_lost(decoded.lost(()), warn)
-    stream = io.BytesIO()
-    (np.save if suffix == ".npy" else np.savez_compressed)(stream, np.ma.getdata(decoded.array))
-    return stream.getvalue()
+    file, array = adit.Spool(), np.ma.getdata(decoded.array)
+    if suffix != ".npy":
+        np.savez_compressed(file, array)
+        return file
+    header = np.lib.format.header_data_from_array_1_0(array) | {"fortran_order": False}
+    np.lib.format.write_array_header_1_0(file, header)
+    file.writelines(arrays.bytes_of(array))
+    return file

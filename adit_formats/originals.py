@@ -8,10 +8,8 @@ from typing import IO, Any
 import shared_codec as adit
 from adit_formats import table
 from adit_formats.content import Content, unzipped, zipped
-from adit_formats.decoded import header_in
+from adit_formats.decoded import WHOLE_OPTIONS, header_in
 
-#: With these options of a conversion, the whole picture is wanted.
-OPTIONS = ("max_pixels", "threads", "progress")
 #: A longer header would keep the preview waiting, and would not be shared with the original.
 _LONGEST_HEADER = 1 << 15
 _REST_OF_HEADER = "the part of the source's header that does not place or calibrate the picture"
@@ -58,7 +56,7 @@ def _size(header: Mapping[str, Any]) -> int:
     return len(json.dumps(header, default=lambda blob: " " * len(blob)))
 
 
-def kept(picture: bytes, content: Content, source: IO[bytes]) -> adit.Spool:
+def kept(picture: IO[bytes], content: Content, source: IO[bytes]) -> adit.Spool:
     """Return the file of some content, with the source that it was read from."""
     assert content.layout
     return adit.with_original(picture, content.data, unzipped(source), content.layout)
@@ -74,7 +72,7 @@ def restored(
     file: adit.LazyArray, suffix: str, options: Mapping[str, Any]
 ) -> bytes | adit.Spool | None:
     """Return a file's original, if that is what this suffix and these options ask for."""
-    original = None if options.keys() - OPTIONS else adit.describe_original(file)
+    original = None if options.keys() - WHOLE_OPTIONS else adit.describe_original(file)
     target = table.BY_SUFFIX.get(suffix)
     if not (original and target and target is table.BY_SUFFIX.get(original.suffix)):
         return None
@@ -83,7 +81,7 @@ def restored(
     data = adit.decode_original(file, **options)
     if not original.is_whole:
         try:
-            data = target.load().refill(data, file, original.notes)
+            data = target.load().refill(data, file.mapped(**options), original.notes)
         except (AttributeError, LookupError, TypeError) as error:
             raise ValueError(f"the file's notes on its original are damaged: {error}") from error
     return zipped(data, suffix)

@@ -25,6 +25,7 @@ def stripped(metadata: Mapping[str, Any]) -> dict[str, Any]:
 
     attributes, header = metadata.get("attributes") or {}, header_in(metadata)
     needed = {key: value for key, value in attributes.items() if key == points.COLUMNS}
+    needed |= {key: attributes[key] for key in pictures.CALIBRATION if header and key in attributes}
     if header.get("format") in table.BY_NAME:
         needed[HEADER] = table.BY_NAME[header["format"]].load().strip(header)
     words = pictures.text.without_text(attributes)

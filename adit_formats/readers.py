@@ -10,7 +10,7 @@ from PIL import Image
 import pillow_adit
 import shared_codec as adit
 from adit_formats import libraries, table
-from adit_formats.content import GZIP_SIGNATURE, Content, Request, Runs, warn_of_lost
+from adit_formats.content import GZIP_SIGNATURE, Content, Request, Runs, from_start, warn_of_lost
 from adit_formats.decoded import header_in
 from shared_codec import pictures
 
@@ -74,11 +74,13 @@ def _load_adit(stream: IO[bytes], request: Request) -> Content:
     if adit.describe(stream).is_table:
         return _load_table(stream, request)
     stream.seek(0)
-    info = adit.inspect(blob := stream.read())
+    info = adit.describe(stream)
     implied: dict[str, Any] = {"metadata": info.metadata}
     implied |= {} if info.nodata is None else {"nodata": info.nodata}
     if info.is_samples:
-        return request.content(adit.decode_samples(blob, max_pixels=request.max_pixels), **implied)
+        return request.content(
+            adit.decode_samples(from_start(stream).read(), max_pixels=request.max_pixels), **implied
+        )
     if request.is_lossy and header_in(info.metadata).get("palette_is_grey"):
         values = {
             key: value for key, value in info.metadata.items() if key not in ("mode", "palette")
@@ -90,9 +92,10 @@ def _load_adit(stream: IO[bytes], request: Request) -> Content:
         and info.dtype.itemsize == 1
     ):
         request.check_size((info.frames, info.height, info.width), info.channels, 0)
-        frames = list(pillow_adit.each_frame([Image.open(io.BytesIO(blob))]))
+        frames = list(pillow_adit.each_frame([Image.open(from_start(stream))]))
         return Content(*pillow_adit.to_array(frames, request.options))
-    array = adit.decode(blob, max_pixels=request.max_pixels)
+    with adit.open(from_start(stream)) as file:
+        array = file.mapped(max_pixels=request.max_pixels)
     if request.is_lossy and info.channels > 1 and info.channel_axis == array.ndim - 1:
         return request.colours(array, **implied, channel_axis=-1)
     return request.content(array, **implied, channel_axis=info.channel_axis)

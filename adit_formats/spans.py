@@ -45,11 +45,13 @@ class Frames(NamedTuple):
             strides=(*[0] * len(place), *(span.strides[axis] for axis in axes)),
         )
 
-    def take(self, array: Any, frame: int, rows: slice = slice(None)) -> Any:
-        """Return rows of one frame as (rows, w, channels)."""
+    def take(self, array: Any, frame: int, rows: range, columns: range) -> Any:
+        """Return a window of one frame as (rows, columns, channels)."""
         axes = 2 if self.channel_axis is None else 3
         place = tuple(map(int, np.unravel_index(frame, self.shape[:-axes])))
-        values = np.ma.filled(array[*place, *[slice(None)] * (self.channel_axis == -3), rows])
+        window = (slice(span.start, span.stop) for span in (rows, columns))
+        box = *place, *[slice(None)] * (self.channel_axis == -3), *window
+        values = np.ma.filled(adit.pictures.taken(array, box))
         return (
             values[..., np.newaxis]
             if axes == 2

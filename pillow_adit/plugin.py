@@ -116,6 +116,10 @@ class AditImageFile(ImageFile.ImageFile):
         self._is_drafted = True
         return self.mode, (0, 0, width / factor, height / factor)
 
+    @property
+    def _has_labels(self) -> bool:
+        return "label" in (self.info.get("channel_roles") or ())
+
     def thumbnail(
         self,
         size: tuple[float, float],
@@ -123,7 +127,7 @@ class AditImageFile(ImageFile.ImageFile):
         reducing_gap: float | None = 2.0,
     ) -> None:
         """Make a thumbnail as any image does. Labels must not be drafted, which averages."""
-        is_nearest = resample == Image.Resampling.NEAREST
+        is_nearest = resample == Image.Resampling.NEAREST or self._has_labels
         if reducing_gap is not None and not is_nearest and min(size) >= 1:
             # Pillow drafts for the whole box, of which the picture may fill much less.
             self._draft_scale = min(size[0] / self.width, size[1] / self.height) * reducing_gap
@@ -136,6 +140,7 @@ class AditImageFile(ImageFile.ImageFile):
         self, size: Any, resample: Any = None, box: Any = None, reducing_gap: float | None = None
     ) -> Image.Image:
         """Resize as any image does. Pillow's shortcut for thumbnails fails on 16 bits."""
+        resample = Image.Resampling.NEAREST if self._has_labels else resample
         return super().resize(size, resample, box, None if ";16" in self.mode else reducing_gap)
 
     def load(self) -> Any:

@@ -45,6 +45,8 @@ from shared_codec.lazy import open as open
 from shared_codec.meshing import interpolate, krige, select_samples, triangulate
 from shared_codec.options import asks_for_loss, check_names, check_options
 from shared_codec.originals import decode_original, describe_original, with_original
+from shared_codec.pictures.noise import estimate_noise
+from shared_codec.pictures.tolerance import Noise, Tolerance
 from shared_codec.reading import (
     decode,
     decode_samples,
@@ -67,6 +69,7 @@ from shared_codec.tables import (
     describe_table,
     iter_table,
 )
+from shared_codec.values.rounding import round_within
 from shared_codec.writing import encode, save
 
 __version__ = "1.1.0"
@@ -93,6 +96,7 @@ __all__ = [
     "Message",
     "Metadata",
     "NoPreviewError",
+    "Noise",
     "NotAditError",
     "OnlyInPython",
     "OpenOptions",
@@ -108,6 +112,7 @@ __all__ = [
     "TableDescription",
     "TableEncoder",
     "TableOptions",
+    "Tolerance",
     "TooLargeError",
     "TooNewError",
     "TruncatedError",
@@ -124,6 +129,7 @@ __all__ = [
     "describe_original",
     "describe_table",
     "encode",
+    "estimate_noise",
     "fetch",
     "inspect",
     "interpolate",
@@ -135,6 +141,7 @@ __all__ = [
     "krige",
     "load",
     "pictures",
+    "round_within",
     "save",
     "select_samples",
     "triangulate",

@@ -36,7 +36,7 @@ class Metadata(TypedDict, total=False):
     origin: _Pair
     scale: _Pair
     channel_names: Sequence[str]
-    #: For each channel one of "colour", "alpha", "premultiplied_alpha" and "band".
+    #: For each channel one of "colour", "alpha", "premultiplied_alpha", "band" and "label".
     channel_roles: Sequence[str]
     #: A letter for each axis of the array, such as "TZCYX".
     axes: str
@@ -60,6 +60,9 @@ class EncodeOptions(_Work, total=False):
     ssim: float | None
     density: float | None
     max_error: float | Sequence[float] | None
+    max_relative_error: float | None
+    max_noise_error: float | None
+    noise: Sequence[float] | None
     nodata: float | None
     roi: ArrayLike | None
     roi_max_error: float | None

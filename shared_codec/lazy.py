@@ -25,8 +25,11 @@ from shared_codec.decoding.request import Request, check_request
 from shared_codec.decoding.selection import select
 from shared_codec.kernels.locks import ProcessLock
 from shared_codec.kernels.parallel import run_all
+from shared_codec.kernels.progress import Progress, counted, reporting
 from shared_codec.keywords import OPEN_OPTIONS, OpenOptions
 from shared_codec.options import check_names
+from shared_codec.pictures import strips
+from shared_codec.pictures.mapped import copy, scratch
 from shared_codec.storage.base import Location, StorageOptions, changed_error
 
 _CACHE_BYTES = 64 << 20
@@ -221,6 +224,33 @@ class LazyArray:
             raise ValueError("a file's pixels cannot be had without decoding them into a copy")
         self._request.check_size(self._header, self._header.frames)
         return np.asarray(self[...], dtype)
+
+    def mapped(
+        self,
+        *,
+        max_pixels: float | None = None,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> NDArray[Any]:
+        """Return the whole array. A large one maps a temporary file, and so takes little memory.
+
+        Parameters
+        ----------
+        max_pixels, threads, progress : optional
+            As for `load`.
+        """
+        given = check_request({"max_pixels": max_pixels, "threads": threads, "progress": progress})
+        request = replace(self._request, threads=threads or self._request.threads)
+        request = request if max_pixels is None else replace(request, max_pixels=given.max_pixels)
+        request.check_size_in_pieces(self._header, self._reader.size())
+        array, source = scratch(self.shape, self.dtype), array_of(self._reader, request)
+        mask = scratch(self.shape, bool) if self._header.source == Source.MASKED_ARRAY else None
+        with reporting(progress):
+            for block in counted(list(strips.blocks(self))):
+                copy(array[block], np.ma.getdata(part := source[block]))
+                if mask is not None:
+                    copy(mask[block], np.ma.getmaskarray(part))
+        return array if mask is None else masked_array(array, mask, self._header.marker)
 
     def __len__(self) -> int:
         return self.shape[0]

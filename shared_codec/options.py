@@ -16,7 +16,8 @@ from shared_codec.container.limits import MAX_SIDE
 from shared_codec.container.metadata import check_values
 from shared_codec.errors import Message, Option, Unchecked, refusal
 from shared_codec.keywords import ENCODE_OPTIONS
-from shared_codec.pictures.loss import TARGETS
+from shared_codec.pictures.loss import TARGETS, TOLERANCES
+from shared_codec.pictures.tolerance import Noise, Tolerance
 
 LOSSLESS_QUALITY = 100
 MIN_EFFORT, DEFAULT_EFFORT, MAX_EFFORT = 1, 2, 3
@@ -36,6 +37,9 @@ class Options:
     ssim: float | None = None
     density: float | None = None
     max_error: tuple[float, ...] = ()
+    max_relative_error: float = 0
+    max_noise_error: float = 0
+    noise: Noise | None = None
     nodata: float | None = None
     roi: NDArray[np.bool_] | None = None
     roi_max_error: float = 0
@@ -59,8 +63,18 @@ class Options:
         return given[0] if given and self.quality != LOSSLESS_QUALITY else None
 
     @property
+    def tolerance(self) -> Tolerance | None:
+        """The bound that depends on the value, if there is one. `max_error` is then part of it."""
+        if not (self.max_relative_error or self.max_noise_error):
+            return None
+        noise = self.noise if self.max_noise_error else None
+        return Tolerance(sum(self.max_error), self.max_relative_error, self.max_noise_error, noise)
+
+    @property
     def ladder(self) -> tuple[float, ...]:
         """The bounds to promise in turn. Without any loss asked for, that is exactness."""
+        if self.tolerance:  # It rounds the values, which are then coded exactly.
+            return (0,)
         if self.quality == LOSSLESS_QUALITY and self.max_error[-1:] != (0,):
             return (*self.max_error, 0)
         return self.max_error or (() if self.target else (0,))
@@ -68,11 +82,11 @@ class Options:
     @property
     def is_lossless(self) -> bool:
         """Whether the complete file gives the data back exactly."""
-        return self.ladder[-1:] == (0,)
+        return self.ladder[-1:] == (0,) and not self.tolerance
 
     def with_ladder(self, ladder: tuple[float, ...]) -> "Options":
         """Return these options with other bounds and no target."""
-        no_targets: dict[str, Any] = dict.fromkeys(TARGETS)
+        no_targets: dict[str, Any] = dict.fromkeys(TARGETS) | dict.fromkeys(TOLERANCES, 0)
         return replace(self, **no_targets, max_error=ladder)
 
     def without_loss(self) -> "Options":
@@ -95,6 +109,7 @@ def check_options(given: Mapping[str, Any]) -> Options:
     }
     options = Options(**values)
     _check_pairs(options, values)
+    _check_tolerance(options, values)
     return options
 
 
@@ -134,6 +149,18 @@ def _check_pairs(options: Options, given: Mapping[str, Any]) -> None:
         raise _conflict("perceptual", " steers a loss: give ", "max_bytes", others)
     if options.perceptual and method not in ("auto", "raster"):
         raise _conflict("perceptual", " needs ", "method", f' "raster" or "auto", not "{method}"')
+
+
+def _check_tolerance(options: Options, given: Mapping[str, Any]) -> None:
+    if "noise" in given and "max_noise_error" not in given:
+        raise _conflict("noise", " serves ", "max_noise_error", ", which is not given")
+    if not (names := [name for name in TOLERANCES if given.get(name)]):
+        return
+    for other in (*names[1:], *TARGETS, "roi"):
+        if other in given:
+            raise _conflict(names[0], " and ", other, " cannot be combined; give one")
+    if len(options.max_error) > 1:
+        raise _conflict(names[0], " takes a single ", "max_error", " beside it, and no ladder")
 
 
 def _conflict(first: str, between: str, second: str, after: str) -> ValueError:
@@ -179,6 +206,20 @@ def _ladder(name: str, value: Unchecked) -> tuple[float, ...]:
             Message("the bounds of ", Option(name), f" must fall, as in (8, 2, 0); {bounds} do not")
         )
     return bounds
+
+
+def _noise(name: str, value: Unchecked) -> Noise:
+    takes = "(gain, offset, read_noise), of which only the offset may be negative"
+    if (
+        not np.iterable(value)
+        or isinstance(value, str)
+        or len(numbers := list(value)) != len(Noise._fields)
+    ):
+        raise refusal(name, takes, value)
+    noise = Noise(*(float(_number(takes, math.isfinite)(name, each)) for each in numbers))
+    if min(noise.gain, noise.read_noise) < 0:
+        raise refusal(name, takes, value)
+    return noise
 
 
 def _nodata(name: str, value: Unchecked) -> Any:
@@ -228,6 +269,11 @@ _CHECKS: dict[str, Callable[[str, Unchecked], Any]] = {
     "ssim": _number("a number above 0, up to 1", lambda value: 0 < value <= 1),
     "density": check_density,
     "max_error": _ladder,
+    "max_relative_error": _number(
+        "a share from 0, under 1, such as 0.01", lambda value: 0 <= value < 1
+    ),
+    "max_noise_error": _bound,
+    "noise": _noise,
     "nodata": _nodata,
     "roi": _region,
     "roi_max_error": _bound,

@@ -19,7 +19,7 @@ from shared_codec.container.original import (
     write_recipe,
 )
 from shared_codec.decoding.request import check_request
-from shared_codec.errors import TRUST, DamagedError, Message, TooLargeError
+from shared_codec.errors import DamagedError
 from shared_codec.kernels import progress as work
 from shared_codec.lazy import LazyArray, array_of, reader_of
 from shared_codec.storage.base import Location, StorageOptions
@@ -30,12 +30,12 @@ from shared_codec.values.spans import toggle
 _PIXEL_BYTES = 32
 
 
-def with_original(picture: bytes, array: Any, source: IO[bytes], layout: Layout) -> Spool:
+def with_original(picture: IO[bytes], array: Any, source: IO[bytes], layout: Layout) -> Spool:
     """Return an ADIT file that also brings back the file from which its picture was read.
 
     Parameters
     ----------
-    picture : bytes
+    picture : binary file
         The lossless ADIT file of `array`.
     array : ndarray or masked array
     source : binary file
@@ -57,6 +57,7 @@ def with_original(picture: bytes, array: Any, source: IO[bytes], layout: Layout)
     spans = span_table(layout.spans, array.ndim)
     spans = spans[usable_spans(spans, array.shape, len(file))][: MAX_SPAN_FIELDS // spans.shape[1]]
     toggle(file, array, spans, layout.scaling)
+    picture.seek(0)
     for piece in remainder.packed(file, remainder.dictionary_of(describe(picture).metadata)):
         annex.add(Section.ORIGINAL, piece)
     annex.add(Section.ORIGINAL, write_recipe(Recipe(original, spans, layout.scaling)))
@@ -118,11 +119,9 @@ def decode_original(
             raise ValueError("this file keeps no original; use decode for its picture")
         annex, array = Annex(reader), array_of(reader, request)
         original, spans, scaling = read_recipe(annex, array.shape)
-        header = reader.opening.header
-        pixels = max(header.frames * header.height * header.width, original.size // _PIXEL_BYTES)
-        if pixels > (limit := request.limit_in_pieces(reader.size())):
-            cause = f"its original is as much as {pixels} pixels, over the limit of {limit}; "
-            raise TooLargeError(Message(cause, TRUST))
+        request.check_size_in_pieces(
+            reader.opening.header, reader.size(), original.size // _PIXEL_BYTES
+        )
         file, pieces = (
             Spool(),
             annex.read(Section.ORIGINAL, range(annex.count(Section.ORIGINAL) - 1)),

@@ -1,17 +1,17 @@
 """Encoding arrays and samples, to bytes or to a file."""
 
 import os
-from typing import Unpack
+from typing import IO, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from shared_codec import encoding
 from shared_codec.kernels.progress import reporting
 from shared_codec.keywords import EncodeOptions
 from shared_codec.options import check_options
+from shared_codec.pictures.mapped import sliceable
 from shared_codec.samples import Samples
-from shared_codec.storage.writing import write_file
+from shared_codec.storage.writing import Shelf, Spool, write_file
 from shared_codec.table import Table
 
 
@@ -36,6 +36,13 @@ def encode(data: ArrayLike | Samples | Table, **options: Unpack[EncodeOptions]) 
         Keep this fraction of the pixels, as a triangle mesh.
     max_error : float or sequence of float, optional
         No sample is further off. A falling sequence gives a layer for each bound.
+    max_relative_error : float, optional
+        No sample is further off than this share of itself. With `max_error`, the larger holds.
+    max_noise_error : float, optional
+        Likewise, in standard deviations of the noise at that sample's value.
+    noise : (gain, offset, read_noise), optional
+        The variance is ``gain * max(value - offset, 0) + read_noise**2``. By default
+        `estimate_noise` finds it.
     nodata : float, optional
         This value, or NaN, marks "no sample". It stays exact, and no sample decodes to it.
     roi : array_like of bool, optional
@@ -83,22 +90,29 @@ def encode(data: ArrayLike | Samples | Table, **options: Unpack[EncodeOptions]) 
             return encoding.scattered.encode_samples(data, checked)
         if isinstance(data, Table):
             return b"".join(encoding.tables.encode_table(data, checked))
-        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
-        return encoding.files.encode_array(array, checked)
+        return encoding.files.encode_array(sliceable(data), checked)
 
 
 def save(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | IO[bytes],
     data: ArrayLike | Samples | Table,
     **options: Unpack[EncodeOptions],
 ) -> None:
     """Encode `data` to a file. If anything fails, a file that was there stays whole.
 
+    An array is read part by part, and finished parts wait in a temporary file, so it may be larger
+    than memory.
+
     Parameters
     ----------
-    path : str or path
+    path : str, path or binary file
     data : ndarray, masked array, Samples or Table
+        Or any array that can be sliced, such as a memory map or one of Zarr, Dask or h5py.
     **options
         Those of `encode`.
     """
-    write_file(path, encode(data, **options))
+    if isinstance(data, Samples | Table):
+        return write_file(path, encode(data, **options))
+    checked = check_options(options)
+    with reporting(checked.progress):
+        write_file(path, Spool(encoding.files.array_pieces(sliceable(data), checked, Shelf().put)))

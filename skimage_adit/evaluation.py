@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -17,12 +17,27 @@ _SSIM_WINDOW = 7
 _SMALLEST_PREVIEW = 100
 
 
-class Comparison(NamedTuple):
-    """How far an image is from its original. `ssim` is NaN where it is not defined."""
-
+class _Measures(NamedTuple):
     psnr: float
     ssim: float
     max_error: float
+
+
+class Comparison(_Measures):
+    """How far an image is from its original. It unpacks as its first three attributes.
+
+    Attributes
+    ----------
+    psnr, ssim, max_error : float
+        `ssim` is NaN where it is not defined.
+    max_relative_error : float
+        The largest error as a share of the true value.
+    max_noise_error : float or None
+        The same in standard deviations, if the noise was given.
+    """
+
+    max_relative_error: float = 0
+    max_noise_error: float | None = None
 
 
 class RatePoint(NamedTuple):
@@ -41,6 +56,7 @@ def compare(
     *,
     data_range: float | None = None,
     channel_axis: ChannelAxis = "auto",
+    noise: Sequence[float] | None = None,
 ) -> Comparison:
     """Measure an image against its original with `skimage.metrics`.
 
@@ -54,11 +70,13 @@ def compare(
         wider integers, and the span of the original's values for floats.
     channel_axis : int, None or "auto", optional
         The axis of the channels; None if there is none. "auto" takes a last axis of at most 4.
+    noise : (gain, offset, read_noise), optional
+        As for `shared_codec.encode`.
 
     Returns
     -------
     Comparison
-        PSNR in dB, the mean SSIM of all frames and channels, and the largest error.
+        PSNR in dB, the mean SSIM of all frames and channels, and the largest errors.
     """
     from skimage.metrics import peak_signal_noise_ratio
 
@@ -78,7 +96,15 @@ def compare(
     psnr = math.inf
     if max_error != 0:
         psnr = float(peak_signal_noise_ratio(true[valid], test[valid], data_range=data_range))
-    return Comparison(psnr, _mean_ssim(true, test, data_range, channel_axis), max_error)
+    result = Comparison(psnr, _mean_ssim(true, test, data_range, channel_axis), max_error)
+    wrong = true != test
+    errors = np.abs(true - test)[wrong]
+    with np.errstate(divide="ignore"):
+        result.max_relative_error = float(np.max(errors / np.abs(true[wrong]), initial=0))
+        if noise is not None:
+            deviations = adit.Noise(*noise).deviation(true[wrong])
+            result.max_noise_error = float(np.max(errors / deviations, initial=0))
+    return result
 
 
 def _scale_between(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from shared_codec import pictures
-from zarr_adit.rounding import rounded
+from zarr_adit.rounding import rounded, within
 
 #: A frame with fewer pixels, or a thinner one, costs more in overhead than in coding.
 _SMALL_FRAME, _THIN_SIDE = 1024, 8
@@ -21,26 +22,41 @@ class Settings:
     """The options of a codec; see `zarr_adit.AditCodec`."""
 
     max_error: float | None = None
+    max_relative_error: float | None = None
+    max_noise_error: float | None = None
+    noise: Sequence[float] | None = None
     nodata: float | None = None
     effort: int = 2
     progressive: bool = False
     channel_axis: int | str | None = "auto"
 
     def __post_init__(self) -> None:
-        for name in ("max_error", "nodata"):
+        for name in ("max_error", *pictures.TOLERANCES, "nodata"):
             value = getattr(self, name)
             if value is not None and np.ndim(value):
                 raise ValueError(f"{name} takes one number, not {value!r}")
             # JSON has neither NumPy's scalars nor NaN, which comes back as a string.
             value = float(value) if isinstance(value, str) else np.asarray(value).item()
             object.__setattr__(self, name, value)
-        adit.check_options(dataclasses.asdict(self))
+        object.__setattr__(self, "noise", adit.check_options(dataclasses.asdict(self)).noise)
+        if self.max_noise_error and not self.noise:
+            raise ValueError(
+                "max_noise_error needs noise here, as all chunks must share it; "
+                "shared_codec.estimate_noise(array) gives it"
+            )
         if self.channel_axis not in ("auto", -1, None):
             raise ValueError(f"channel_axis takes 'auto', -1 or None, not {self.channel_axis!r}")
 
     def configuration(self) -> dict[str, Any]:
         """Return the options as JSON has them."""
         options = {field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)}
+        options["noise"] = self.noise and list(self.noise)
+        # Release 1.1 reads any array that does without these.
+        options = {
+            name: value
+            for name, value in options.items()
+            if value is not None or name not in (*pictures.TOLERANCES, "noise")
+        }
         if self.nodata is not None and not math.isfinite(self.nodata):
             options["nodata"] = str(self.nodata)
         return options
@@ -59,7 +75,12 @@ def encode(chunk: NDArray[Any], settings: Settings, fill_value: Any = None) -> b
     if settings.channel_axis != "auto":
         has_channels = settings.channel_axis == -1 and chunk.ndim >= 2
     has_channels = has_channels and chunk.shape[-1] <= pictures.MAX_CHANNELS
-    if settings.max_error and chunk.dtype != bool:
+    bounds = {
+        name: getattr(settings, name) for name in ("max_error", *pictures.TOLERANCES, "noise")
+    }
+    if tolerance := adit.check_options(bounds).tolerance:
+        chunk = within(np.atleast_1d(chunk), tolerance, [settings.nodata, fill_value])
+    elif settings.max_error and chunk.dtype != bool:
         chunk = rounded(np.atleast_1d(chunk), settings.max_error, [settings.nodata, fill_value])
     pixels = _as_frames(chunk if has_channels else chunk[..., np.newaxis])
     pixels = pixels if has_channels else pixels[..., 0]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import shared_codec as adit
 from shared_codec import pictures
 
 
@@ -20,6 +21,15 @@ def rounded(values: NDArray[Any], bound: float, declared: list[Any]) -> NDArray[
     for marker in {*pictures.likely_markers(values), *declared} - {None}:
         with np.errstate(all="ignore"):
             np.copyto(moved, values, where=(values == marker) | (moved == marker))
+    return moved
+
+
+def within(values: NDArray[Any], tolerance: adit.Tolerance, declared: list[Any]) -> NDArray[Any]:
+    """Return the values on the levels of a tolerance, unless they would not stay there."""
+    moved = adit.round_within(values, tolerance, declared)
+    np.copyto(
+        moved := moved.copy(), values, where=adit.round_within(moved, tolerance, declared) != moved
+    )
     return moved
 
 

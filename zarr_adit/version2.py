@@ -43,7 +43,9 @@ class Adit(Codec):
         if (
             chunk.ndim == 1
         ):  # So a filter leaves it, whose numbers are no longer the array's values.
-            settings = dataclasses.replace(settings, max_error=None)
+            settings = dataclasses.replace(
+                settings, max_error=None, max_relative_error=None, max_noise_error=None, noise=None
+            )
         if chunk.size == 0:
             return b""
         blob = chunks.encode(chunk, settings)

@@ -28,6 +28,8 @@ class AditCodec(chunks.Settings, ArrayBytesCodec):
     max_error : number, optional
         No value is further off than this. The array's `fill_value` stays exact.
         The default is lossless.
+    max_relative_error, max_noise_error, noise : optional
+        As for `shared_codec.encode`, but `noise` is not estimated.
     nodata : number, optional
         A value, or NaN, that marks holes. It stays exact.
     effort : {1, 2, 3}

@@ -46,16 +46,18 @@ def read(data: bytes, request: Request) -> Content:
         raise ValueError(f"its data set takes {len(header)} bytes; the limit is {MAX_HEADER_BYTES}")
     implied = _implied(dataset, array, request)
     content = request.content(array, channel_axis=-1 if channels > 1 else None, **implied)
-    facts: dict[str, Any] = {"data_set": header, "keyword": keyword, "spacing": _spacing(dataset)}
+    facts: dict[str, Any] = {"data_set": header, "keyword": keyword}
     facts |= {"palette_is_grey": True} if _is_negative(dataset, array) else {}
-    content = content.with_header("DICOM", ["the DICOM data set"], **facts)
+    content = content.with_header("DICOM", ["the DICOM data set"], **facts).calibrated(
+        _spacing(dataset)
+    )
     return source.located(content, data) if request.keeps_original else content
 
 
-def refill(skeleton: adit.Spool, file: adit.LazyArray, notes: Mapping[str, Any]) -> bytes:
+def refill(skeleton: adit.Spool, array: NDArray[Any], notes: Mapping[str, Any]) -> bytes:
     """Return the source with its frames compressed anew."""
     data, (start, end) = b"".join(skeleton), notes["pixels"]
-    frames = dicom_pixels.encapsulated(np.asarray(file), opened(data[: notes["element"]]))
+    frames = dicom_pixels.encapsulated(array, opened(data[: notes["element"]]))
     return data[:start] + frames + data[end:]
 
 
@@ -83,11 +85,11 @@ def _implied(dataset: Any, array: NDArray[Any], request: Request) -> dict[str, A
     return {"metadata": {"mode": "P", "palette": ("RGB", colours.astype(np.uint8).tobytes())}}
 
 
-def _spacing(dataset: Any) -> dict[str, float]:
+def _spacing(dataset: Any) -> dict[str, tuple[float, str]]:
     try:
         y, x = map(float, dataset.PixelSpacing)
-        z = dataset.get("SpacingBetweenSlices") or dataset.get("SliceThickness") or 1
-        return {"X": x, "Y": y, "Z": float(z)}
+        z = dataset.get("SpacingBetweenSlices") or dataset.get("SliceThickness") or 0
+        return {"X": (x, "mm"), "Y": (y, "mm"), "Z": (float(z), "mm")}
     except (AttributeError, TypeError, ValueError):
         return {}
 

@@ -95,10 +95,10 @@ def _comes_back(unit: Any, stored: NDArray[Any], source: Any) -> bool:
     return False
 
 
-def refill(skeleton: adit.Spool, file: adit.LazyArray, notes: Mapping[str, Any]) -> adit.Spool:
+def refill(skeleton: adit.Spool, array: NDArray[Any], notes: Mapping[str, Any]) -> adit.Spool:
     """Return the source with its images compressed anew."""
     data, result, done = b"".join(skeleton), adit.Spool(), 0
-    images = np.asarray(file) if len(notes["units"]) > 1 else np.asarray(file)[np.newaxis]
+    images = array if len(notes["units"]) > 1 else array[np.newaxis]
     with opened(io.BytesIO(data)) as source:
         units = {unit.fileinfo()["hdrLoc"]: unit for unit in source}
         for (start, _, end), values in zip(notes["units"], images, strict=True):

@@ -2,13 +2,13 @@
 
 import io
 import math
-from typing import Any
+from typing import IO, Any
 
-import numpy as np
 from astropy.io import fits
+from numpy.typing import NDArray
 
+from adit_formats.arrays import array_at
 from adit_formats.content import (
-    GZIP_SIGNATURE,
     MAX_HEADER_BYTES,
     MAX_PAGES,
     Content,
@@ -22,13 +22,16 @@ from adit_formats.fits.values import (
     as_physical,
     bounded_in_steps,
     scaling_of,
+    stored_type,
 )
+from shared_codec import pictures
 
 
-def read(data: bytes, request: Request) -> Content:
+def read(source: IO[bytes], request: Request) -> Content:
     """Read a file's images as one stack if they are alike, or else the one that is picked."""
-    with opened(unzipped(io.BytesIO(data))) as file:
-        units = _checked_units(file, request, len(data))
+    file_size = source.seek(0, io.SEEK_END)
+    with opened(stream := unzipped(source)) as file:
+        units = _checked_units(file, request, file_size)
         images = [unit for unit in units if _is_picture(unit)]
         if not images:
             raise ValueError("this FITS file holds no image, only tables, spectra or headers")
@@ -36,14 +39,10 @@ def read(data: bytes, request: Request) -> Content:
             names = [f"{unit.name} {unit.shape}" for unit in images]
             images = [images[request.pick(names, [math.prod(unit.shape) for unit in images])]]
         shape = (len(images), *images[0].shape)
-        request.check_size(shape, 1, len(data))
-        entries, lost = _entries(units, images, unzipped(io.BytesIO(data)))
-        try:
-            stored = np.stack([unit.data for unit in images])
-        except TypeError:  # astropy finds its buffer too small.
-            raise ValueError("this FITS file is cut: some of its pixels are missing") from None
+        request.check_size(shape, 1, file_size)
+        entries, lost = _entries(units, images, stream)
+        stored = _stored(images, stream)
         request.lost.extend(lost)
-        stored = stored.astype(stored.dtype.newbyteorder("="), copy=False)
         header = images[0].header
         array, implied = as_physical(stored if len(images) > 1 else stored[0], header)
         is_physical = array is not None
@@ -61,9 +60,24 @@ def read(data: bytes, request: Request) -> Content:
         ):
             content = bounded_in_steps(content, header)
         if request.keeps_original:
-            content = located(content, images, stored, is_physical, unzipped(io.BytesIO(data)))
-        facts = {"is_physical": is_physical, "is_gzipped": data.startswith(GZIP_SIGNATURE)}
+            content = located(content, images, stored, is_physical, stream)
+        facts = {"is_physical": is_physical, "is_gzipped": stream is not source}
         return content.with_header("FITS", ["the FITS headers and tables"], units=entries, **facts)
+
+
+def _stored(images: list[Any], stream: IO[bytes]) -> NDArray[Any]:
+    """Return the values of some images as they are stored, in the machine's byte order."""
+    dtype = stored_type(images[0].header)
+    stored = pictures.scratch((len(images), *images[0].shape), dtype.newbyteorder("="))
+    for values, unit in zip(stored, images, strict=True):
+        if not isinstance(unit, fits.CompImageHDU):
+            pictures.copy(values, array_at(stream, unit.fileinfo()["datLoc"], unit.shape, dtype))
+            continue
+        try:
+            pictures.copy(values, unit.data)
+        except TypeError:  # astropy finds its buffer too small.
+            raise ValueError("the file is cut: some of its pixels are missing") from None
+    return stored
 
 
 def _checked_units(file: Any, request: Request, file_size: int) -> list[Any]:

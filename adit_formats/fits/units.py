@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from astropy import log
@@ -24,9 +24,14 @@ _NEEDED_TO_SHOW = re.compile(
 )
 
 
-def opened(stream: Any) -> Any:
-    """Open a file, whose values stay as they are stored."""
-    return fits.open(stream, do_not_scale_image_data=True, uint=False, memmap=False)
+@contextlib.contextmanager
+def opened(stream: Any) -> Iterator[Any]:
+    """Yield the units of a file, whose values stay as they are stored. The file stays open."""
+    file = fits.open(stream, do_not_scale_image_data=True, uint=False, memmap=False)
+    try:
+        yield file
+    finally:
+        file.close(closed=False)
 
 
 def without_checksums(header: Any) -> Any:

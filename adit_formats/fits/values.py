@@ -1,11 +1,13 @@
 """Between the values that a FITS file stores and the physical ones."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from adit_formats.arrays import converted, in_blocks
 from adit_formats.content import (
     Content,
 )
@@ -24,19 +26,24 @@ def as_physical(stored: NDArray[Any], header: Any) -> tuple[NDArray[Any] | None,
     has_blank = stored.dtype.kind in "iu" and isinstance(blank, int)
     has_blank = has_blank and np.iinfo(stored.dtype).min <= blank <= np.iinfo(stored.dtype).max
     if scale == 1 and zero in (0, _sign_offset(stored.dtype)):
-        values = _with_other_sign(stored) if zero else stored
+        values = converted(stored, _with_other_sign) if zero else stored
         return values, {"nodata": blank + int(zero)} if has_blank else {}
-    for dtype in (np.float32, np.float64)[stored.itemsize > 2 and stored.dtype != np.float32 :]:
-        values = stored.astype(dtype)
+
+    def scaled(some: NDArray[Any], dtype: type) -> NDArray[Any]:
+        values: NDArray[Any] = some.astype(dtype)
         values *= scale
         values += zero
         if has_blank:
-            values[stored == blank] = np.nan
-        if (
-            scale
-            and as_stored(values, header).tobytes() == stored.astype(stored_type(header)).tobytes()
+            values[some == blank] = np.nan
+        return values
+
+    for dtype in (np.float32, np.float64)[stored.itemsize > 2 and stored.dtype != np.float32 :]:
+        if scale and all(
+            as_stored(scaled(some, dtype), header).tobytes()
+            == some.astype(stored_type(header)).tobytes()
+            for (some,) in in_blocks(stored)
         ):
-            return values, {}
+            return converted(stored, functools.partial(scaled, dtype=dtype)), {}
     return None, {"nodata": blank} if has_blank else {}
 
 
@@ -60,7 +67,9 @@ def as_stored(values: NDArray[Any], header: Any) -> NDArray[Any]:
     """Undo `as_physical`."""
     (_, scale, zero, blank), dtype = scaling_of(header), stored_type(header)
     if values.dtype.kind != "f" or (scale, zero) == (1, 0):
-        return (_with_other_sign(values) if zero else values).astype(dtype)
+        return (
+            _with_other_sign(values.astype(values.dtype.newbyteorder("="))) if zero else values
+        ).astype(dtype)
     steps = (values.astype(np.float64) - zero) / scale
     if dtype.kind != "f":
         limits = np.iinfo(dtype)

@@ -1,6 +1,5 @@
 """Writing FITS files that are no original."""
 
-import io
 import re
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from astropy.io import fits
 
 import shared_codec as adit
+from adit_formats.arrays import bytes_of
 from adit_formats.content import (
     WAY_OUT,
     Warn,
@@ -31,22 +31,31 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes | adit.Spool:
     if header is None:
         return zipped(_new_file(decoded), suffix)
     count = sum("data" not in unit for unit in header["units"])
-    images, pieces = iter(array.reshape(count, -1)), []
+    images, file = iter(array.reshape(count, -1)), adit.Spool()
     for unit in header["units"]:
-        text, body = unit["header"], unit.get("data")
-        if body is None:
-            cards, values = fits.Header.fromstring(text), next(images)
-            stored = (
-                as_stored(values, cards)
-                if header["is_physical"]
-                else values.astype(stored_type(cards))
-            )
-            body = stored.tobytes() + bytes(-stored.nbytes % _BLOCK_BYTES)
-            text = (
-                text if decoded.is_exact else without_checksums(_moved(cards, decoded)).tostring()
-            )
-        pieces += [text.encode("latin-1"), body]
-    return zipped(b"".join(pieces), suffix)
+        text = unit["header"]
+        if "data" in unit:
+            file.writelines([text.encode("latin-1"), unit["data"]])
+            continue
+        cards = fits.Header.fromstring(text)
+        if decoded.info.tolerance and array.dtype.kind == "f":  # Steps would add to the error.
+            cards["BITPIX"] = -8 * array.itemsize
+            for keyword in "BSCALE", "BZERO", "BLANK":
+                cards.remove(keyword, ignore_missing=True)
+        text = text if decoded.is_exact else without_checksums(_moved(cards, decoded)).tostring()
+        _add_image(file, text, next(images), cards, header["is_physical"])
+    return zipped(file, suffix)
+
+
+def _add_image(
+    file: adit.Spool, text: str, values: Any, cards: Any, is_physical: bool = True
+) -> None:
+    def stored(some: Any) -> Any:
+        return as_stored(some, cards) if is_physical else some.astype(stored_type(cards))
+
+    file.write(text.encode("latin-1"))
+    file.writelines(bytes_of(values, stored))
+    file.write(bytes(-file.tell() % _BLOCK_BYTES))
 
 
 def _moved(cards: Any, decoded: Decoded) -> Any:
@@ -74,9 +83,12 @@ def _moved(cards: Any, decoded: Decoded) -> Any:
     return cards
 
 
-def _new_file(decoded: Decoded) -> bytes:
-    array, stream = decoded.with_channels_first(), io.BytesIO()
+def _new_file(decoded: Decoded) -> adit.Spool:
+    array, file = decoded.with_channels_first(), adit.Spool()
     if array.dtype.str[1:] in ("b1", "f2"):
         raise ValueError(f"FITS cannot hold {array.dtype.name}; {WAY_OUT}")
-    fits.PrimaryHDU(array).writeto(stream)
-    return stream.getvalue()
+    cards = fits.PrimaryHDU(np.zeros([1] * array.ndim, array.dtype)).header
+    for axis, length in enumerate(reversed(array.shape), 1):
+        cards[f"NAXIS{axis}"] = length
+    _add_image(file, cards.tostring(), array, cards)
+    return file

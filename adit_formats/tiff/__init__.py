@@ -2,7 +2,8 @@
 
 `structure` finds the images in a file, `pixels` decodes a page, and `tags` says what else it holds.
 `reading` and `writing` put these together. `exif` adds the directories that tifffile cannot write.
-`segments` says where the strips and tiles lie, and `refilling` puts new ones into an original.
+`calibration` finds the spacing. `segments` says where the strips and tiles lie,
+and `refilling` puts new ones into an original.
 """
 
 from adit_formats.tiff.reading import read

@@ -2,12 +2,13 @@
 
 import io
 import struct
-from typing import Any
+from typing import IO, Any
 
 from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
+from adit_formats.content import FileBytes
 from adit_formats.tiff import tags
 
 #: tifffile refuses the tags that point to directories. So it writes the code before each, and
@@ -19,13 +20,13 @@ _ENCODING = *tags.RESOLUTION, 256, 257, 258, 259, 262, 277, 284, 530, 531, 532
 FAULTS = SyntaxError, TypeError, ValueError, OSError, AssertionError, KeyError, struct.error
 
 
-def from_page(page: Any, data: bytes) -> bytes | None:
+def from_page(page: Any, data: FileBytes) -> bytes | None:
     """Return the orientation, EXIF and GPS tags of a page of the file `data`, if it has any."""
     if page.tags.valueof(tags.ORIENTATION, 1) == 1 and not any(map(page.tags.get, _DIRECTORIES)):
         return None
     found, kept = Image.Exif(), Image.Exif()
     found.bigtiff, found.endian = page.parent.is_bigtiff, page.parent.byteorder
-    found.load_from_fp(io.BytesIO(data), page.offset)
+    found.load_from_fp(data.stream, page.offset)
     for code in found.keys() & {*_DESCRIPTIVE, tags.ORIENTATION, *_DIRECTORIES}:
         kept[code] = _directory(found, code) if code in _DIRECTORIES else found[code]
     return kept.tobytes()
@@ -57,7 +58,7 @@ def to_tags(blob: bytes) -> tuple[list[tags.Entry], dict[int, Any], list[str]]:
     return entries, directories, lost
 
 
-def attach(stream: io.BytesIO, page: Any, directories: dict[int, Any]) -> None:
+def attach(stream: IO[bytes], page: Any, directories: dict[int, Any]) -> None:
     """Append directories to a written file, and point the page's stand-in tags at them."""
     order, is_big = page.parent.byteorder, page.parent.is_bigtiff
     stream.seek(0)

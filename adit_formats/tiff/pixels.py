@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from PIL.Image import getmodebands
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
+from adit_formats.arrays import array_at
+from adit_formats.content import FileBytes
 from adit_formats.tiff.tags import nodata_of
 from shared_codec import pictures
 
@@ -104,36 +106,35 @@ def prepare(page: Any) -> None:
         page.photometric, page.extrasamples = told
 
 
-def decode(page: Any, data: bytes, frames: int) -> NDArray[Any]:
-    """Return a page of the file `data`, and the frames after it, as (frames, h, w, channels)."""
-    if frames > page.imagedepth:
-        dtype, count = (
-            page.dtype.newbyteorder(page.parent.byteorder),
-            frames // page.imagedepth * page.size,
-        )
-        if not page.is_final or page.dataoffsets[0] + count * dtype.itemsize > len(data):
+def decode(pages: list[Any], data: FileBytes, frames: list[int]) -> NDArray[Any]:
+    """Return pages that are alike, which stand for so many frames, as (frames, h, w, channels)."""
+    first = pages[0]
+    counts = [count // first.imagedepth for count in frames]
+    array = pictures.scratch((sum(counts), *first.shaped), first.dtype)
+    for page, own in zip(pages, np.split(array, np.cumsum(counts)[:-1]), strict=True):
+        if page.is_final:
+            dtype = page.dtype.newbyteorder(page.parent.byteorder)
+            pictures.copy(own, array_at(data.stream, page.dataoffsets[0], own.shape, dtype))
+        elif len(own) > 1:
             raise ValueError("this TIFF file is cut or damaged: some of its frames are missing")
-        return as_frames(
-            np.frombuffer(data, dtype, count, page.dataoffsets[0]).astype(page.dtype), page
-        )
-    array = page.asarray(maxworkers=1).reshape(page.shaped)
-    if page.compression == COMPRESSION.LERC:
-        _restore_voids(array, page, data)
-    return as_frames(array, page)
+        else:
+            _decode_segments(page, data, own[0])
+    return as_frames(array, first)
 
 
-def _restore_voids(array: NDArray[Any], page: Any, data: bytes) -> None:
-    """Put NaN where LERC's own masks say that there is no value. tifffile leaves zeros."""
-    for number, (offset, size) in enumerate(
-        zip(page.dataoffsets, page.databytecounts, strict=True)
-    ):
-        if not size:
-            continue
-        _, (plane, depth, top, left, _), (_, height, width, _) = page.decode(None, number)
-        mark_voids(
-            array[plane, depth, top : top + height, left : left + width],
-            data[offset : offset + size],
-        )
+def _decode_segments(page: Any, data: FileBytes, array: NDArray[Any]) -> None:
+    tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
+    for number in range(math.prod(page.chunked)):
+        start, size = page.dataoffsets[number], page.databytecounts[number]
+        segment = data[start : start + size] if start and size else None
+        values, (plane, *corner, _), shape = page.decode(segment, number, **tables)
+        window = array[plane, *map(slice, corner, np.add(corner, shape[:3]))]
+        if values is None:
+            values = np.broadcast_to(page.dtype.type(page.nodata), window.shape)
+        values = values[*map(slice, window.shape)]
+        if segment and page.compression == COMPRESSION.LERC:  # tifffile leaves zeros there.
+            mark_voids((values := values.copy())[0], segment)
+        pictures.copy(window, values)
 
 
 def mark_voids(window: NDArray[Any], segment: bytes) -> None:

@@ -1,26 +1,26 @@
 """A TIFF file as an array, its metadata, and the header that brings the file back."""
 
-import io
 import json
 import zlib
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT
 
 import pillow_adit
-from adit_formats.content import MAX_HEADER_BYTES, Content, Request
-from adit_formats.tiff import exif, pixels, segments, structure, tags
+from adit_formats.content import MAX_HEADER_BYTES, Content, FileBytes, Request
+from adit_formats.tiff import calibration, exif, pixels, segments, structure, tags
 from shared_codec import pictures
 
 _INCHES_PER_UNIT = {RESUNIT.INCH: 1, RESUNIT.CENTIMETER: 1 / 2.54}
 _UNNAMED_AXES = set("QIYXS")
 
 
-def read(data: bytes, request: Request) -> Content:
+def read(stream: IO[bytes], request: Request) -> Content:
     """Read all that is data in a file, or the image that the user has picked."""
-    with structure.open_file(io.BytesIO(data)) as file:
+    data = FileBytes(stream)
+    with structure.open_file(stream) as file:
         image = structure.choose(file, request)
         for page in image.pages:
             pixels.check_segments(page, len(data))
@@ -40,23 +40,34 @@ def read(data: bytes, request: Request) -> Content:
         content, mask = _with_masks(content, image, data)
         if "palette" in described[0] and not has_colours and len(kinds) == 1:
             header["palette_is_grey"] = True
+        content = content.calibrated(*calibration.of(image.pages[0]))
         if request.keeps_original:
             content = segments.located(content, image, data)
     holds = header.pop("holds") + ["the validity mask"] * bool(mask)
     return content.with_header("TIFF", holds, **header, **mask)
 
 
-def _frames(image: structure.Image, data: bytes) -> list[NDArray[Any]]:
+def _frames(image: structure.Image, data: FileBytes) -> list[NDArray[Any]]:
     """Return runs of frames, each (frames, h, w, channels)."""
     series, first = image.only_series, image.pages[0]
     is_uniform = len({page.hash for page in image.pages}) == 1
+    counts = [*map(image.frame_count, image.pages)]
+    size = sum(counts) * first.nbytes // first.imagedepth
+    if (
+        size > pictures.LARGEST_IN_MEMORY
+        and len({(page.shaped, page.dtype) for page in image.pages}) == 1
+    ):
+        return [pixels.decode(image.pages, data, counts)]
     if series is not None and is_uniform and first.compression != COMPRESSION.LERC:
         pixels.prepare(series.keyframe)
         return [pixels.as_frames(series.asarray(maxworkers=1), first)]
-    return [pixels.decode(page, data, image.frame_count(page)) for page in image.pages]
+    return [
+        pixels.decode([page], data, [count])
+        for page, count in zip(image.pages, counts, strict=True)
+    ]
 
 
-def _properties(page: Any, data: bytes, lost: list[str]) -> dict[str, Any]:
+def _properties(page: Any, data: FileBytes, lost: list[str]) -> dict[str, Any]:
     """Return what ADIT's own metadata says of a page."""
     found = {"icc_profile": page.iccprofile, "xmp": page.tags.valueof(tags.XMP)}
     if isinstance(found["xmp"], tuple | np.ndarray):
@@ -73,7 +84,7 @@ def _properties(page: Any, data: bytes, lost: list[str]) -> dict[str, Any]:
     return {key: value for key, value in found.items() if value}
 
 
-def _header(image: structure.Image, data: bytes, lost: list[str]) -> dict[str, Any]:
+def _header(image: structure.Image, data: FileBytes, lost: list[str]) -> dict[str, Any]:
     """Return the distinct layouts of the pages, and for each frame the number of its own."""
     numbers: dict[str, int] = {}
     layouts: list[dict[str, Any]] = []
@@ -105,8 +116,6 @@ def _header(image: structure.Image, data: bytes, lost: list[str]) -> dict[str, A
         lost += holds
         layouts, holds = [{**layout, "tags": []} for layout in layouts], []
     header = {"byte_order": image.pages[0].parent.byteorder, "layouts": layouts, "holds": holds}
-    if spacing := tags.spacing_of(image.pages[0]):
-        header["spacing"] = spacing
     order = np.argsort([page.treeindex[0] for page in image.pages], kind="stable")
     if (np.diff(order) < 0).any() and len(order) == len(
         choices
@@ -183,7 +192,7 @@ def _through_pillow(
 
 
 def _with_masks(
-    content: Content, image: structure.Image, data: bytes
+    content: Content, image: structure.Image, data: FileBytes
 ) -> tuple[Content, dict[str, Any]]:
     """Return a masked array if that keeps every value, or else the mask for the header."""
     if not any(page.offset in image.masks for page in image.pages):

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_formats.spans import Frames
@@ -29,13 +30,13 @@ class _Place(NamedTuple):
     number: int
 
 
-def refill(skeleton: adit.Spool, file: adit.LazyArray, notes: Mapping[str, Any]) -> adit.Spool:
+def refill(skeleton: adit.Spool, array: NDArray[Any], notes: Mapping[str, Any]) -> adit.Spool:
     """Return the source with its picture compressed anew."""
     skeleton.seek(0)
     frame = _FRAME_BYTES * (_FRAMED in skeleton.read(_OPENING_BYTES))
     with structure.open_file(skeleton) as source:
         pages = {page.offset: page for page in structure.all_pages(source)}
-        store, stored = _compressed(pages, file, notes)
+        store, stored = _compressed(pages, array, notes)
         pools = [
             pool
             for pool in _pools(pages, skeleton, frame)
@@ -84,13 +85,13 @@ def _read(file: adit.Spool, start: int, end: int) -> bytes:
 
 
 def _compressed(
-    pages: Mapping[int, Any], file: adit.LazyArray, notes: Mapping[str, Any]
+    pages: Mapping[int, Any], array: NDArray[Any], notes: Mapping[str, Any]
 ) -> tuple[adit.Spool, dict[tuple[int, ...], tuple[int, int]]]:
     """Return all new segments, and by their page and number their start and size among them."""
-    store, stored, frames = adit.Spool(), {}, Frames(file.shape, notes["channel_axis"])
+    store, stored, frames = adit.Spool(), {}, Frames(array.shape, notes["channel_axis"])
     for offset, first_frame in notes["pages"]:
         pixels.prepare(page := pages[offset])
-        recoder = segments.Recoder(page, file, frames, first_frame)
+        recoder = segments.Recoder(page, array, frames, first_frame)
         for number, segment in enumerate(segments.segments_of(page)):
             if page.dataoffsets[number] and page.databytecounts[number]:
                 data = segments.compressed(page, recoder.values(segment))

@@ -14,7 +14,7 @@ from PIL import Image
 from tifffile import COMPRESSION, TIFF
 
 import shared_codec as adit
-from adit_formats.content import Content
+from adit_formats.content import Content, FileBytes
 from adit_formats.spans import Frames
 from adit_formats.tiff import pixels, structure
 from shared_codec import pictures
@@ -75,7 +75,7 @@ def frames_in(array: Any, image: structure.Image) -> Frames:
     return Frames(array.shape, -3 if is_planar else -1)
 
 
-def located(content: Content, image: structure.Image, data: bytes) -> Content:
+def located(content: Content, image: structure.Image, data: FileBytes) -> Content:
     """Return the content with its layout."""
     frames, first = frames_in(content.data, image), image.pages[0]
     starts = itertools.accumulate(map(image.frame_count, image.pages), initial=0)
@@ -181,39 +181,20 @@ class Recoder:
 
     def __init__(self, page: Any, array: Any, frames: Frames, first_frame: int) -> None:
         self._page, self._array, self._frames, self._first = page, array, frames, first_frame
-        self._held: dict[int, tuple[range, NDArray[Any]]] = {}
 
     def values(self, segment: Segment) -> NDArray[Any]:
         """Return the samples of a segment, (depth, h, w, samples), as the page has them."""
         page = self._page
-        _, depth, height, _, samples = page.shaped
+        _, depth, _, _, samples = page.shaped
         values = np.full((*map(len, segment[1:]), samples), page.nodata, page.dtype)
         for plane, at in zip(values, range(depth)[segment.depths.start :], strict=False):
-            band = self._band(at, range(height)[segment.rows.start : segment.rows.stop])
-            part = band[:, segment.columns.start : segment.columns.stop]
+            part = self._frames.take(self._array, self._first + at, *segment[2:])
             part = pictures.with_lab_offset(part, pixels.mode_of(page))
             part = np.ascontiguousarray(part).view(page.dtype) if page.dtype.kind == "c" else part
             plane[: part.shape[0], : part.shape[1]] = part[..., segment.plane * samples :][
                 ..., :samples
             ]
         return values
-
-    def _band(self, depth: int, rows: range) -> NDArray[Any]:
-        """Return rows of a frame. Of a lazy array, a whole row of tiles is kept for the next."""
-        held, band = self._held.get(depth, (range(0), None))
-        if band is None or rows[0] not in held or rows[-1] not in held:
-            chunks = getattr(self._array, "chunks", None)
-            unit = chunks[-3 if self._frames.channel_axis == -1 else -2] if chunks else 1
-            held = range(rows.start, -(-rows.stop // unit) * unit)
-            self._held = {
-                at: each
-                for at, each in self._held.items()
-                if at != depth and abs(at - depth) < self._page.tiledepth
-            }
-            del band
-            band = self._frames.take(self._array, self._first + depth, slice(held.start, held.stop))
-            self._held[depth] = held, band
-        return band[rows.start - held.start : rows.stop - held.start]
 
 
 def compressed(page: Any, values: NDArray[Any]) -> bytes:

@@ -12,6 +12,8 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from adit_formats.content import FileBytes
+
 Entry = list[Any]
 
 DESCRIPTION, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 270, 274, 282, 283, 296
@@ -77,7 +79,7 @@ _SCALE_OF_A_SLIDE = re.compile(r"(?<=\|)(?:AppMag|MPP) = [\d.]+")
 _ABOUT_AXES = ("shape", "axes", "spacing", "unit")
 
 
-def entries_of(page: Any, data: bytes) -> tuple[list[Entry], list[str]]:
+def entries_of(page: Any, data: FileBytes) -> tuple[list[Entry], list[str]]:
     """Return the tags of a page of the file `data`, and the names of those that cannot be kept."""
     entries, lost = [], []
     for tag in page.tags.values():
@@ -162,19 +164,6 @@ def moved(entries: Iterable[Entry], top: int, left: int, reduce: int) -> list[En
         if code != _RATIONAL_POLYNOMIALS:
             kept.append([code, kind, numbers.tolist() or value])
     return kept
-
-
-def spacing_of(page: Any) -> dict[str, float]:
-    """Return the size of a microscope's voxels, by the letters of the axes."""
-    file, spacing = page.parent, {}
-    with contextlib.suppress(ElementTree.ParseError, ArithmeticError, TypeError, ValueError):
-        about = (file.imagej_metadata if file.is_imagej else as_json(page.description)) or {}
-        if "spacing" in about:
-            spacing = {"X": 1 / page.resolution[0], "Y": 1 / page.resolution[1]}
-            spacing["Z"] = float(about["spacing"])
-        for sizes in ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")[:1]:
-            spacing = {axis: float(sizes.get(f"PhysicalSize{axis}", 1)) for axis in "XYZ"}
-    return spacing
 
 
 def nodata_of(page: Any) -> tuple[Any, list[str]]:

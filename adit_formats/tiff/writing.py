@@ -1,10 +1,10 @@
 """An array as a TIFF file, with the tags that its source had."""
 
-import io
+import itertools
 import json
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC
 
+import shared_codec as adit
 from adit_formats import libraries
+from adit_formats.arrays import in_blocks
 from adit_formats.content import Request, Warn, ignore, warn_of_lost
 from adit_formats.decoded import Decoded, header_in
 from adit_formats.tiff import exif, pixels, tags
@@ -22,6 +24,8 @@ from shared_codec import pictures
 #: Deflate may enlarge noise a little, and tags need room too.
 _MAX_CLASSIC_BYTES = (1 << 32) - (1 << 27)
 _KEPT = ("icc_profile", "xmp", "exif", "dpi", "mode", "palette", "channel_roles", "axes", "nodata")
+_NAME = "new.tif"  # tifffile would take a temporary file's number for one.
+_TILE, _BUFFER_BYTES = (512, 512), 8 << 20
 _EXTRA_SAMPLES = {role: sample for sample, role in pixels.ROLES.items()}
 _MASK: dict[str, Any] = {"photometric": PHOTOMETRIC.MASK, "subfiletype": tifffile.FILETYPE.MASK}
 
@@ -33,7 +37,7 @@ class _Page(NamedTuple):
     holes: NDArray[np.bool_] | None
 
 
-def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
+def write(decoded: Decoded, suffix: str, warn: Warn) -> adit.Spool:
     """Return a deflated TIFF file; a BigTIFF if it is large."""
     if decoded.array.dtype == bool and decoded.info.channels > 1:
         warn("TIFF takes several channels of bool only as uint8")
@@ -54,7 +58,7 @@ def write(decoded: Decoded, suffix: str, warn: Warn) -> bytes:
 
 def _described_file(
     pages: list[_Page], decoded: Decoded, header: Mapping[str, Any]
-) -> tuple[bytes, list[str]]:
+) -> tuple[adit.Spool, list[str]]:
     """Return a file with the source's descriptions if they still fit, and what is lost."""
     lost: list[str] = []
     descriptions = [
@@ -168,11 +172,13 @@ def _with_shape(page: _Page, decoded: Decoded) -> _Page:
 
 def _file(
     pages: list[_Page], decoded: Decoded, header: Mapping[str, Any], lost: list[str]
-) -> bytes:
-    stream, byte_order = io.BytesIO(), header.get("byte_order", "<")
+) -> adit.Spool:
+    stream, byte_order = adit.Spool(), header.get("byte_order", "<")
     is_big = decoded.array.nbytes > _MAX_CLASSIC_BYTES
     finishing: list[tuple[dict[int, Any], bool]] = []  # For each page, as `_finish` takes it.
-    with tifffile.TiffWriter(stream, bigtiff=is_big, byteorder=byte_order) as file:
+    with tifffile.TiffWriter(
+        tifffile.FileHandle(stream, "wb", name=_NAME), bigtiff=is_big, byteorder=byte_order
+    ) as file:
         for page in pages:
             entries, directories = _entries(page, decoded.info.nodata, lost)
             _write_page(file, page, entries, _is_planar(decoded))
@@ -182,13 +188,13 @@ def _file(
                 file.write(~page.holes, **_MASK, compression="zlib", metadata=None, software=False)
                 finishing.append(({}, False))
     stream.seek(0)
-    with tifffile.TiffFile(stream) as written:
+    with tifffile.TiffFile(stream, name=_NAME) as written:
         for each, (directories, has_size) in zip(list(written.pages), finishing, strict=True):
             _finish(stream, each.aspage(), directories, has_size)
-    return stream.getvalue()
+    return stream
 
 
-def _finish(stream: io.BytesIO, page: Any, directories: dict[int, Any], has_size: bool) -> None:
+def _finish(stream: adit.Spool, page: Any, directories: dict[int, Any], has_size: bool) -> None:
     """Add the directories to a written page, and take out a resolution that tifffile made up."""
     exif.attach(stream, page, directories)
     if has_size:
@@ -264,8 +270,16 @@ def _write_page(file: Any, page: _Page, entries: list[tags.Entry], is_planar: bo
     stored = (
         values[..., 0] if values.shape[-1] == 1 else np.moveaxis(values, -1, 0 if is_planar else -1)
     )
+    if stored.nbytes > pictures.LARGEST_IN_MEMORY and options["compression"]:
+        options |= {"shape": stored.shape, "dtype": stored.dtype, "buffersize": _BUFFER_BYTES}
+        data = _tiles(
+            stored if stored.ndim == 3 and is_planar else [stored],
+            options.setdefault("tile", _TILE),
+        )
+    else:
+        data = pictures.taken(stored, ...)
     file.write(
-        stored,
+        data,
         photometric=layout["photometric"],
         iccprofile=page.properties.get("icc_profile"),
         extratags=[
@@ -280,6 +294,13 @@ def _write_page(file: Any, page: _Page, entries: list[tags.Entry], is_planar: bo
     )
 
 
+def _tiles(planes: Any, tile: Sequence[int]) -> Any:
+    """Yield the tiles of a page, in the order of the file."""
+    for plane in planes:
+        for top, left in itertools.product(*map(range, (0, 0), plane.shape, tile)):
+            yield pictures.taken(plane, np.s_[top : top + tile[0], left : left + tile[1]])
+
+
 def _colour_map(colours: list[int] | None, values: NDArray[Any]) -> NDArray[np.uint16] | None:
     """Return a palette with an entry for every value of the type, as tifffile demands."""
     if colours is None:
@@ -288,11 +309,14 @@ def _colour_map(colours: list[int] | None, values: NDArray[Any]) -> NDArray[np.u
     return np.pad(given, ((0, 0), (0, (1 << 8 * values.itemsize) - given.shape[1])))
 
 
-def _reads_back(data: bytes, decoded: Decoded) -> bool:
+def _reads_back(data: adit.Spool, decoded: Decoded) -> bool:
     """Tell whether the descriptions in a new file lead a reader to the same array."""
     try:
         with libraries.tamed(ignore, None):
             found: Any = read(data, Request(max_pixels=np.inf)).data
     except ValueError:
         return False
-    return np.array_equal(np.ma.filled(found), np.ma.filled(decoded.array), equal_nan=True)
+    return found.shape == decoded.array.shape and all(
+        np.array_equal(np.ma.filled(new), np.ma.filled(true), equal_nan=True)
+        for new, true in in_blocks(found, decoded.array)
+    )

@@ -81,4 +81,5 @@ CODERS = {
     ),
     Kind.DELTAS: Coder("deltas", replaces_preview=True, memory=Memory(48)),
     Kind.AS_CHANNELS: Coder(""),
+    Kind.CHANNEL_VALUES: Coder("", is_indivisible=True, memory=Memory(4, copies=2)),
 }

@@ -3,19 +3,19 @@
 docs/format/annex.md is the specification.
 """
 
+import io
 import itertools
 import struct
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
-from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import FieldReader, varint
-from shared_codec.container.header import AnnexHeader, Section, write_header
+from shared_codec.container.header import AnnexHeader, Section, read_header, write_header
 from shared_codec.container.limits import MAX_FILE_BYTES
-from shared_codec.container.reader import Reader, merged
-from shared_codec.container.records import write_checked
+from shared_codec.container.reader import HEADER_BYTES, Reader, merged
+from shared_codec.container.records import under_header
 from shared_codec.errors import DamagedError, TruncatedError
 from shared_codec.storage.base import Blob
 from shared_codec.storage.writing import Spool
@@ -43,16 +43,17 @@ class AnnexWriter:
         self._spools[section].write(piece)
         self._entries[section].append(varint(len(piece)) + _CHECKSUM.pack(zlib.crc32(piece)))
 
-    def after(self, picture: bytes) -> Iterator[bytes]:
+    def after(self, picture: IO[bytes]) -> Iterator[bytes]:
         """Yield the bytes of the file that is a picture's file with this annex."""
-        contents, sections = read_contents(picture), sorted(self._entries)
+        size, sections = picture.seek(0, io.SEEK_END), sorted(self._entries)
+        picture.seek(0)
+        header = read_header(reader := FieldReader(picture.read(HEADER_BYTES)))
         directory = b"".join(
             varint(len(self._entries[each])) + b"".join(self._entries[each]) for each in sections
         )
-        sizes = len(picture) - len(contents.header_bytes), len(directory)
+        sizes = size - picture.seek(reader.position), len(directory)
         annex = AnnexHeader(Section(sum(sections)), *sizes, zlib.crc32(directory))
-        records = [contents.metadata, *contents.body] if contents.metadata else contents.body
-        yield write_checked(write_header(contents.header._replace(annex=annex)), records)
+        yield from under_header(write_header(header._replace(annex=annex)), picture)
         yield directory
         for section in sections:
             yield from self._spools[section]

@@ -7,13 +7,21 @@ import io
 from array import array
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, varint
 from shared_codec.container.records import Kind
 
 #: A piece shorter than this is not worth a chunk's header: it joins its stream's last chunk.
 _MIN_CHUNK_BYTES = 32
+
+
+class Bytes(Protocol):
+    """Bytes, which may be in a file until they are sliced."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> bytes: ...
 
 
 class Mark(NamedTuple):
@@ -42,7 +50,7 @@ class Piece(NamedTuple):
 
 
 def interleave(
-    streams: Mapping[int, bytes], count: int, pieces: Sequence[Piece], opening: bytes = b""
+    streams: Mapping[int, Bytes], count: int, pieces: Sequence[Piece], opening: bytes = b""
 ) -> tuple[bytes, list[Mark]]:
     """Return `opening` and then the pieces in their order, and a mark for each key.
 
@@ -51,12 +59,12 @@ def interleave(
     size = len(opening)
     if count == 1:
         ends = {piece.key: size + piece.end for piece in pieces}
-        return opening + streams[0], [Mark(*mark) for mark in ends.items()]
-    parts: list[bytes | memoryview] = [opening]
+        return opening + streams[0][:], [Mark(*mark) for mark in ends.items()]
+    parts: list[bytes] = [opening]
     ends, sent = {}, dict.fromkeys(streams, 0)
     for key, stream, end in _without_short_pieces(pieces):
         header = varint((end - sent[stream]) * count + stream)
-        parts += [header, memoryview(streams[stream])[sent[stream] : end]]
+        parts += [header, streams[stream][sent[stream] : end]]
         size += len(header) + end - sent[stream]
         ends[key], sent[stream] = size, end
     return b"".join(parts), [Mark(*mark) for mark in ends.items()]

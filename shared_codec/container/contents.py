@@ -10,7 +10,7 @@ from shared_codec.container.fields import FieldReader
 from shared_codec.container.folding import Folding, read_folding
 from shared_codec.container.header import Header, read_header, write_header
 from shared_codec.container.index import Index
-from shared_codec.container.metadata import FOLDING_TAG, INDEX_TAG, join, split
+from shared_codec.container.metadata import FOLDING_TAG, INDEX_TAG, TOLERANCE_TAG, join, split
 from shared_codec.container.records import (
     Kind,
     Record,
@@ -163,9 +163,13 @@ def cut_contents(blob: Blob, max_bytes: int) -> Contents:
 def rewritten(contents: Contents) -> bytes:
     """Return the valid file that has just these contents, and so no annex."""
     metadata = contents.metadata
-    if metadata and contents.cut_at is not None:  # The index would be void.
+    if metadata and contents.cut_at is not None:  # These would be void.
         kept = join(
-            {tag: each for tag, each in split(metadata.payload).items() if tag != INDEX_TAG}
+            {
+                tag: each
+                for tag, each in split(metadata.payload).items()
+                if tag not in (INDEX_TAG, TOLERANCE_TAG)
+            }
         )
         metadata = metadata._replace(payload=kept) if kept else None
     header = contents.header_bytes

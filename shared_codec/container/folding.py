@@ -1,6 +1,7 @@
 """Arrays with several axes of frames, which the codec sees as one stack."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ class Folding(NamedTuple):
         if header.channel_axis is None:
             return None
         return header.channel_axis - 1 + len(self.lengths) - self.after_channels
+
+    def folded_shape(self, shape: Sequence[int]) -> tuple[int, ...]:
+        """Return the shape of the stack, given that of the user's array."""
+        count, sides = len(self.lengths), list(shape)
+        sides.insert(count, sides.pop(count - self.after_channels))
+        return math.prod(self.lengths), *sides[count:]
 
     def folded(self, array: NDArray[Any]) -> NDArray[Any]:
         """Return the user's array as a stack."""

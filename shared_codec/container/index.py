@@ -49,10 +49,10 @@ def false_index() -> DamagedError:
 
 
 def write_index(
-    records: Sequence[Record], numbers: Sequence[int], rounds: Sequence[Round]
+    records: Sequence[RecordHeader], numbers: Sequence[int], rounds: Sequence[Round]
 ) -> bytes:
     """Return the payload of the chunk, for the records of parts with these rising numbers."""
-    pieces = [write_record_header(record, record is records[-1]) for record in records]
+    pieces = [write_record_header(record) for record in records]
     pieces += [varint(len(numbers), len(rounds)), _write_column(np.diff([-1, *numbers]) - 1)]
     for sizes, checksums in rounds:
         pieces += [

@@ -14,8 +14,10 @@ from shared_codec.container.limits import MAX_SIDE
 from shared_codec.container.outline import read_outline
 from shared_codec.container.reader import Reader
 from shared_codec.container.records import Kind
+from shared_codec.container.tolerance import read_tolerance
 from shared_codec.errors import DamagedError, TruncatedError
 from shared_codec.keywords import Metadata
+from shared_codec.pictures.tolerance import Tolerance
 from shared_codec.storage.base import Location, StorageOptions
 
 
@@ -61,6 +63,8 @@ class Description:
         Whether it holds a `Table`. All else then describes its preview, a raster of mean heights.
     nodata : scalar or None
         As it was given to `encode`.
+    tolerance : Tolerance or None
+        The relative bound, or that of noise with the noise itself, which the whole file keeps.
     version : int
         Of the format.
     metadata : dict
@@ -83,6 +87,7 @@ class Description:
     metadata: Metadata
     tile_shape: tuple[int, int] = field(default=(MAX_SIDE, MAX_SIDE), kw_only=True)
     is_table: bool = field(default=False, kw_only=True)
+    tolerance: Tolerance | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -174,8 +179,8 @@ def _layers(contents: Contents) -> list[Layer]:
             record.max_error,
         )
         for record in contents.body
-        if record.kind
-        not in (Kind.VALUES, Kind.MOTION, Kind.REGION, Kind.AS_CHANNELS, Kind.EXTENDED)
+        if record.kind not in (Kind.MOTION, Kind.REGION, Kind.AS_CHANNELS, Kind.EXTENDED)
+        and not record.kind.is_values
         and (record.complete or not record.kind.is_holes)
     ]
 
@@ -194,7 +199,8 @@ def verify(source: Location, *, storage_options: StorageOptions | None = None) -
 
 def _facts(contents: Contents) -> dict[str, Any]:
     header, record, folding = contents.header, contents.metadata, contents.folding
-    marker = header.nodata
+    marker, payload = header.nodata, record.payload if record and record.complete else b""
+    bounds = metadata.split(payload).get(metadata.TOLERANCE_TAG)
     shared = ("dtype", "method", "height", "width", "channels", "frames", "is_stack")
     return {name: getattr(header, name) for name in shared} | {
         "shape": folding.shape(header) if folding else header.shape,
@@ -209,5 +215,6 @@ def _facts(contents: Contents) -> dict[str, Any]:
         "nodata": None if marker is None else marker.item(),
         "is_table": header.holds(Section.TABLE),
         "version": header.version,
-        "metadata": metadata.unpack(record.payload) if record and record.complete else {},
+        "metadata": metadata.unpack(payload),
+        "tolerance": None if bounds is None else read_tolerance(bounds),
     }

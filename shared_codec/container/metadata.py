@@ -16,9 +16,11 @@ from shared_codec.container.fields import FieldReader, signed_varint, varint
 from shared_codec.container.folding import Folding, write_folding
 from shared_codec.container.limits import MAX_AXES, MAX_CHANNELS, MAX_FRAMES, MAX_METADATA_BYTES
 from shared_codec.container.records import Record
+from shared_codec.container.tolerance import write_tolerance
 from shared_codec.errors import DamagedError, TooLargeError, TooNewError, Unchecked
 from shared_codec.pictures import modes
 from shared_codec.pictures.frames import values_of
+from shared_codec.pictures.tolerance import Tolerance
 
 _PER_FRAME = 0x40
 _REQUIRED = 0x80
@@ -26,6 +28,10 @@ _REQUIRED = 0x80
 FOLDING_TAG = _REQUIRED
 #: The index is no property of the picture, and is not shown as one.
 INDEX_TAG = 15
+#: Nor is the tolerance, which is true of this file alone. A cut file loses both.
+TOLERANCE_TAG = 16
+#: Release 1.1 knows no role for labels. It finds bands, and skips the chunk that says more.
+_LABELS_TAG = 17
 
 _MAX_DISTINCT_VALUES = 0xFFFF
 _MAX_MANTISSA = 10**19 - 1
@@ -39,7 +45,11 @@ _PICTURE_KEYS = ("mode", "transparency", "axes", "channel_roles")
 _ONE_VALUE, _COLOUR_KEY, _ALPHAS = range(3)
 
 
-def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> bytes:
+def pack(
+    metadata: Mapping[str, Any] | None,
+    folding: Folding | None = None,
+    tolerance: Tolerance | None = None,
+) -> bytes:
     """Serialise metadata.
 
     Parameters
@@ -48,6 +58,7 @@ def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> 
         The keys of `Metadata`. A value of None is left out.
     folding : Folding, optional
         The axes of frames, if there are several.
+    tolerance : Tolerance, optional
 
     Returns
     -------
@@ -76,6 +87,10 @@ def pack(metadata: Mapping[str, Any] | None, folding: Folding | None = None) -> 
         chunks[_PROPERTIES[key].tag | _PER_FRAME] = _write_column(key, column)
     if folding:
         chunks[FOLDING_TAG] = write_folding(folding)
+    if tolerance:
+        chunks[TOLERANCE_TAG] = write_tolerance(tolerance)
+    if "label" in (roles := list(values.get("channel_roles", ()))):
+        chunks[_LABELS_TAG] = bytes(role == "label" for role in roles)
     data = join(chunks)
     if len(data) > MAX_METADATA_BYTES:
         raise ValueError(f"the metadata takes {len(data)} bytes; the limit is {MAX_METADATA_BYTES}")
@@ -96,7 +111,8 @@ def unpack(data: bytes, keys: Collection[str] | None = None) -> dict[str, Any]:
         If the bytes are damaged, too many, or hold an unknown required chunk.
     """
     metadata: dict[str, Any] = {}
-    for tag, payload in split(data).items():
+    chunks = split(data)
+    for tag, payload in chunks.items():
         key = _KEY_OF_TAG.get(tag & ~_PER_FRAME)
         if key is None or (keys is not None and key not in keys):
             continue
@@ -106,7 +122,15 @@ def unpack(data: bytes, keys: Collection[str] | None = None) -> dict[str, Any]:
             metadata[key] = _read_column(key, payload)
         elif key in _FRAME_KEYS:
             metadata.setdefault("per_frame", {})[key] = _read_column(key, payload)
+    if _LABELS_TAG in chunks and "channel_roles" in metadata:
+        metadata["channel_roles"] = _with_labels(metadata["channel_roles"], chunks[_LABELS_TAG])
     return metadata
+
+
+def _with_labels(roles: Sequence[str], flags: bytes) -> tuple[str, ...]:
+    if len(flags) != len(roles) or max(flags) > 1:
+        raise DamagedError("the file is damaged: its labels do not fit its channels")
+    return tuple("label" if flag else role for role, flag in zip(roles, flags, strict=True))
 
 
 def picture_properties(record: Record | None) -> dict[str, Any]:
@@ -328,7 +352,7 @@ def _write_axes(axes: Unchecked) -> bytes:
 
 def _write_roles(roles: Unchecked) -> bytes:
     _require(_is_sequence(roles) and 0 < len(roles) <= MAX_CHANNELS)
-    return bytes(map(_ROLES.index, roles))
+    return bytes(_ROLES.index("band" if role == "label" else role) for role in roles)
 
 
 def _read_roles(reader: FieldReader) -> tuple[str, ...]:
@@ -382,7 +406,9 @@ _PROPERTIES = {
     "channel_names": _Property(11, "a sequence of strings", _write_names, _read_names),
     "attributes": _Property(12, "a dict of JSON values", attributes.write, attributes.read),
     "axes": _Property(13, 'a letter for each axis, as in "TZCYX"', _write_axes, _read_text),
-    "channel_roles": _Property(14, f"a sequence of {', '.join(_ROLES)}", _write_roles, _read_roles),
+    "channel_roles": _Property(
+        14, f"a sequence of {', '.join(_ROLES)}, label", _write_roles, _read_roles
+    ),
 }
 _KEY_OF_TAG = {entry.tag: key for key, entry in _PROPERTIES.items()}
 _FRAME_KEYS = ("mode", "palette", "transparency", "icc_profile", "exif", "xmp", "dpi")

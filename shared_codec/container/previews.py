@@ -7,7 +7,7 @@ from shared_codec.container.fields import FieldReader, varint
 from shared_codec.container.records import Kind, Record, read_unchecked, write_unchecked
 from shared_codec.errors import DamagedError
 
-_KINDS = (Kind.VALUES, Kind.MOTION, Kind.PYRAMID, Kind.EXTENDED_PYRAMID)
+_KINDS = (Kind.VALUES, Kind.CHANNEL_VALUES, Kind.MOTION, Kind.PYRAMID, Kind.EXTENDED_PYRAMID)
 
 
 class Preview(NamedTuple):

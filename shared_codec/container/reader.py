@@ -28,7 +28,7 @@ from shared_codec.storage.base import Blob, Location, Span, StorageOptions, chan
 from shared_codec.storage.sources import storage_of
 
 #: More than a header and a record's framing take.
-_HEADER_BYTES = 128
+HEADER_BYTES = 128
 #: A file of up to this size is read whole in one request, whether or not it has an annex.
 _FIRST_READ_BYTES = 1 << 20
 #: A gap of up to this fraction of the file is read, to save a request.
@@ -85,7 +85,7 @@ class Reader:
         """Return the whole file, or a prefix that goes on to the end of its checksum's block."""
         if max_bytes is None:
             return self.prefix(None)
-        count = max(check_byte_count(max_bytes), _HEADER_BYTES)
+        count = max(check_byte_count(max_bytes), HEADER_BYTES)
         reader = FieldReader(memoryview(self.prefix(count))[:count])
         read_header(reader)
         return self.prefix(end_of_last_block(reader))
@@ -93,11 +93,11 @@ class Reader:
     @cached_property
     def opening(self) -> Contents:
         """The header and the metadata, checked."""
-        data = self.prefix(max(FIRST_BLOCK_BYTES + _HEADER_BYTES, self.storage.request_bytes))
+        data = self.prefix(max(FIRST_BLOCK_BYTES + HEADER_BYTES, self.storage.request_bytes))
         reader = FieldReader(data)  # type: ignore[arg-type]
         header = read_header(reader)
         size = peek_metadata_size(reader)
-        end = reader.position + size if size else min(_HEADER_BYTES, len(data))
+        end = reader.position + size if size else min(HEADER_BYTES, len(data))
         reader.data = memoryview(self.prefix(end))
         if end > len(reader.data):
             raise TruncatedError("image file is truncated inside its metadata, before the picture")

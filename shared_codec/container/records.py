@@ -2,11 +2,12 @@
 
 import contextlib
 import enum
+import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import IO, NamedTuple
 
 from shared_codec.container.fields import FieldReader, OutOfBytesError, float64, varint
 from shared_codec.container.limits import MAX_METADATA_BYTES
@@ -28,6 +29,7 @@ MAX_BLOCK_BYTES = 1 << 14
 MAX_RECORDS = 128
 
 _CHECKSUM = struct.Struct("<I")
+_LONGEST_HEADER_BYTES = 21
 _STATE_SHIFT, _STATE_MASK, _KIND_MASK, _LAST = 4, 7, 15, 128
 _OPEN, _COMPLETE, _EXACT, _WHOLE_BOUND, _REAL_BOUND = range(5)
 
@@ -62,6 +64,7 @@ class Kind(enum.IntEnum):
     AS_CHANNELS = 22
     EXTENDED_PYRAMID = 23
     DELTAS = 24
+    CHANNEL_VALUES = 25
 
     @property
     def prefix(self) -> bytes:
@@ -72,6 +75,11 @@ class Kind(enum.IntEnum):
     def is_pyramid(self) -> bool:
         """Whether it holds a pyramid, or a piece of one."""
         return self in (Kind.PYRAMID, Kind.EXTENDED_PYRAMID)
+
+    @property
+    def is_values(self) -> bool:
+        """Whether it holds a value map: for all channels, or one for each."""
+        return self in (Kind.VALUES, Kind.CHANNEL_VALUES)
 
     @property
     def is_holes(self) -> bool:
@@ -91,6 +99,10 @@ class Record(NamedTuple):
     max_error: float | None = None  # What holds, in the data's units, once it is decoded.
     end: int = 0  # Where it ends in the file that it was read from.
 
+    def header(self, last: bool = False) -> "RecordHeader":
+        """Return what precedes the payload."""
+        return RecordHeader(self.kind, self.complete, self.max_error, last, len(self.payload))
+
     @property
     def coded(self) -> memoryview:
         """What the coder wrote: the payload without its kind's prefix."""
@@ -107,8 +119,8 @@ class RecordHeader(NamedTuple):
     length: int
 
 
-def write_record_header(record: Record, last: bool = False) -> bytes:
-    """Return what precedes a record's payload."""
+def write_record_header(record: RecordHeader) -> bytes:
+    """Return the bytes that precede a record's payload."""
     bound = record.max_error
     if bound is None:
         state, extra = _COMPLETE if record.complete else _OPEN, b""
@@ -118,8 +130,8 @@ def write_record_header(record: Record, last: bool = False) -> bytes:
         state, extra = _WHOLE_BOUND, varint(int(bound))
     else:
         state, extra = _REAL_BOUND, float64(bound)
-    first = min(record.kind, Kind.EXTENDED) | state << _STATE_SHIFT | _LAST * last
-    return bytes([first]) + extra + varint(len(record.payload))
+    first = min(record.kind, Kind.EXTENDED) | state << _STATE_SHIFT | _LAST * record.last
+    return bytes([first]) + extra + varint(record.length)
 
 
 def read_record_header(reader: FieldReader) -> RecordHeader:
@@ -159,17 +171,41 @@ def _blocks(length: int) -> Iterator[tuple[int, int]]:
 
 
 def write_checked(header: bytes, records: Sequence[Record]) -> bytes:
-    """Return a file. Each checksum precedes its block, so a cut file uses its every byte."""
-    pieces: list[bytes | memoryview] = [header]
+    """Return a file."""
+    headers = [record.header(place == len(records)) for place, record in enumerate(records, 1)]
+    payloads = io.BytesIO(b"".join(record.payload for record in records))
+    return b"".join(checked_pieces(header, headers, payloads.read))
+
+
+def checked_pieces(
+    header: bytes, records: Iterable[RecordHeader], read: Callable[[int], bytes]
+) -> Iterator[bytes]:
+    """Yield a file, whose payloads `read` gives block by block.
+
+    Each checksum precedes its block, so a cut file uses its every byte.
+    """
+    yield header
     checksum = zlib.crc32(header)
-    for number, record in enumerate(records):
-        pieces.append(write_record_header(record, last=number == len(records) - 1))
-        checksum = zlib.crc32(pieces[-1], checksum)
-        for start, end in _blocks(len(record.payload)):
-            block = memoryview(record.payload)[start:end]
-            checksum = zlib.crc32(block, checksum)
-            pieces += [_CHECKSUM.pack(checksum), block]
-    return b"".join(pieces)
+    for record in records:
+        yield (framing := write_record_header(record))
+        checksum = zlib.crc32(framing, checksum)
+        for start, end in _blocks(record.length):
+            checksum = zlib.crc32(block := read(end - start), checksum)
+            yield _CHECKSUM.pack(checksum) + block
+
+
+def under_header(header: bytes, file: IO[bytes]) -> Iterator[bytes]:
+    """Yield a file of our own making, which is at its first record, with another header."""
+
+    def records() -> Iterator[RecordHeader]:
+        while ahead := file.read(_LONGEST_HEADER_BYTES):
+            record = read_record_header(reader := FieldReader(ahead))
+            file.seek(-reader.remaining, io.SEEK_CUR)
+            yield record
+
+    return checked_pieces(
+        header, records(), lambda size: file.read(_CHECKSUM.size + size)[_CHECKSUM.size :]
+    )
 
 
 def block_at(place: int) -> tuple[int, int]:
@@ -316,7 +352,7 @@ def peek_metadata_size(reader: FieldReader) -> int:
 
 def write_unchecked(records: Sequence[Record]) -> bytes:
     """Return records without checksums."""
-    return b"".join(write_record_header(record) + record.payload for record in records)
+    return b"".join(write_record_header(record.header()) + record.payload for record in records)
 
 
 def read_unchecked(data: bytes, complete: bool) -> list[Record]:

@@ -5,7 +5,6 @@ that none is ever more than half a round ahead of or behind the best order. That
 prefix loses.
 """
 
-import itertools
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.container.chunks import Mark, Piece
+from shared_codec.container.chunks import Bytes, Mark, Piece
 from shared_codec.container.fields import varint
 from shared_codec.container.index import Round
 
@@ -27,9 +26,9 @@ _MIN_CHUNK_BYTES = 48
 
 
 class Rounds(NamedTuple):
-    """The joined chunks, where each phase ends in them, and what the index says of them."""
+    """The chunks in turn, where each phase ends in them, and what the index says of them."""
 
-    data: bytes
+    chunks: Iterator[bytes]
     marks: list[Mark]
     rounds: list[Round]
 
@@ -43,7 +42,7 @@ class _Cut(NamedTuple):
 
 
 def in_rounds(
-    streams: Mapping[int, bytes], count: int, pieces: Sequence[Piece], subdivision: int
+    streams: Mapping[int, Bytes], count: int, pieces: Sequence[Piece], subdivision: int
 ) -> Rounds:
     """Do as `interleave`, with the pieces joined into rounds. A change of key ends a round.
 
@@ -53,19 +52,25 @@ def in_rounds(
     progress, phase_ends = _progress(numbers, pieces)
     cuts = list(_cuts(phase_ends, len(numbers), subdivision))
     stops = np.array([cut.sizes for cut in cuts]).T
-    chunks = [
-        _chunks(streams[number], np.interp(own, *progress[number]).astype(int), count, number)
-        for number, own in zip(numbers, stops, strict=True)
-    ]
+    # A part without bytes shows as zeros, so none waits for its first.
+    edges = np.zeros((len(numbers), len(cuts) + 1), np.int64)
+    for own, number, sizes in zip(edges, numbers, stops, strict=True):
+        own[1:] = np.maximum(np.interp(sizes, *progress[number]), _MIN_CHUNK_BYTES)
+
+    def chunk(place: int, step: int) -> bytes:
+        piece = streams[numbers[place]][slice(*edges[place, step : step + 2].tolist())]
+        return varint(len(piece) * count + numbers[place]) + piece if piece else b""
+
     checksums, rounds, marks, size = [0] * len(numbers), [], {}, 0
-    for cut, own in zip(cuts, zip(*chunks, strict=True), strict=True):
-        checksums = list(map(zlib.crc32, own, checksums))
-        rounds.append(
-            Round(np.array([*map(len, own)]), np.array(checksums) if cut.is_checked else None)
-        )
-        size = marks[cut.key] = size + sum(map(len, own))
-    data = b"".join(chunk for own in zip(*chunks, strict=True) for chunk in own)
-    return Rounds(data, [Mark(*mark) for mark in marks.items()], rounds)
+    for step, cut in enumerate(cuts):
+        lengths = []
+        for place in range(len(numbers)):
+            checksums[place] = zlib.crc32(data := chunk(place, step), checksums[place])
+            lengths.append(len(data))
+        rounds.append(Round(np.array(lengths), np.array(checksums) if cut.is_checked else None))
+        size = marks[cut.key] = size + sum(lengths)
+    chunks = (chunk(place, step) for step in range(len(cuts)) for place in range(len(numbers)))
+    return Rounds(chunks, [Mark(*mark) for mark in marks.items()], rounds)
 
 
 def _progress(
@@ -100,10 +105,3 @@ def _cuts(phase_ends: Mapping[float, int], count: int, subdivision: int) -> Iter
                 yield _Cut(key, size_at(step + stagger).clip(start, end), step in checked)
         yield _Cut(key, np.full(count, end), place == len(phase_ends))
         start = end
-
-
-def _chunks(stream: bytes, ends: NDArray[np.int64], count: int, number: int) -> list[bytes]:
-    # A part without bytes shows as zeros, so none waits for its first.
-    edges = [0, *np.maximum(ends, _MIN_CHUNK_BYTES).tolist()]
-    pieces = (stream[start:end] for start, end in itertools.pairwise(edges))
-    return [varint(len(piece) * count + number) + piece if piece else b"" for piece in pieces]

@@ -17,7 +17,7 @@ from shared_codec.decoding.streams import joined, misplaced
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
 from shared_codec.kernels.progress import checkpoint
-from shared_codec.values.mapping import read_map
+from shared_codec.values.mapping import map_in
 
 _MOST_FRAMES_AS_CHANNELS = 4
 
@@ -97,7 +97,7 @@ def _read_bilevel(state: PartState, record: Record) -> None:
 def _read_value_map(state: PartState, record: Record) -> None:
     if not state.is_blank:
         raise misplaced(record.kind)
-    state.value_map = read_map(record.payload, state.dtype, state.shape[1])
+    state.value_map = map_in(record, state.dtype, state.shape[1])
 
 
 def _read_holes(state: PartState, record: Record) -> None:
@@ -178,6 +178,7 @@ _READERS: dict[Output | Kind, Callable[[PartState, Record], None]] = {
     Output.FINAL_PICTURE: _read_final_picture,
     Output.POINTS: _read_points,
     Kind.VALUES: _read_value_map,
+    Kind.CHANNEL_VALUES: _read_value_map,
     Kind.HOLES: _read_holes,
     Kind.MOTION: _read_motion,
     Kind.REGION: _read_region,

@@ -24,7 +24,7 @@ from shared_codec.decoding.scattered import Scattered, decode_scattered
 from shared_codec.decoding.surfaces import draw_samples
 from shared_codec.pictures import reduction
 from shared_codec.pictures.colours import Look
-from shared_codec.pictures.modes import has_palette
+from shared_codec.pictures.loss import has_labels
 from shared_codec.pictures.reduction import MAX_FIRST_FACTOR, Absent, Reduced
 from shared_codec.pictures.strips import reduced_area
 from shared_codec.values.ordinals import Values
@@ -37,8 +37,8 @@ def decode_picture(contents: AnyParts, request: Request, frames: range) -> Value
     """Return these frames as the user's array; as one frame if the request has an index."""
     header = contents.header if request.index is None else contents.header.of_one_frame()
     header = header if header.frames == len(frames) else header._replace(frames=len(frames))
-    if request.reduce > 1 and has_palette(picture_properties(contents.metadata)):
-        request = replace(request, resample="nearest")  # Indices have no mean.
+    if request.reduce > 1 and has_labels(picture_properties(contents.metadata)):
+        request = replace(request, resample="nearest")
     if header.source == Source.SAMPLES or request.shape:
         return _drawn(contents, request, frames, header)
     if request.fill:

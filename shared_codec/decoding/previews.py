@@ -29,7 +29,7 @@ def _fault(contents: Contents, fill: bool) -> str | None:
         return "it ends inside the metadata, before the picture; allow more bytes"
     if needs_exact_values(picture_properties(contents.metadata), header.nodata):
         return (
-            "a picture with a palette or a transparent colour has no preview; "
+            "a picture of labels, or with a palette or a transparent colour, has no preview; "
             "take the whole file, or encode its colours anew"
         )
     if header.dtype.kind == "f" and header.source != Source.SAMPLES:
@@ -48,7 +48,7 @@ def _invents_nan(records: Sequence[Record], dtype: np.dtype[Any], fill: bool) ->
         whole = {record.kind for record in previews[0].records if record.complete}
     if Kind.STORED in kinds or any(record.max_error is not None for record in records):
         return False
-    if Kind.VALUES not in whole:  # The first codes of the default map are NaN.
+    if not any(kind.is_values for kind in whole):  # The first codes of the default map are NaN.
         return True
     # Sparse samples show as they come, and `fill` shows the preview behind a mask that has not.
     if kinds & {Kind.SPARSE, Kind.DELTAS} or (

@@ -65,6 +65,15 @@ class Request:
         is_default = self.max_pixels == DEFAULT_MAX_PIXELS
         return max(self.max_pixels, _PIXELS_PER_BYTE * size * is_default)
 
+    def check_size_in_pieces(self, header: Header, size: int, least_pixels: int = 0) -> None:
+        """Refuse a result that is too large even for a temporary file."""
+        pixels = (
+            header.frames * math.prod(self.size(header)) * -(-header.channels // CHANNELS_PER_PIXEL)
+        )
+        if (pixels := max(pixels, least_pixels)) > (limit := self.limit_in_pieces(size)):
+            cause = f"the result is as much as {pixels} pixels, over the limit of {limit}; "
+            raise TooLargeError(Message(cause, TRUST))
+
     def reserving(self, count: int) -> "Request":
         """Return the request with so many bytes less to spare, or refuse."""
         if count > self.spare_bytes:

@@ -20,7 +20,7 @@ from shared_codec.decoding.streams import joined
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
 from shared_codec.pictures.strips import strips
-from shared_codec.values.mapping import default_map, read_map
+from shared_codec.values.mapping import default_map, map_in
 from shared_codec.values.ordinals import Values
 
 
@@ -80,10 +80,10 @@ def _of_sample_set(contents: Contents, max_pixels: float) -> Scattered:
     header, records = contents.header, joined(contents.body)
     dtype, shape = native(header.dtype), (1, header.channels, header.height, header.width)
     value_map = default_map(dtype)
-    if records and records[0].kind == Kind.VALUES:
+    if records and records[0].kind.is_values:
         first = records.pop(0)
         if first.complete:
-            value_map = read_map(first.payload, dtype, header.channels)
+            value_map = map_in(first, dtype, header.channels)
         else:
             records = []  # Without the map, their codes mean nothing.
     kinds = [record.kind for record in records]

@@ -46,7 +46,7 @@ def sufficient_start(
     start = list(records[: pyramids[0] + 1])
     if not all(record.complete for record in start[:-1]):
         return None
-    read_records(state, [record for record in start if record.kind == Kind.VALUES])
+    read_records(state, [record for record in start if record.kind.is_values])
     threshold = coders.pyramid.uncertainty(start[-1], state.code_shape)
     # The errors of the coarsest level do not average out.
     side = min(reduce, 1 << coders.pyramid.most_levels(*state.shape[2:]))
@@ -66,7 +66,7 @@ def from_coarse_levels(
     if not needed or not needed[-1].kind.is_pyramid:
         return None
     *side_information, layer = needed
-    if not all(each.kind == Kind.VALUES or each.kind.is_holes for each in side_information):
+    if not all(each.kind.is_values or each.kind.is_holes for each in side_information):
         return None
     read_records(state, side_information)
     if state.skip is not None or not _is_linear(state.value_map):
@@ -85,7 +85,9 @@ def from_coarse_levels(
 
 def _is_linear(value_map: ValueMap) -> bool:
     """Tell whether a mean of codes stands for the mean of their values, without any correction."""
-    return value_map.top * _TOLERANCE >= 1 and value_map.unevenness() <= _TOLERANCE / 2
+    top = min(each.top for each in value_map.channels or [value_map])
+    is_alike = top == value_map.top  # The errors are estimated against the range of all channels.
+    return is_alike and top * _TOLERANCE >= 1 and value_map.unevenness() <= _TOLERANCE / 2
 
 
 def _is_rough(level: "coders.pyramid.Level", factor: int) -> bool:

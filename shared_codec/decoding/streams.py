@@ -18,7 +18,7 @@ def joined(records: Sequence[Record]) -> list[Record]:
     """Return the records to decode: a continued one holds all of its stream so far."""
     records = [record for record in records if record.kind != Kind.EXTENDED]
     kinds = [record.kind for record in records]
-    _check_counts(kinds)
+    _check_counts([Kind.VALUES if kind.is_values else kind for kind in kinds])
     _check_order(kinds)
     if Kind.AS_CHANNELS in kinds:
         if kinds[0] != Kind.AS_CHANNELS:
@@ -60,11 +60,13 @@ def _with_preview(records: list[Record]) -> list[Record]:
     layers = [record for record in records[end : end + 1] if record.kind in _AFTER_PREVIEW]
     is_replaced = bool(layers) and layers[0].complete
     rest = records[:place] + records[place + 1 :] if is_replaced else records[:end] + layers
-    return sorted(rest, key=lambda record: record.kind != Kind.VALUES)
+    return sorted(rest, key=lambda record: not record.kind.is_values)
 
 
 def _is_side_information(record: Record) -> bool:
-    return record.complete and (record.kind in (Kind.VALUES, Kind.MOTION) or record.kind.is_holes)
+    return record.complete and (
+        record.kind.is_values or record.kind == Kind.MOTION or record.kind.is_holes
+    )
 
 
 def _check_counts(kinds: Sequence[Kind]) -> None:

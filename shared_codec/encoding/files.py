@@ -1,25 +1,25 @@
 """Arrays to files: the way that each set of options takes."""
 
 import functools
+import io
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
 
-from shared_codec.container import metadata
-from shared_codec.container.assembly import Layer, Singly, framed_size
+from shared_codec.container.assembly import Assembly, Layer, Singly, framed_size, promising
+from shared_codec.container.chunks import Bytes
 from shared_codec.container.header import TILE_UNIT
-from shared_codec.container.records import Kind
 from shared_codec.decoding.memory import fits_memory
 from shared_codec.encoding.coder_choice import meshes, plan
+from shared_codec.encoding.preparation import tolerance
 from shared_codec.encoding.preparation.job import (
     Job,
     Parts,
-    as_stack,
     frames_of,
-    header_of,
-    suited_to_metadata,
-    whole_block,
+    job_for,
 )
 from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
@@ -34,38 +34,50 @@ _PART_ENCODERS = {
     "mesh": meshes.encode_mesh,
     "grid": meshes.encode_grid,
 }
+#: A reader grants a file of this size the memory for any tile.
+_SURELY_FITTING_BYTES = 16 << 20
 _QUALITY_TARGETS = ("quality", "psnr", "ssim")
 #: By effort: a group is compared with all its frames from this share of what some of them suggest.
 _WORTH_A_TRY = {2: 1.1, 3: 0.95}
 
 
-def encode_array(array: NDArray[Any], options: Options) -> bytes:
-    """Return the file for an image or a stack."""
-    blob = _encode_array(array, options)
+def encode_array(array: Any, options: Options) -> bytes:
+    """Return the file for an image or a stack, which is anything that can be sliced."""
+    return b"".join(array_pieces(array, options))
+
+
+def array_pieces(
+    array: Any, options: Options, keep: Callable[[bytes], Bytes] = bytes
+) -> Iterator[bytes]:
+    """Yield the file for an array. `keep` holds the finished parts, as for an `Assembly`."""
+    pieces = _pieces(job_for(array, options), keep)
+    if (options.tile_size or 0) <= TILE_UNIT:
+        return pieces
     # A vast tile of nearly nothing would take more memory than a reader grants so small a file.
-    while (options.tile_size or 0) > TILE_UNIT and not fits_memory(blob):
+    start = io.BytesIO()
+    while start.tell() < _SURELY_FITTING_BYTES and (piece := next(pieces, None)) is not None:
+        start.write(piece)
+    if start.tell() < _SURELY_FITTING_BYTES and not fits_memory(start.getvalue()):
         halved = (options.tile_size or 0) // (2 * TILE_UNIT) * TILE_UNIT
-        options = replace(options, tile_size=halved)
-        blob = _encode_array(array, options)
-    return blob
+        return array_pieces(array, replace(options, tile_size=halved), keep)
+    return itertools.chain([start.getvalue()], pieces)
 
 
-def _encode_array(array: NDArray[Any], options: Options) -> bytes:
-    array, options, folding = as_stack(array, suited_to_metadata(options))
-    header = header_of(array, options)
-    axes = len(folding.shape(header) if folding else header.shape)
-    metadata.check_fit(options.metadata or {}, axes, header.channels, header.dtype)
-    whole, length = whole_block(array, header, options.roi), header.group_length
-
-    def load_group(group: int) -> Block:
-        return frames_of(whole, slice(group * length, (group + 1) * length))
-
-    job = Job(header, options, metadata.pack(options.metadata, folding), load_group)
+def _pieces(job: Job, keep: Callable[[bytes], Bytes]) -> Iterator[bytes]:
+    header, options = job.header, job.options
     if options.max_bytes is not None:
-        return by_size.encode_within(job, options.max_bytes)
-    blob = job.assemble(encode_groups(job, range(header.group_count)))
-    parts = LossyParts(job, range(header.part_count), options.threads)
-    return by_quality.smaller_mesh(parts, len(blob)) or blob
+        return iter([by_size.encode_within(job, options.max_bytes)])
+    if options.target in _QUALITY_TARGETS:
+        blob = job.assemble(encode_groups(job, range(header.group_count)))
+        parts = LossyParts(job, range(header.part_count), options.threads)
+        return iter([by_quality.smaller_mesh(parts, len(blob)) or blob])
+    assembly = Assembly(header, job.metadata, options.tile_size is not None, keep)
+    run_parts(
+        lambda number: assembly.add(number, _encode_part(job, number)),
+        range(header.part_count),
+        options.threads,
+    )
+    return assembly.pieces()
 
 
 def encode_groups(job: Job, groups: range) -> list[list[Layer] | Singly]:
@@ -85,12 +97,22 @@ def encode_groups(job: Job, groups: range) -> list[list[Layer] | Singly]:
 
 
 def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
+    block, options = job.block(number), replace(job.options, has_parts=job.header.part_count > 1)
+    if not options.tolerance:
+        return _together_or_singly(job, block, options)
+    block, error = tolerance.rounded(block, options)
+    part = _together_or_singly(job, block, options.without_loss())
+    if isinstance(part, Singly):
+        return Singly([promising(frame, error) for frame in part.frames])
+    return promising(part, error)
+
+
+def _together_or_singly(job: Job, block: Block, options: Options) -> list[Layer] | Singly:
     """Return a part, or its frames singly if they are smaller so."""
-    encoder, block = _PART_ENCODERS[job.header.method], job.block(number)
-    options = replace(job.options, has_parts=job.header.part_count > 1)
+    encoder = _PART_ENCODERS[job.header.method]
     together, count = encoder(block, options), len(block.values)
     # Below the highest effort, only value maps of their own are likely to make frames smaller.
-    has_map = any(layer.record.kind == Kind.VALUES for layer in together)
+    has_map = any(layer.record.kind.is_values for layer in together)
     is_likely = job.options.effort > (MIN_EFFORT if has_map else DEFAULT_EFFORT)
     if count == 1 or job.header.method != "raster" or not is_likely:
         return together
@@ -109,10 +131,9 @@ def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
 
 def selected_samples(array: NDArray[Any], options: Options) -> Samples:
     """Return the samples that a file of the options' density would hold."""
-    header = header_of(array, options)
+    header = (job := job_for(array, options)).header
     if header.is_stack or options.density is None:
         raise ValueError(f"give a density and one image; shape {array.shape} has {header.frames}")
-    job = Job(header, options, b"", lambda _: whole_block(array, header, None))
     source = for_loss(job.block(0), options)
     points = meshes.select_points(source, options.density, options).in_raster_order()
     values = source.quantised.value_map.values(points.codes)

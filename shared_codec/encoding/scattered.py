@@ -12,12 +12,14 @@ from shared_codec.container.contents import cut_contents, rewritten
 from shared_codec.container.header import Header, Source
 from shared_codec.container.records import Kind
 from shared_codec.encoding.coder_choice.meshes import point_layers
+from shared_codec.encoding.preparation import tolerance
+from shared_codec.encoding.preparation.source import Block, map_layers
 from shared_codec.errors import Message, OnlyInPython, Option
 from shared_codec.geometry.points import Points, raster_order
 from shared_codec.options import Options
 from shared_codec.samples import Samples
 from shared_codec.values import lattices, quantisation
-from shared_codec.values.mapping import write_map
+from shared_codec.values.channels import by_channel
 from shared_codec.values.ordinals import Values, resolution
 from shared_codec.values.quantisation import Quantised
 
@@ -32,17 +34,23 @@ def encode_samples(samples: Samples, options: Options) -> bytes:
     order = raster_order(samples.x, samples.y)
     x, y = (axis[order].astype(np.int32) for axis in (samples.x, samples.y))
     values = samples.values[order].reshape(len(order), -1).astype(native(samples.values.dtype))
-    ladder = options.ladder or (0,)
+    if options.max_noise_error and not options.noise:
+        words = " for Samples, as their noise cannot be estimated"
+        raise ValueError(Message(Option("max_noise_error"), " needs ", Option("noise"), words))
+    ladder, error = options.ladder or (0,), None
+    if options.tolerance:
+        block, error = tolerance.rounded(Block(values.T[np.newaxis, :, np.newaxis]), options)
+        values = np.ascontiguousarray(block.values[0, :, 0].T)
     is_finite = np.isfinite(values)
     finite = values if is_finite.all() else np.where(is_finite, values, _typical(values[is_finite]))
-    quantised = _quantise(finite, ladder[0])
-    layers = (
-        []
-        if quantised.value_map.is_default
-        else [plain(Kind.VALUES, write_map(quantised.value_map))]
+    quantised = (
+        _quantise(finite, ladder[0]) if error is None else quantisation.compact(finite, False)
     )
+    quantised = (by_channel(finite, quantised) if ladder == (0,) else None) or quantised
+    layers = map_layers(quantised.value_map)
     layers += point_layers(Points(x, y, quantised.codes), samples.shape, options)
     layers = _corrected(layers, values, quantised, ladder)
+    layers = layers if error is None else promising(layers, error)
     header = Header(
         *(*samples.shape, values.shape[1], 1, samples.values.dtype),
         channel_axis=2 if samples.values.ndim == 2 else None,
@@ -50,7 +58,7 @@ def encode_samples(samples: Samples, options: Options) -> bytes:
         method="tree" if options.method == "tree" else "mesh",
     )
     metadata.check_fit(options.metadata or {}, len(header.shape), header.channels, header.dtype)
-    blob = assemble(header, metadata.pack(options.metadata or {}), [layers])
+    blob = assemble(header, metadata.pack(options.metadata, None, options.tolerance), [layers])
     return blob if options.max_bytes is None else rewritten(cut_contents(blob, options.max_bytes))
 
 

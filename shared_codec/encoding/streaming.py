@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from shared_codec.container import metadata as metadata_chunks
-from shared_codec.container.arrays import header_for
+from shared_codec.container.arrays import from_planes, header_for
 from shared_codec.container.assembly import Layer, Singly
 from shared_codec.container.contents import read_contents
-from shared_codec.container.header import Header
+from shared_codec.container.header import Header, Part
 from shared_codec.container.limits import MAX_FRAMES
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import Request
@@ -22,9 +22,9 @@ from shared_codec.encoding.preparation.job import (
     header_of,
     region_planes,
     suited_to_metadata,
-    whole_block,
 )
-from shared_codec.encoding.preparation.source import Block
+from shared_codec.encoding.preparation.slicing import planes_of
+from shared_codec.encoding.preparation.tolerance import with_noise
 from shared_codec.encoding.rate_control import by_size
 from shared_codec.kernels.progress import reporting
 from shared_codec.options import Options
@@ -81,7 +81,8 @@ class GrowingStack:
         if self._header is None or not len(self):
             raise ValueError("the stack has no frames; append at least one")
         metadata = {**(self._options.metadata or {}), **(metadata or {})}
-        chunks = metadata_chunks.pack(metadata)
+        self._find_noise()
+        chunks = metadata_chunks.pack(metadata, None, self._options.tolerance)
         _check_fit(metadata, self._header)
         if needs_exact_values(metadata, self._options.nodata) and not self._options.is_lossless:
             raise ValueError(
@@ -102,30 +103,50 @@ class GrowingStack:
             raise ValueError(f"a frame is (h, w) or (h, w, channels), not {frame.shape}")
         region_planes(self._options.roi, header)
         axis = None if header.channel_axis is None else header.channel_axis + 1
-        header = header_of(frame[np.newaxis], replace(self._options, channel_axis=axis))
+        stack, options = frame[np.newaxis], replace(self._options, channel_axis=axis)
+        header = header_of(stack, options, functools.partial(planes_of, stack, axis))
         _check_fit(self._options.metadata or {}, header)
         return header
 
     def _encoded(self, frames: list[NDArray[Any]]) -> _Encoded:
         """Return the last group, which has these frames."""
+        self._find_noise()
         job = self._job(b"")
         if self._options.max_bytes is None:
             return _Encoded(files.encode_groups(job, range(len(self._groups))[-1:]), b"")
         exact = Options(channel_axis=job.header.channel_axis)
         return _Encoded([], files.encode_array(stack_frames(frames), exact))
 
+    def _find_noise(self) -> None:
+        """Estimate the noise from the first group, if it is needed and not known."""
+        if (
+            self._header
+            and self._options.max_noise_error
+            and isinstance(first := self._groups[0], list)
+        ):
+            self._options = with_noise(
+                self._options, stack_frames(first), self._header.channel_axis
+            )
+
     def _job(self, metadata: bytes) -> Job:
         assert self._header is not None
         header = self._header._replace(frames=len(self))
+        # A region has the shape of one frame, which with channels could be taken for a stack's.
         region = region_planes(self._options.roi, header.of_one_frame())
+        if region is not None:
+            whole = np.broadcast_to(region, (len(self), header.channels, *region.shape[2:]))
+            region = region[0, 0] if region.shape[1] == 1 else from_planes(whole, header)
 
         @functools.lru_cache(maxsize=2)
-        def load_group(number: int) -> Block:
+        def load_group(number: int) -> NDArray[Any]:
             group = self._groups[number]
-            frames = stack_frames(group) if isinstance(group, list) else _decoded(group.exact_file)
-            return whole_block(frames, header, None)._replace(region=region)
+            return stack_frames(group) if isinstance(group, list) else _decoded(group.exact_file)
 
-        return Job(header, self._options, metadata, load_group)
+        def load(part: Part) -> NDArray[Any]:
+            group = load_group(part.frames.start // header.group_length)
+            return planes_of(group, header.channel_axis, part._replace(frames=range(len(group))))
+
+        return Job(header, replace(self._options, roi=region), metadata, load)
 
 
 def _check_fit(metadata: Mapping[str, Any], header: Header) -> None:

@@ -7,10 +7,12 @@ down for this: the `Meter` of a call is in a context variable, which its threads
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextvars import ContextVar
+from typing import TypeVar
 
 Progress = Callable[[float], object]
+Item = TypeVar("Item")
 
 #: How many slices a part will take is unknown, so it counts as half done after this many.
 _SLICES_TO_HALF = 24
@@ -108,3 +110,11 @@ def slices(count: int, size: int) -> Iterator[tuple[int, int]]:
     for start in range(0, count, size):
         checkpoint()
         yield start, min(start + size, count)
+
+
+def counted(items: Sequence[Item]) -> Iterator[Item]:
+    """Yield the items of a call's work, each of which counts as a part."""
+    expect(len(items))
+    for item in items:
+        yield item
+        part_done()

@@ -2,8 +2,9 @@
 
 `axes` finds the channels and frames, and `frames` what the metadata says of each. `modes` has
 Pillow's names for them, and `colours` their roles, palettes and colour keys. `text` rides along in
-the attributes. `holes` tells samples from their absence, `loss` what loss may touch, and
-`reduction` how pixels are averaged, in `strips`. It needs numpy alone.
+the attributes. `holes` tells samples from their absence, `loss` what loss may touch and
+`tolerance` how far, with the help of `noise`. `reduction` says how pixels are averaged, in
+`strips`, and `mapped` serves arrays that are larger than memory. It needs numpy alone.
 """
 
 from shared_codec.pictures import text
@@ -30,6 +31,7 @@ from shared_codec.pictures.colours import (
     to_grey,
 )
 from shared_codec.pictures.frames import (
+    CALIBRATION,
     FRAME_PROPERTIES,
     METADATA_KEYWORDS,
     SOURCE_HEADER,
@@ -40,7 +42,14 @@ from shared_codec.pictures.frames import (
     merged,
 )
 from shared_codec.pictures.holes import has_made_up_values, holes_in, likely_markers
-from shared_codec.pictures.loss import LOSSY_OPTIONS, needs_exact_values, peak_of
+from shared_codec.pictures.loss import (
+    LOSSY_OPTIONS,
+    TOLERANCES,
+    has_labels,
+    needs_exact_values,
+    peak_of,
+)
+from shared_codec.pictures.mapped import LARGEST_IN_MEMORY, copy, scratch, taken
 from shared_codec.pictures.modes import (
     DISPLAY_MODES,
     LAYOUTS,
@@ -56,11 +65,14 @@ from shared_codec.pictures.modes import (
     with_lab_offset,
 )
 from shared_codec.pictures.reduction import reduced_pixels
+from shared_codec.pictures.strips import blocks
 
 __all__ = [
+    "CALIBRATION",
     "DISPLAY_MODES",
     "FRAME_PROPERTIES",
     "HEIGHT_NAMES",
+    "LARGEST_IN_MEMORY",
     "LAYOUTS",
     "LOSSY_OPTIONS",
     "MAX_CHANNELS",
@@ -70,13 +82,16 @@ __all__ = [
     "PLAIN_MODES",
     "POSITION_NAMES",
     "SOURCE_HEADER",
+    "TOLERANCES",
     "Look",
     "NoSuchFrameError",
     "as_colours",
     "bands_in",
+    "blocks",
     "channel_roles",
     "channels_last",
     "common_mode",
+    "copy",
     "find_channel_axis",
     "frame_channel_axis",
     "frame_metadata",
@@ -84,6 +99,7 @@ __all__ = [
     "frame_number",
     "frame_properties",
     "from_colours",
+    "has_labels",
     "has_made_up_values",
     "has_mixed_modes",
     "has_palette",
@@ -99,7 +115,9 @@ __all__ = [
     "palette_colours",
     "peak_of",
     "reduced_pixels",
+    "scratch",
     "stack_frames",
+    "taken",
     "text",
     "to_grey",
     "with_frame_axes",

@@ -14,6 +14,8 @@ FRAME_PROPERTIES = ("transparency", "icc_profile", "exif", "xmp", "dpi", "durati
 METADATA_KEYWORDS = (*FRAME_PROPERTIES, "loop")
 #: The attribute in which a converted file remembers its source's header.
 SOURCE_HEADER = "source_file"
+#: These attributes say how far apart the samples are, in what units, and what each channel shows.
+CALIBRATION = ("spacing", "spacing_units", "channels")
 
 
 class NoSuchFrameError(ValueError, IndexError):

@@ -29,7 +29,8 @@ _APART = 1 / 8
 def holes_in(array: Values, nodata: float | None = None) -> Mask:
     """Return where an array is masked, is `nodata` or is not finite. No measure counts these."""
     values = np.ma.getdata(array)
-    return np.ma.getmaskarray(array) | ~np.isfinite(values) | (values == nodata)
+    holes = np.ma.getmaskarray(array) | ~np.isfinite(values)
+    return holes if nodata is None else holes | (values == nodata)
 
 
 def has_made_up_values(array: Values) -> bool:

@@ -10,17 +10,24 @@ from shared_codec.pictures.modes import has_palette
 
 #: Each of these options sets the size of the file, so only one can be given.
 TARGETS = ("quality", "max_bytes", "psnr", "ssim", "density")
+#: Each of these sets a bound that depends on the value.
+TOLERANCES = ("max_relative_error", "max_noise_error")
 #: Without these options nothing is lost.
-LOSSY_OPTIONS = (*TARGETS, "max_error", "perceptual")
+LOSSY_OPTIONS = (*TARGETS, "max_error", *TOLERANCES, "noise", "perceptual")
+
+
+def has_labels(metadata: Mapping[str, Any]) -> bool:
+    """Tell whether values stand for classes or a palette's colours, and so have no mean."""
+    return has_palette(metadata) or "label" in (metadata.get("channel_roles") or ())
 
 
 def needs_exact_values(metadata: Mapping[str, Any], nodata: Any = None) -> bool:
     """Tell whether a value that is a little off would show a false colour.
 
-    That is so for the indices of a palette, and for a transparent colour unless it is `nodata`.
+    That is so for labels, the indices of a palette, and a transparent colour unless it is `nodata`.
     """
     keys = values_of(metadata, "transparency")
-    return has_palette(metadata) or any(np.ndim(key) or key != nodata for key in keys)
+    return has_labels(metadata) or any(np.ndim(key) or key != nodata for key in keys)
 
 
 def peak_of(lowest: float, highest: float, dtype: np.dtype[Any]) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 #: A strip has about so many samples.
 STRIP_SAMPLES = 1 << 19
-_BLOCK_BYTES = 32 << 20
+_BLOCK_SAMPLES = 1 << 22
 
 
 def strips(
@@ -33,12 +33,12 @@ def reduced_area(area: Sequence[slice | range], factor: int) -> tuple[slice, sli
 
 
 def blocks(array: Any) -> Iterator[tuple[slice, ...]]:
-    """Yield boxes of some tens of megabytes that cover an array, in any ``chunks`` that it has."""
+    """Yield boxes of some megabytes that cover an array: in order, or in any ``chunks`` it has."""
     shape, units = array.shape, getattr(array, "chunks", None) or [1] * array.ndim
     sides = list(shape)
     for axis, unit in enumerate(units):
-        others = math.prod(sides) // sides[axis] * array.dtype.itemsize
-        sides[axis] = min(max(_BLOCK_BYTES // (others * unit), 1) * unit, sides[axis])
+        others = math.prod(sides) // sides[axis]
+        sides[axis] = min(max(_BLOCK_SAMPLES // (others * unit), 1) * unit, sides[axis])
     starts = (range(0, length, side) for length, side in zip(shape, sides, strict=True))
     for corner in itertools.product(*starts):
         yield tuple(

@@ -6,8 +6,10 @@ import io
 import os
 import stat
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
-from typing import IO
+from dataclasses import dataclass
+from typing import IO, Any
 
 from shared_codec.storage.base import Blob
 
@@ -29,6 +31,10 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
 
     def __init__(self, pieces: Iterable[Blob] = ()) -> None:
         super().__init__(_SPOOLED_BYTES)
+        self.writelines(pieces)
+
+    def writelines(self, pieces: Iterable[Any]) -> None:
+        """Write each piece. The method that this replaces would first take all into memory."""
         for piece in pieces:
             self.write(piece)
 
@@ -53,6 +59,34 @@ class Spool(tempfile.SpooledTemporaryFile[bytes]):
 
 
 Writable = Blob | Spool
+
+
+class Shelf:
+    """Keeps bytes in a spool, for any thread."""
+
+    def __init__(self) -> None:
+        self._spool, self._lock = Spool(), threading.Lock()
+
+    def put(self, data: bytes) -> "Shelved":
+        """Return what stands for these bytes."""
+        with self._lock:
+            start = self._spool.seek(0, os.SEEK_END)
+            return Shelved(self._spool, range(start, start + self._spool.write(data)))
+
+
+@dataclass(frozen=True, slots=True)
+class Shelved:
+    """Bytes on a `Shelf`, which one thread may slice once all are there."""
+
+    spool: Spool
+    places: range
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, span: slice) -> bytes:
+        self.spool.seek(self.places[span].start)
+        return self.spool.read(len(self.places[span]))
 
 
 def pieces_in(stream: IO[bytes]) -> Iterator[bytes]:

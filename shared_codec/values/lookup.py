@@ -16,7 +16,11 @@ _LARGEST_BYTE = 255
 def picture_of(value_map: ValueMap, codes: Codes) -> Values:
     """Return the values of codes (frames, channels, h, w); in memory, channels may come last."""
     is_default = value_map.is_default and value_map.dtype.itemsize <= 2
-    if value_map.palette is not None or not (is_default or 2 * value_map.top < codes.size):
+    if (
+        value_map.palette is not None
+        or value_map.channels
+        or not (is_default or 2 * value_map.top < codes.size)
+    ):
         return value_map.values(codes)
     (frames, channels, height, width), dtype = codes.shape, value_map.dtype
     pixels = np.empty((frames, height, width, channels), ordinal_dtype(dtype))

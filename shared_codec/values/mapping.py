@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shared_codec.container.fields import FieldReader, float64, signed_varint, varint
 from shared_codec.container.limits import MAX_CODE
+from shared_codec.container.records import Kind, Record
 from shared_codec.errors import DamagedError
 from shared_codec.values import reals
 from shared_codec.values.ordinals import Values, from_ordinals, highest_ordinal, ordinal_dtype
@@ -84,6 +85,7 @@ class ValueMap(NamedTuple):
     """Codes from 0 to `top` stand for places of a lattice: directly, or through `table`.
 
     With a `palette`, of shape (colours, channels), one code stands for all channels of a pixel.
+    With `channels`, each has a map of its own, and `top` is the highest of theirs.
     """
 
     dtype: np.dtype[Any]
@@ -91,11 +93,13 @@ class ValueMap(NamedTuple):
     lattice: OrdinalLattice | RealLattice = OrdinalLattice()
     table: NDArray[np.uint64] | None = None
     palette: Values | None = None
+    channels: tuple["ValueMap", ...] = ()
 
     @property
     def is_default(self) -> bool:
         """Whether a part can do without this map's record."""
-        return self.table is self.palette is None and self[:3] == default_map(self.dtype)[:3]
+        is_plain = self.table is self.palette is None and not self.channels
+        return is_plain and self[:3] == default_map(self.dtype)[:3]
 
     @np.errstate(all="ignore")
     def unevenness(self) -> float:
@@ -103,6 +107,8 @@ class ValueMap(NamedTuple):
         is_ordinal = isinstance(self.lattice, OrdinalLattice)
         if self.palette is not None:
             return math.inf
+        if self.channels:
+            return max(each.unevenness() for each in self.channels)
         if self.table is None and not (is_ordinal and self.dtype.kind == "f"):
             return 0
         codes = np.arange(0, self.top + 1, self.top // _PROBE_CODES + 1, dtype=np.int32)
@@ -113,6 +119,9 @@ class ValueMap(NamedTuple):
 
     def values(self, codes: Codes) -> Values:
         """Return the values of codes; channels are on axis 1."""
+        if self.channels:
+            planes = np.broadcast_to(codes.swapaxes(0, 1), (len(self.channels), *codes[:, 0].shape))
+            return np.stack([*map(ValueMap.values, self.channels, planes)], axis=1)
         if codes.size and not 0 <= codes.min() <= codes.max() <= self.top:
             codes = np.clip(codes, 0, self.top)
         if self.palette is not None:
@@ -126,6 +135,26 @@ class ValueMap(NamedTuple):
 def default_map(dtype: np.dtype[Any]) -> ValueMap:
     """Return the map of a part that has no record of one: each code is an ordinal."""
     return ValueMap(dtype, min(highest_ordinal(dtype), MAX_CODE))
+
+
+def map_record(value_map: ValueMap) -> Record:
+    """Return the record of a map."""
+    if not value_map.channels:
+        return Record(Kind.VALUES, write_map(value_map))
+    payloads = (varint(len(each)) + each for each in map(write_map, value_map.channels))
+    return Record(Kind.CHANNEL_VALUES, b"".join([Kind.CHANNEL_VALUES.prefix, *payloads]))
+
+
+def map_in(record: Record, dtype: np.dtype[Any], channels: int) -> ValueMap:
+    """Undo `map_record`."""
+    if record.kind == Kind.VALUES:
+        return read_map(record.payload, dtype, channels)
+    reader, maps = FieldReader(record.coded), []
+    for _ in range(channels):
+        maps.append(read_map(reader.take(reader.varint("the size of a value map")), dtype, 1))
+        if not maps[-1].table is maps[-1].palette is None:
+            raise DamagedError("the file is damaged: a channel's value map is no plain lattice")
+    return ValueMap(dtype, max(each.top for each in maps), channels=tuple(maps))
 
 
 def write_map(value_map: ValueMap) -> bytes:

@@ -35,6 +35,8 @@ _MIN_LEVELS = 1 << 12
 _MIN_TABLE_GAIN = 0.03
 _MIN_GAIN_OVER_LINEAR = 0.5
 _MIN_SAMPLES_FOR_STEP = 256
+#: Signs are noise if this share of the negative values follow a positive one.
+_LEAST_NOISY_SHARE, _SIGN_BITS = 0.4, 0.25
 
 
 class Quantised(NamedTuple):
@@ -127,7 +129,7 @@ def linear(values: Values, finest_step: float | None = None, tight: bool = False
     return on_lattice(values, lattices.covering_ordinal_lattice(values))
 
 
-def compact(values: Values) -> Quantised:
+def compact(values: Values, may_defer_signs: bool = True) -> Quantised:
     """Quantise values for the smallest exact file: codes need only keep their order."""
     is_real = values.dtype.kind == "f"
     lattice = None if is_real or values.size < _MIN_SAMPLES_FOR_STEP else _stepped_lattice(values)
@@ -141,7 +143,22 @@ def compact(values: Values) -> Quantised:
     for rival in filter(None, rivals):
         if (rival_bits := _bits(rival, values)) < bits:
             quantised, bits = rival, rival_bits
-    return quantised
+    return (is_real and may_defer_signs and rivals[0] and _without_signs(values, bits)) or quantised
+
+
+def _without_signs(values: Values, bits_to_beat: float) -> Quantised | None:
+    """Return the codes of the magnitudes if the signs are noise, which a correction then adds.
+
+    In a logarithmic table, the two halves of noise about zero lie far apart.
+    """
+    signs = np.signbit(probe(values))
+    if np.count_nonzero(signs[1:] & ~signs[:-1]) <= _LEAST_NOISY_SHARE * np.count_nonzero(signs):
+        return None
+    magnitudes = np.abs(values)
+    found = _tabulated(to_ordinals(magnitudes), OrdinalLattice(), values.dtype)
+    if found is None or _bits(found, magnitudes) + _SIGN_BITS > bits_to_beat:
+        return None
+    return found._replace(is_exact=False, tolerance=math.inf)
 
 
 def with_palette(values: Values) -> Quantised | None:

@@ -23,6 +23,7 @@ from shared_codec.container.original import (
     along_axes,
 )
 from shared_codec.kernels import progress
+from shared_codec.pictures.mapped import taken
 from shared_codec.pictures.strips import blocks
 
 #: One read and write of the file takes at most the first, and skips no gap below the second.
@@ -33,13 +34,13 @@ _WHOLE_BYTES = (8, 16, 32, 64)
 def toggle(file: IO[bytes], array: Any, spans: NDArray[np.int64], scaling: Scaling | None) -> None:
     """Add the values of any array that can be sliced, which is read once, block by block."""
     starts, steps, counts = (along_axes(spans, field) for field in (START, STEP, COUNT))
-    for block in blocks(array) if len(spans) else ():
+    for block in progress.counted(list(blocks(array))) if len(spans) else ():
         low, high = np.array([(span.start, span.stop) for span in block]).T
         firsts = np.maximum(-((starts - low) // steps), 0)
         ends = np.minimum(-((starts - high) // steps), counts)
         if not len(met := np.flatnonzero((firsts < ends).all(axis=1))):
             continue
-        values = np.ma.filled(array[block])
+        values = np.ma.filled(taken(array, block))
         for span, first, end in zip(spans[met], firsts[met], ends[met], strict=True):
             step, strides = along_axes(span, STEP), along_axes(span, STRIDE)
             within = along_axes(span, START) + first * step - low

@@ -30,14 +30,16 @@ def test_verify_accepts_what_was_promised(run, flags):
 
 @pytest.mark.parametrize(("flags", "cause"), [("", "values differ"), ("--max-error 2", "off by")])
 def test_verify_catches_a_faulty_encoder(run, monkeypatch, flags, cause):
-    encode = adit.encode
-    monkeypatch.setattr(adit, "encode", lambda data, **options: encode(data ^ 4, **options))
+    save = adit.save
+    monkeypatch.setattr(adit, "save", lambda file, data, **options: save(file, data ^ 4, **options))
     assert cause in run(f"encode photo.png --verify {flags}", 1).err
     assert os.listdir() == ["photo.png"]
 
 
 def test_verify_catches_a_faulty_disk(run, monkeypatch):
-    monkeypatch.setattr(adit, "write_file", lambda path, blob, **_: path.write_bytes(blob[:-1]))
+    monkeypatch.setattr(
+        adit, "write_file", lambda path, blob, **_: path.write_bytes(b"".join(blob)[:-1])
+    )
     assert "does not hold" in run("encode photo.png --verify", 1).err
 
 
@@ -136,12 +138,12 @@ def test_two_spellings_of_one_output_are_noticed(run):
 
 
 def test_an_output_that_appears_meanwhile_is_kept(run, monkeypatch):
-    encode = adit.encode
+    save = adit.save
     monkeypatch.setattr(
         adit,
-        "encode",
+        "save",
         lambda *given, **options: (
-            Path("photo.adit").write_text("theirs") and encode(*given, **options)
+            Path("photo.adit").write_text("theirs") and save(*given, **options)
         ),
     )
     assert "--force" in run("encode photo.png", 1).err

@@ -76,3 +76,39 @@ def test_several_files_open_as_a_stack():
     adit.save("a.adit", GREY)
     adit.save("b.adit", GREY[::-1])
     assert_identical(np.stack([GREY, GREY[::-1]]), np.asarray(layer_of("a.adit", "b.adit")[0]))
+
+
+@pytest.mark.parametrize("mode", ["CMYK", "YCbCr", "HSV", "LAB", "RGBX"])
+def test_other_colour_modes_arrive_as_rgb(mode):
+    Image.new("RGB", (32, 32), (200, 40, 40)).convert(mode).save("x.adit")
+    data, keywords, _ = layer_of()
+    assert keywords["rgb"]
+    np.testing.assert_allclose(np.asarray(data)[0, 0], (200, 40, 40), atol=3)
+
+
+def test_labels_open_as_labels():
+    adit.save("x.adit", GREY // 64, metadata={"channel_roles": ["label"]})
+    data, keywords, kind = layer_of()
+    assert (kind, "rgb" in keywords) == ("labels", False)
+    assert_identical(GREY // 64, np.asarray(data))
+
+
+@pytest.mark.parametrize("options", [[], ["--strip"]])
+def test_an_ome_file_has_one_unit_and_its_channels_names_and_colours(options):
+    sizes = {"PhysicalSizeX": 100, "PhysicalSizeY": 100, "PhysicalSizeZ": 0.5}
+    sizes |= {"PhysicalSizeXUnit": "nm", "PhysicalSizeYUnit": "nm"}
+    channels = {"Name": ["DAPI", "GFP"], "Color": [0x0000FFFF, 0x00FF00FF]}
+    about = {"axes": "ZCYX", "Channel": channels, **sizes}
+    tifffile.imwrite("x.ome.tif", np.ones((5, 2, 10, 10), "u1"), metadata=about)
+    assert main(["encode", "x.ome.tif", "x.adit", *options]) == 0
+    _, keywords, _ = layer_of()
+    assert (keywords["scale"], keywords["units"]) == ([500, 100, 100], ["nm"] * 3)
+    assert (keywords["channel_axis"], keywords["name"]) == (1, ["DAPI", "GFP"])
+    assert keywords["colormap"] == ["#0000ff", "#00ff00"]
+
+
+def test_one_plane_of_imagej_has_its_scale():
+    about = {"imagej": True, "resolution": (10, 10), "metadata": {"unit": "micron"}}
+    tifffile.imwrite("x.tif", np.ones((10, 10), "u1"), **about)
+    assert main(["encode", "x.tif"]) == 0
+    assert [layer_of()[1][key] for key in ("scale", "units")] == [[0.1, 0.1], ["um", "um"]]

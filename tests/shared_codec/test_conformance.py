@@ -66,7 +66,10 @@ def test_the_answers_are_the_same_on_a_generic_processor():
 def test_each_fault_has_its_error(prefix, error):
     # A bad value in the metadata does not keep the pixels from being read.
     questions = dict.fromkeys(FILES, "pixels")
-    questions |= dict.fromkeys(["bad-metadata-value", "bad-metadata-attributes"], "metadata")
+    questions |= dict.fromkeys(
+        ["bad-metadata-value", "bad-metadata-attributes", "bad-metadata-labels"], "metadata"
+    )
+    questions["bad-tolerance"] = "tolerance"
     questions |= {name: "table" for name in FILES if "survey" in name}
     questions |= {name: "original" for name in FILES if "original" in name}
     questions["bad-index"] = "corner"  # A decoder that reads in sequence has no use for it.

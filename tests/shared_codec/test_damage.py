@@ -32,6 +32,7 @@ OF_EACH_CODER = [
         "as_channels",
         "vector-colour",
         "deltas",
+        "channel_values",
     ),
 ]
 HUGE = [name for name in FILES if name.startswith("huge")]

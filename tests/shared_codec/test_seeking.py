@@ -137,9 +137,10 @@ def test_the_command_reads_a_window_and_a_preview_of_a_url(blob, server, tmp_pat
 
 
 def test_the_layout_costs_little(monkeypatch):
-    heights, interleaved = HEIGHTS[:1024, :1536], assembly._interleaved
+    heights, assemble = HEIGHTS[:1024, :1536], assembly.Assembly
     indexed = adit.encode(heights, tile_size=256)
-    monkeypatch.setattr(assembly, "_interleaved", lambda *given: interleaved(*given[:2], False, 0))
+    monkeypatch.setattr(assembly, "_MIN_INDEXED_BYTES", 1 << 30)
+    monkeypatch.setattr("shared_codec.encoding.files.Assembly", lambda *given: assemble(*given[:2]))
     plain = adit.encode(heights, tile_size=256)
     assert len(indexed) < 1.005 * len(plain)
     scores = [

@@ -1,5 +1,6 @@
 """A file's annex, taken apart and put together again with true checksums."""
 
+import io
 from collections.abc import Mapping, Sequence
 
 from shared_codec.container.annex import Annex, AnnexWriter
@@ -22,4 +23,4 @@ def with_sections(blob: bytes, sections: Mapping[Section, Sequence[bytes]]) -> b
     for section, pieces in sections.items():
         for piece in pieces:
             writer.add(section, piece)
-    return b"".join(writer.after(rewritten(read_contents(blob))))
+    return b"".join(writer.after(io.BytesIO(rewritten(read_contents(blob)))))

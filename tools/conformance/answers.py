@@ -81,6 +81,12 @@ def _original(blob: bytes) -> str:
     return f"{_summary(data)} {_checksum(data)}"
 
 
+def _tolerance(blob: bytes) -> str:
+    tolerance = adit.inspect(blob).tolerance
+    numbers = [*tolerance[:3], *(tolerance.noise or ())] if tolerance else []
+    return f"float64 {len(numbers)} {_checksum(np.array(numbers, float))}"
+
+
 def _lines(words: NDArray[Any]) -> NDArray[np.uint8]:
     texts = (word.decode("latin-1") if isinstance(word, bytes) else word for word in words)
     return np.frombuffer("".join(f"{text}\n" for text in texts).encode(), np.uint8)
@@ -100,6 +106,7 @@ _READERS: dict[str, Any] = {
     "table": _table,
     "original": _original,
     "metadata": _metadata,
+    "tolerance": _tolerance,
 }
 
 

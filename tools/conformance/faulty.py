@@ -109,7 +109,7 @@ def _impossible_containers() -> Files:
 
 
 def _parts_record(count: int, *numbers: int) -> Record:
-    part = write_record_header(_ZEROS) + _ZEROS.payload
+    part = write_record_header(_ZEROS.header()) + _ZEROS.payload
     return Record(Kind.PARTS, b"".join(varint(len(part) * count + n) + part for n in numbers))
 
 

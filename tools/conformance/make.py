@@ -12,6 +12,7 @@ from tools.conformance import (
     faulty,
     index_recipes,
     large_recipes,
+    measurement_recipes,
     metadata_recipes,
     original_recipes,
     pyramid_recipes,
@@ -21,7 +22,7 @@ from tools.conformance import (
 from tools.conformance.answers import FOLDER, MANIFEST, answer, load_files, read_manifest
 
 RECIPES = [recipes, fast_recipes, metadata_recipes, index_recipes, large_recipes, pyramid_recipes]
-RECIPES += [table_recipes, original_recipes]
+RECIPES += [table_recipes, original_recipes, measurement_recipes]
 NOT_NORMATIVE = "not-normative.txt"
 _PREFIXES = (1 / 8, 1 / 2, 7 / 8)
 _MIN_PREFIX_BYTES = 24
@@ -33,6 +34,7 @@ def questions(name: str, blob: bytes) -> list[str]:
         if word in name:
             return ["pixels"] * name.startswith(word) + [topic]
     about_metadata = ["metadata"] * ("metadata" in name or "chunk" in name)
+    about_metadata += ["tolerance"] * ("tolerance" in name)
     about_index = ["corner"] * ("index" in name)
     with contextlib.suppress(adit.AditError):
         info = adit.inspect(blob)

@@ -17,7 +17,7 @@ _HEADER = b"A header that the metadata quotes, in 0.25 \xb5m a pixel. " * 2
 
 def _kept(array: NDArray[Any], original: bytes, layout: Layout, **options: Any) -> bytes:
     blob = adit.encode(array, **options)
-    return b"".join(adit.with_original(blob, array, io.BytesIO(original), layout))
+    return b"".join(adit.with_original(io.BytesIO(blob), array, io.BytesIO(original), layout))
 
 
 def _bottom_up() -> bytes:

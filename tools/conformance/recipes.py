@@ -4,6 +4,7 @@ They become the conformance files, and those are the fuzzer's starting points.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -19,7 +20,7 @@ from shared_codec.container.fields import varint
 from shared_codec.container.header import TILE_UNIT, Header
 from shared_codec.container.records import Kind, write_checked
 from shared_codec.encoding.files import encode_groups
-from shared_codec.encoding.preparation.job import Job, header_of, whole_block
+from shared_codec.encoding.preparation.job import job_for
 from shared_codec.options import check_options
 from shared_codec.values.mapping import OrdinalLattice, RealLattice, ValueMap, write_map
 
@@ -263,9 +264,8 @@ def _body(frame: Array) -> tuple[Kind, bytes, float]:
 
 def _tiled(array: Array, **given: Any) -> bytes:
     """Return a file with the smallest tiles; the encoder's own have millions of pixels."""
-    options = check_options(given)
-    header = header_of(array, options)._replace(tile_height=TILE_UNIT, tile_width=TILE_UNIT)
-    job = Job(header, options, b"", lambda _: whole_block(array, header, None))
+    job = job_for(array, check_options(given))
+    job = replace(job, header=job.header._replace(tile_height=TILE_UNIT, tile_width=TILE_UNIT))
     return job.assemble(encode_groups(job, range(1)))
 
 

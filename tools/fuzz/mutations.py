@@ -325,7 +325,9 @@ class Mutator:
     def _streams(self) -> tuple[dict[int, bytes], int]:
         """Return the bytes of each part, and how many parts there can be."""
         streams = {
-            number: b"".join(write_record_header(record) + record.payload for record in records)
+            number: b"".join(
+                write_record_header(record.header()) + record.payload for record in records
+            )
             for number, records in self.file.parts.items()
         }
         changed = {number: self._sometimes_changed(each, 0.05) for number, each in streams.items()}
@@ -352,6 +354,7 @@ class Mutator:
         streams, count = self._streams()
         steps = itertools.product((0.1, 0.3, 1), streams.items())
         pieces = [Piece(0, number, int(share * len(each))) for share, (number, each) in steps]
-        data, _, rounds = in_rounds(streams, count, pieces, self._pick(0, 1))
+        chunks, _, rounds = in_rounds(streams, count, pieces, self._pick(0, 1))
+        data = b"".join(chunks)
         records = [self._last_record(data)]
-        return records, write_index(records, sorted(streams), rounds)
+        return records, write_index([records[0].header(last=True)], sorted(streams), rounds)

@@ -65,6 +65,14 @@ const TOPICS = {
     const original = await decodeOriginal(bytes, options);
     return summary({ dtype: "uint8", shape: [original.bytes.length] }, [original.bytes]);
   },
+  async tolerance(bytes, options) {
+    const found = inspect(bytes, options).tolerance;
+    const bounds = found
+      ? [found.maxError, found.maxRelativeError ?? 0, found.maxNoiseError ?? 0]
+      : [];
+    const numbers = Float64Array.from([...bounds, ...Object.values(found?.noise ?? {})]);
+    return summary({ dtype: "float64", shape: [numbers.length] }, [numbers]);
+  },
   async metadata(bytes, options) {
     const { per_frame: byFrame = {}, ...metadata } = inspect(bytes, options).metadata;
     // Python lists the durations of frames at the top level.

@@ -2,7 +2,7 @@
 
 import { loadCoders } from "./coders/table.js";
 import { ORIGINAL, readSection, TABLE } from "./container/annex.js";
-import { readMetadata } from "./container/metadata.js";
+import { readMetadata, readTolerance } from "./container/metadata.js";
 import { readParts } from "./container/parts.js";
 import { readContainer } from "./container/records.js";
 import { checkLimit, TooLargeError } from "./errors.js";
@@ -141,6 +141,7 @@ export function inspect(bytes, options = {}) {
     width,
     layers,
     metadata,
+    tolerance: readTolerance(container),
     isWhole,
     isTable: Boolean(annex && annex.sections & TABLE),
   };

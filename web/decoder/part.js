@@ -19,7 +19,7 @@ import { defaultMap, lookUp, readValueMap } from "./values/value-map.js";
 /** @import { Holes } from "./holes.js" */
 /** @import { Dtype, Elements } from "./values/dtypes.js" */
 
-const NEEDED_WHOLE = ["values", "motion", "region"];
+const NEEDED_WHOLE = ["values", "channel values", "motion", "region"];
 const MAX_SUM = 2 ** 26;
 const MOST_FRAMES_AS_CHANNELS = 4;
 
@@ -105,8 +105,9 @@ class State {
     if (kind !== "correction" && kind !== "low bits") this.refuse(false, "stored");
     switch (kind) {
       case "values":
+      case "channel values":
         this.refuse(this.picture || this.drawing || this.intervals || skipped);
-        this.map = untilEnd(true, () => readValueMap(reader, dtype, shape.channels)) ?? this.map;
+        this.map = untilEnd(true, () => readValueMap(record, dtype, shape.channels)) ?? this.map;
         if (this.map.isPalette) this.shape = { ...shape, channels: 1 };
         break;
       case "holes":

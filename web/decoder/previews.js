@@ -5,8 +5,8 @@ import { check } from "./errors.js";
 
 /** @import { Record } from "./container/records.js" */
 
-const OWN_KINDS = ["values", "motion", "pyramid", "extended pyramid"];
-const SIDE_INFORMATION = ["values", "motion", "holes", "contour holes"];
+const OWN_KINDS = ["values", "channel values", "motion", "pyramid", "extended pyramid"];
+const SIDE_INFORMATION = ["values", "channel values", "motion", "holes", "contour holes"];
 const FOLLOWERS = ["fast", "repeats", "sparse", "deltas", "interval", "stored"];
 
 /** @param {Record} record */
@@ -36,5 +36,5 @@ export function withPreview(records) {
   const hasFollower = FOLLOWERS.includes(records[end]?.kind);
   const isReplaced = hasFollower && records[end].complete;
   const kept = records.filter((_, i) => (isReplaced ? i !== place : i < end + +hasFollower));
-  return kept.sort((a, b) => +(b.kind === "values") - +(a.kind === "values"));
+  return kept.sort((a, b) => +b.kind.endsWith("values") - +a.kind.endsWith("values"));
 }

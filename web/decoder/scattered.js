@@ -2,7 +2,6 @@
 
 import { listOf } from "./arithmetic.js";
 import { coders } from "./coders/table.js";
-import { Reader } from "./container/fields.js";
 import { check, untilEnd } from "./errors.js";
 import { continueStreams } from "./streams.js";
 import { roundToEven } from "./values/dtypes.js";
@@ -22,13 +21,16 @@ const COUNT_BITS = 40;
 export function readSamples({ header, records }, limit) {
   const { dtype, channels } = header;
   const joined = continueStreams(records);
-  check(ORDER.test(joined.map(({ kind }) => `${kind} `).join("")), "order of records");
+  check(
+    ORDER.test(joined.map(({ kind }) => `${kind.replace("channel ", "")} `).join("")),
+    "order of records",
+  );
   let map = defaultMap(dtype);
   let samples = { x: new Int32Array(), y: new Int32Array(), values: dtype.allocate(0) };
   for (const record of joined) {
-    if (record.kind === "values") {
+    if (record.kind.endsWith("values")) {
       if (!record.complete) break;
-      map = untilEnd(true, () => readValueMap(new Reader(record.payload), dtype, channels)) ?? map;
+      map = untilEnd(true, () => readValueMap(record, dtype, channels)) ?? map;
       check(!map.isPalette, "value map");
     } else if (record.kind === "correction") {
       coders.corrections.applyCorrection(record, dtype, samples.values);
@@ -42,7 +44,7 @@ export function readSamples({ header, records }, limit) {
       samples = {
         x: order.map((i) => x[i]),
         y: order.map((i) => y[i]),
-        values: lookUp(map, dtype, codes),
+        values: lookUp(map, dtype, codes, map.lookups.length > 1 ? x.length || 1 : 1),
       };
     }
   }

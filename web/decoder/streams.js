@@ -34,7 +34,9 @@ function isContinued({ kind }, index, records) {
  * @param {Record[]} given
  */
 export function continueStreams(given) {
-  const runs = given.filter((...place) => !isContinued(...place)).map(({ kind }) => kind);
+  const runs = given
+    .filter((...place) => !isContinued(...place))
+    .map(({ kind }) => kind.replace("channel ", ""));
   for (const kind of runs)
     check(
       runs.filter((other) => other === kind).length <= (LIMITS[kind] ?? 1),

@@ -45,7 +45,13 @@ class Builder:
     def state(self) -> PartState:
         """Return the state of a decoder that has read all layers so far."""
         if self._state is None:
-            left_out = (Kind.VALUES, Kind.HOLES, Kind.CONTOUR_HOLES, *[Kind.PYRAMID] * self._bare)
+            left_out = (
+                Kind.VALUES,
+                Kind.CHANNEL_VALUES,
+                Kind.HOLES,
+                Kind.CONTOUR_HOLES,
+                *[Kind.PYRAMID] * self._bare,
+            )
             records = [layer.record for layer in self.layers if layer.record.kind not in left_out]
             self._state = read_records(self.source.new_state(self.layers), records)
         return self._state

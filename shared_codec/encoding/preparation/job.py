@@ -1,5 +1,6 @@
 """One encoding: how its array is cut into parts, and where their blocks come from."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable, Sequence
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from shared_codec.container import metadata
 from shared_codec.container.arrays import as_planes, header_for, native
 from shared_codec.container.assembly import Layer, Singly, assemble
 from shared_codec.container.folding import Folding, folding_for
-from shared_codec.container.header import TILE_UNIT, Header, Scalar, Source
+from shared_codec.container.header import TILE_UNIT, Header, Part, Scalar, Source
 from shared_codec.container.limits import MAX_AXES, MAX_PART_SAMPLES, MAX_SIDE, MAX_TILE_SIDE
 from shared_codec.encoding.preparation.probe import neighbours
+from shared_codec.encoding.preparation.slicing import fill_value_of, planes_of, stand_in
 from shared_codec.encoding.preparation.source import Block
+from shared_codec.encoding.preparation.tolerance import with_noise
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 from shared_codec.pictures.axes import find_channel_axis
 from shared_codec.pictures.loss import needs_exact_values
@@ -28,7 +32,7 @@ _USUAL_TILE_SIDE, _MAX_TILE_SAMPLES = 1024, MAX_TILE_SIDE**2
 _MAX_QUICK_PIXELS, _QUICK_TILE_SIDE = 900_000, 768
 #: The coders' planes have so many more rows and columns, which count in a thin picture.
 _MARGINS, _LONGEST_TILE = 6, 1 << 16
-_FLAT_SHARE = 0.6
+_FLAT_SHARE, _PROBED_SIDE, _PROBED_ROWS = 0.6, 4096, 64
 _GROUP_LENGTH = 17  # Halves evenly, again and again.
 _MIN_GROUP_LENGTH = 5
 
@@ -42,19 +46,19 @@ class Job:
     header: Header
     options: Options
     metadata: bytes
-    #: Given a group's number, returns its frames as one block.
-    load_group: Callable[[int], Block]
+    #: Returns any box as (frames, channels, h, w), masked or not.
+    load: Callable[[Part], NDArray[Any]]
 
     def block(self, number: int) -> Block:
         """Return the input of a part."""
-        window = self.header.part(number).window
-        values, masked, region, fill_value = self.load_group(number // self.header.tile_count)
-        return Block(
-            np.ascontiguousarray(values[window], native(values.dtype)),
-            None if masked is None else masked[window],
-            None if region is None else region[window],
-            fill_value,
-        )
+        part, header = self.header.part(number), self.header
+        planes, region = self.load(part), region_planes(self.options.roi, header)
+        if region is not None:
+            frames = slice(part.frames.start, part.frames.stop) if len(region) > 1 else slice(None)
+            region = region[frames][part.window]
+        values = np.ascontiguousarray(np.ma.getdata(planes), native(header.dtype))
+        masked = np.ma.getmaskarray(planes) if header.source == Source.MASKED_ARRAY else None
+        return Block(values, masked, region, header.marker)
 
     def assemble(self, parts: Sequence[list[Layer] | Singly]) -> bytes:
         """Return the file that holds these parts."""
@@ -63,61 +67,77 @@ class Job:
 
 def suited_to_metadata(options: Options) -> Options:
     """Return the options as they must be if only exact values show the picture's colours."""
-    metadata = options.metadata or {}
-    if not needs_exact_values(metadata, options.nodata):
+    about = options.metadata or {}
+    if not needs_exact_values(about, options.nodata):
         return options
     if options.is_lossless:
         return replace(options, progressive=False)
-    key = metadata.get("transparency")
+    key = about.get("transparency")
     if (
         isinstance(key, numbers.Integral)
         and options.nodata is None
-        and not needs_exact_values(metadata, int(key))
+        and not needs_exact_values(about, int(key))
     ):
         return replace(options, nodata=int(key))  # Holes stay exact.
-    cause = "the indices of a palette" if has_palette(metadata) else "a transparent colour"
+    if "label" in (about.get("channel_roles") or ()):
+        raise ValueError("loss would turn labels into other labels; encode them without loss")
+    cause = "the indices of a palette" if has_palette(about) else "a transparent colour"
     raise ValueError(
         f"loss would turn {cause} into false colours; encode without loss, "
         "or as RGB or RGBA, as Pillow's save does"
     )
 
 
-def as_stack(array: NDArray[Any], options: Options) -> tuple[NDArray[Any], Options, Folding | None]:
-    """Return an array with at most one axis of frames, the options for that, and the way back."""
+def job_for(array: Any, options: Options) -> Job:
+    """Return the job of an array that can be sliced, having checked the options against it."""
+    options, shape = suited_to_metadata(options), tuple(array.shape)
+    axis, folding = _axes_of(shape, options)
+    stack_axis, roi = axis, options.roi
+    if folding:
+        stack_axis = None if axis is None else max(axis - len(folding.lengths), 0) + 1
+        roi = folding.folded(roi) if roi is not None and roi.shape == shape else roi
+    stack = stand_in(array, folding.folded_shape(shape) if folding else shape)
+    options = replace(options, channel_axis=stack_axis, roi=roi)
+    found_axis = axis if folding else header_for(stack, axis).channel_axis
+    assert not isinstance(found_axis, str)
+    load = functools.partial(planes_of, array, found_axis)
+    header = header_of(stack, options, load)
+    metadata.check_fit(options.metadata or {}, len(shape), header.channels, header.dtype)
+    options = with_noise(options, array, found_axis)
+    return Job(header, options, metadata.pack(options.metadata, folding, options.tolerance), load)
+
+
+def _axes_of(shape: tuple[int, ...], options: Options) -> tuple[Any, Folding | None]:
+    """Return the channel axis, which may still be "auto", and how to fold the axes of frames."""
     axes = (options.metadata or {}).get("axes")
-    if axes is None and array.ndim <= 3:
-        return array, options, None
-    if axes is not None and len(axes) != array.ndim:
-        raise ValueError(f"axes is {axes!r}, but the array has {array.ndim} axes")
-    axis = find_channel_axis(array.shape, options.channel_axis, axes or "")
-    axis = None if array.ndim == 2 else axis
-    folding = folding_for(array.shape, axis) if array.size and array.ndim <= MAX_AXES else None
-    if folding is None:
-        return array, replace(options, channel_axis=axis) if axes else options, None
-    roi = options.roi
-    if roi is not None and roi.shape == array.shape:
-        roi = folding.folded(roi)
-    axis = None if axis is None else max(axis - len(folding.lengths), 0) + 1
-    return folding.folded(array), replace(options, channel_axis=axis, roi=roi), folding
+    if axes is None and len(shape) <= 3:
+        return options.channel_axis, None
+    if axes is not None and len(axes) != len(shape):
+        raise ValueError(f"axes is {axes!r}, but the array has {len(shape)} axes")
+    axis = find_channel_axis(shape, options.channel_axis, axes or "")
+    axis = None if len(shape) == 2 else axis
+    folding = folding_for(shape, axis) if math.prod(shape) and len(shape) <= MAX_AXES else None
+    return axis if axes or folding else options.channel_axis, folding
 
 
-def header_of(array: NDArray[Any], options: Options) -> Header:
-    """Return the header of the file for an array, having checked the options against it."""
-    header = header_for(array, options.channel_axis)
+def header_of(
+    stack: NDArray[Any], options: Options, load: Callable[[Part], NDArray[Any]]
+) -> Header:
+    """Return the header for an array with at most one axis of frames, whose values `load` gives."""
+    header = header_for(stack, options.channel_axis)
+    region_planes(options.roi, header)
     method = options.method
     if method == "auto":
         method = "raster" if options.density is None else "mesh"
     header = tiled(
         header._replace(method=method),
-        method == "raster" and _suits_small_tiles(array, header, options),
+        method == "raster" and _suits_small_tiles(load, header, options),
         options.tile_size,
     )
     if options.ssim is not None and min(header.height, header.width) < SSIM_WINDOW:
         raise ValueError(f"ssim needs sides of at least {SSIM_WINDOW} pixels; use psnr instead")
-    if isinstance(array, np.ma.MaskedArray):
-        with np.errstate(all="ignore"):
-            fill_value = np.asarray(array.fill_value).astype(header.dtype).ravel()[0]
-        header = header._replace(source=Source.MASKED_ARRAY, marker=fill_value)
+    if isinstance(stack, np.ma.MaskedArray):
+        header = header._replace(source=Source.MASKED_ARRAY, marker=fill_value_of(stack))
     if options.nodata is not None:
         marker = _as_value(options.nodata, header.dtype)
         if header.source == Source.ARRAY:
@@ -125,15 +145,24 @@ def header_of(array: NDArray[Any], options: Options) -> Header:
     return header
 
 
-def _suits_small_tiles(array: NDArray[Any], header: Header, options: Options) -> bool:
+def _suits_small_tiles(
+    load: Callable[[Part], NDArray[Any]], header: Header, options: Options
+) -> bool:
     """Tell whether this is a large picture for the fast coder, and no drawing with far repeats."""
-    is_embedded = options.effort > MIN_EFFORT and options.progressive and options.is_lossless
+    is_embedded = (
+        options.effort > MIN_EFFORT and options.progressive and options.ladder[-1:] == (0,)
+    )
     is_slow = (
         is_embedded or options.target or len(options.ladder) > 1 or options.effort == MAX_EFFORT
     )
     if is_slow or header.height * header.width <= _MAX_QUICK_PIXELS:
         return False
-    return bool(np.equal(*neighbours(as_planes(np.asarray(array), header))).mean() < _FLAT_SHARE)
+    rows, columns = (
+        range(side)[max(side - _PROBED_SIDE, 0) // 2 :][:_PROBED_SIDE]
+        for side in (header.height, header.width)
+    )
+    some = np.ma.getdata(load(Part(range(1), rows[:: len(rows) // _PROBED_ROWS + 1], columns)))
+    return bool(np.equal(*neighbours(some)).mean() < _FLAT_SHARE)
 
 
 def _as_value(nodata: float, dtype: np.dtype[Any]) -> Scalar:
@@ -178,15 +207,6 @@ def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None =
 def _even_tile(length: int, most: int) -> int:
     units = -(-length // TILE_UNIT)
     return TILE_UNIT * -(-units // -(-units // max(1, most // TILE_UNIT)))
-
-
-def whole_block(array: NDArray[Any], header: Header, roi: NDArray[np.bool_] | None) -> Block:
-    """Return views of an array, its mask and the region, with the codec's axes."""
-    masked = None
-    if header.source == Source.MASKED_ARRAY:
-        masked = as_planes(np.ma.getmaskarray(array), header)
-    values = as_planes(np.asarray(np.ma.getdata(array)), header)
-    return Block(values, masked, region_planes(roi, header), header.marker)
 
 
 def region_planes(roi: NDArray[np.bool_] | None, header: Header) -> NDArray[np.bool_] | None:

@@ -19,7 +19,8 @@ from shared_codec.encoding.preparation.holes import find_holes, smoothly_filled
 from shared_codec.kernels.locks import cached_property
 from shared_codec.options import Options
 from shared_codec.values import quantisation
-from shared_codec.values.mapping import default_map, write_map
+from shared_codec.values.channels import by_channel
+from shared_codec.values.mapping import ValueMap, default_map, map_record
 from shared_codec.values.ordinals import Values, resolution
 from shared_codec.values.quantisation import Quantised
 
@@ -72,8 +73,7 @@ class SourcePart:
     @cached_property
     def map_layers(self) -> list[Layer]:
         """The record of the value map, unless that is the default."""
-        value_map = self.quantised.value_map
-        return [] if value_map.is_default else [plain(Kind.VALUES, write_map(value_map))]
+        return map_layers(self.quantised.value_map)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -115,7 +115,7 @@ class SourcePart:
         """
         state = PartState(self.block.values.shape, self.block.values.dtype)
         state.value_map = self.quantised.value_map
-        read_records(state, [record for record, _ in layers if record.kind == Kind.VALUES])
+        read_records(state, [record for record, _ in layers if record.kind.is_values])
         for holes in self.holes:
             state.add_holes(holes)
         return state
@@ -136,7 +136,15 @@ class SourcePart:
 def for_exact(block: Block, options: Options) -> SourcePart:
     """Return the source whose codes make the smallest exact file."""
     holes = find_holes(block.values, block.masked, block.fill_value, options)
-    return _quantised(block, holes, quantisation.compact)
+    source = _quantised(block, holes, quantisation.compact)
+    present = None if source.skip is None else ~np.broadcast_to(source.skip, block.values.shape)
+    own = by_channel(block.values, source.quantised, present)
+    return SourcePart(block, holes, source.skip, own) if own else source
+
+
+def map_layers(value_map: ValueMap) -> list[Layer]:
+    """Return the record of a value map, unless that is the default."""
+    return [] if value_map.is_default else [Layer(map_record(value_map))]
 
 
 def for_loss(block: Block, options: Options, typical_error: float | None = None) -> SourcePart:

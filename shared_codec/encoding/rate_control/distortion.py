@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shared_codec.container.header import Part
 from shared_codec.encoding.coder_choice.builder import Builder
 from shared_codec.encoding.preparation.job import Parts
 from shared_codec.encoding.rate_control import measures
@@ -31,7 +32,8 @@ def mean_error(parts: LossyParts, candidate: Parts, measure: measures.Measure) -
 def _joined(parts: LossyParts, decode: Callable[[int], measures.Comparison]) -> measures.Comparison:
     """Put the decoded tiles of one group together."""
     header = parts.job.header
-    original = parts.job.load_group(parts.numbers[0] // header.tile_count).values
+    group = Part(header.part(parts.numbers[0]).frames, range(header.height), range(header.width))
+    original = np.ma.getdata(parts.job.load(group))
     decoded, is_hole = np.empty(original.shape, original.dtype), np.zeros(original.shape, bool)
 
     def paint(place: int) -> None:

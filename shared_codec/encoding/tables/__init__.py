@@ -5,6 +5,7 @@ finds best. `heights` makes the preview meanwhile.
 """
 
 import functools
+import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -81,7 +82,7 @@ class GrowingTable:
         means, bound, place = self._heights.picture()
         metadata = {**(self._options.metadata or {}), **place}
         options = Options(max_error=(bound,), metadata=metadata, threads=self._options.threads)
-        return self._annex.after(files.encode_array(means, options))
+        return self._annex.after(io.BytesIO(files.encode_array(means, options)))
 
     def _check_columns(self, table: Table) -> None:
         columns, names = table._about(), list(table.columns)

@@ -14,6 +14,7 @@ const PER_FRAME_TAG = 64;
 const PER_FRAME_PROPERTIES = 8;
 const FOLDING_TAG = 128;
 const MAX_AXES = 32;
+const [TOLERANCE_TAG, LABELS_TAG] = [16, 17];
 const MAX_COLOURS = 256;
 const ROLES = ["colour", "alpha", "premultiplied_alpha", "band"];
 
@@ -154,7 +155,34 @@ export function readMetadata(container) {
       };
     }
   }
+  const labels = chunks[LABELS_TAG];
+  if (labels && metadata.channel_roles) {
+    check(
+      labels.length === metadata.channel_roles.length && labels.every((flag) => flag < 2),
+      "labels",
+    );
+    for (const [channel, flag] of labels.entries())
+      if (flag) metadata.channel_roles[channel] = "label";
+  }
   return metadata;
+}
+
+/**
+ * The bounds that depend on the value, if the file keeps any.
+ * @param {Container} container
+ */
+export function readTolerance(container) {
+  const chunk = splitMetadata(container)[TOLERANCE_TAG];
+  if (!chunk) return undefined;
+  check(chunk.length === 16 || chunk.length === 40, "tolerance");
+  const numbers = readValue(chunk, (reader) => listOf(chunk.length / 8, () => reader.double()));
+  const [maxError, bound, gain = 0, offset, readNoise = 0] = numbers;
+  check(
+    numbers.every(Number.isFinite) && Math.min(maxError, bound, gain, readNoise) >= 0,
+    "tolerance",
+  );
+  if (offset === undefined) return { maxError, maxRelativeError: bound };
+  return { maxError, maxNoiseError: bound, noise: { gain, offset, readNoise } };
 }
 
 /**

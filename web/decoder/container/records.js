@@ -37,6 +37,7 @@ const EXTENDED_KINDS = [
   "as channels",
   "extended pyramid",
   "deltas",
+  "channel values",
 ];
 const [OPEN, EXACT, INTEGER_BOUND, REAL_BOUND] = [0, 2, 3, 4];
 const FIRST_BLOCK_BYTES = 1024;

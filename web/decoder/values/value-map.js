@@ -1,12 +1,13 @@
 import { clamp, listOf, MAX_CODE } from "../arithmetic.js";
+import { Reader } from "../container/fields.js";
 import { inflate } from "../container/inflate.js";
 import { check } from "../errors.js";
 import { LARGEST_FLOATS } from "./dtypes.js";
 
-/** @import { Reader } from "../container/fields.js" */
+/** @import { Record } from "../container/records.js" */
 /** @import { Dtype, Elements } from "./dtypes.js" */
 /**
- * A palette has a lookup for each channel, and other maps have one for all.
+ * A palette and a map by channel have a lookup for each channel, and other maps one for all.
  * @typedef {{top: number, isPalette?: boolean, lookups: ((code: number) => number | bigint)[]}}
  *   ValueMap
  */
@@ -23,13 +24,36 @@ export function defaultMap(dtype) {
 }
 
 /**
- * @param {Reader} reader
+ * @param {Record} record
  * @param {Dtype} dtype
  * @param {number} channels
  * @returns {ValueMap}
  */
-export function readValueMap(reader, dtype, channels) {
-  const form = reader.varint(WITH_TABLE + BINARY32);
+export function readValueMap({ kind, payload }, dtype, channels) {
+  const reader = new Reader(payload);
+  if (kind === "values") return readOneMap(reader, dtype, channels, WITH_TABLE + BINARY32);
+  const maps = listOf(channels, () =>
+    readOneMap(new Reader(reader.take(reader.varint())), dtype, 1, BINARY32),
+  );
+  return {
+    top: Math.max(...maps.map(({ top }) => top)),
+    lookups: maps.map(
+      ({ top, lookups: [lookup] }) =>
+        (code) =>
+          lookup(Math.min(code, top)),
+    ),
+  };
+}
+
+/**
+ * @param {Reader} reader
+ * @param {Dtype} dtype
+ * @param {number} channels
+ * @param {number} lastForm
+ * @returns {ValueMap}
+ */
+function readOneMap(reader, dtype, channels, lastForm) {
+  const form = reader.varint(lastForm);
   const top = reader.varint(form === PALETTE ? 255 : form >= WITH_TABLE ? 65535 : MAX_CODE);
   if (form === PALETTE) {
     const palette = listOf(channels, () => listOf(top + 1, () => dtype.read(reader)));
@@ -105,16 +129,17 @@ function readPlaces(reader, count, bits) {
  * @param {Dtype} dtype
  * @param {Int32Array} codes
  */
-export function lookUp({ top, lookups }, dtype, codes, frames = 1) {
-  const values = dtype.allocate(codes.length * lookups.length);
-  const size = (codes.length / frames) >>> 0;
+export function lookUp({ top, lookups, isPalette }, dtype, codes, frames = 1) {
+  const planes = isPalette ? 1 : lookups.length;
+  const size = (codes.length / frames / planes) >>> 0;
+  const values = dtype.allocate(frames * lookups.length * size);
   for (const [channel, lookup] of lookups.entries()) {
     // A table of all values pays only if there are more samples than that.
-    const table = dtype.allocate(top < codes.length ? top + 1 : 0);
+    const table = dtype.allocate(top < frames * size ? top + 1 : 0);
     for (let code = 0; code < table.length; code++) table[code] = lookup(code);
     for (let frame = 0; frame < frames; frame++) {
       const start = (frame * lookups.length + channel) * size;
-      const own = codes.subarray(frame * size, (frame + 1) * size);
+      const own = codes.subarray(isPalette ? frame * size : start).subarray(0, size);
       if (table.length) translate(own, table, values, start);
       else for (const [i, code] of own.entries()) values[start + i] = lookup(clamp(code, 0, top));
     }
