@@ -17,7 +17,7 @@ from adit_cli.viewing import WEB
 from benchmarks.common import argument_parser, best_time, load_images, print_table, psnr, require
 from benchmarks.rasters import PHOTOS, Images
 from tools.conformance.answers import answer
-from tools.web.browser import Server, at_rate, chromium, pixels_of
+from tools.web.browser import Server, at_rate, chromium, png_of
 from tools.web.node import SCRIPT, Node
 
 PROGRAMS = SCRIPT.with_name("node_modules") / ".bin"
@@ -86,8 +86,8 @@ def _watch(browser: Any, image: Any, blob: bytes) -> tuple[float, ...]:
         page = context.new_page()
         page.goto(server.url)
         first, count, last = page.evaluate(_WATCH)
-        shown = pixels_of(page.locator("adit-image canvas"))
-    require(np.array_equal(shown[..., :3], image), "the canvas ends exact")
+        shown = np.asarray(png_of(page))
+    require(np.array_equal(shown[..., :3], image), "the picture ends exact")
     modules = [server.find(path) for path in set(server.requested) if path.endswith(".js")]
     code = sum(len(gzip.compress(module)) for module in modules)
     return first, psnr(image, adit.decode(blob, max_bytes=count)), last, code

@@ -10,3 +10,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("adit")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--firefox", action="store_true", help="test the element in Firefox")

@@ -1,38 +1,37 @@
-// The element <adit-image>, which docs/browser.md describes.
+// The element <adit-image>, which docs/browser.md describes. Its `content` is a PNG file, which
+// makes it a replaced element: the browser lays it out, colours it and plays it as an <img>.
 
 import { Download } from "./display/download.js";
-import { drawOn, Pool } from "./display/pool.js";
+import { load } from "./display/loading.js";
 
-/** @import { Rendering } from "./display/rendering.js" */
-
-/** Records that only prepare for a picture. */
-const PRELIMINARY = ["values", "holes", "contour holes", "motion", "region"];
-const NO_PREVIEW =
-  "a picture with a palette or a transparent colour has no preview; leave out max-bytes";
-/** As in a GIF, a frame with next to no duration is shown for the usual one. */
-const [LEAST_DURATION, USUAL_DURATION] = [11, 100];
+const REFLECTED = ["src", "alt", "loading", "width", "height"];
+/** A lazy picture starts so far outside the window. */
+const LAZY_MARGIN = "1000px";
 const STYLE = `
-  :host { display: inline-block; position: relative }
-  :host([hidden]), [hidden] { display: none }
-  canvas:not([hidden]) { display: block; width: 100%; height: 100%; object-fit: inherit }
-  p { margin: 0; padding: 0.3em 0.6em; font: 13px sans-serif; color: #611; background: #fee }
-  canvas:not([hidden]) + p { position: absolute; inset: auto 0 0 }`;
-
-const pool = new Pool(
-  () => new Worker(new URL("./display/worker.js", import.meta.url), { type: "module" }),
-);
+  :host { overflow: clip; overflow-clip-margin: content-box }
+  :host([hidden]) { display: none !important }
+  img { display: block; width: 100%; height: 100%; object-fit: inherit }
+  p { margin: 0; padding: 0.3em 0.6em; font: 13px sans-serif; color: #611; background: #fee; overflow-wrap: anywhere }
+  img + p { position: absolute; inset: auto 0 0 }`;
 
 export class AditImage extends HTMLElement {
-  static observedAttributes = ["src", "max-bytes", "max-pixels", "frame", "alt", "width", "height"];
+  static observedAttributes = [...REFLECTED, "max-bytes", "max-pixels", "frame"];
 
   #internals = this.attachInternals();
-  #canvas = document.createElement("canvas");
-  #message = document.createElement("p");
+  #root = this.attachShadow({ mode: "open" });
   #sheet = new CSSStyleSheet();
   #controller = new AbortController();
+  #watcher = new IntersectionObserver((entries) => this.#notice(entries), {
+    rootMargin: LAZY_MARGIN,
+  });
   #isDue = false;
-  /** @type {Rendering | undefined} */
-  #rendering;
+  #isNear = false;
+  /** @type {Download | undefined} */
+  #download;
+  /** @type {HTMLImageElement | undefined} The picture, which this keeps decoded. */
+  #picture;
+  naturalWidth = 0;
+  naturalHeight = 0;
   /** Whether loading has ended, well or not. */
   complete = false;
   /** @type {Error | undefined} */
@@ -40,29 +39,54 @@ export class AditImage extends HTMLElement {
 
   constructor() {
     super();
-    const root = this.attachShadow({ mode: "open" });
-    root.append(this.#canvas, this.#message);
-    root.adoptedStyleSheets = [this.#sheet];
-    this.#message.part.add("error");
-    this.#internals.role = "img";
-    this.#reset();
-    this.#describe();
+    this.#root.adoptedStyleSheets = [this.#sheet];
+    // What a script has set before this module ran hides the accessors.
+    for (const name of REFLECTED.filter((each) => Object.hasOwn(this, each))) {
+      const value = Reflect.get(this, name);
+      Reflect.deleteProperty(this, name);
+      Reflect.set(this, name, value);
+    }
+    this.#present();
   }
 
   get src() {
     return this.getAttribute("src") ?? "";
   }
 
-  set src(url) {
-    this.setAttribute("src", url);
+  set src(value) {
+    this.setAttribute("src", value);
   }
 
   get alt() {
     return this.getAttribute("alt") ?? "";
   }
 
-  set alt(text) {
-    this.setAttribute("alt", text);
+  set alt(value) {
+    this.setAttribute("alt", value);
+  }
+
+  get loading() {
+    return this.getAttribute("loading") ?? "eager";
+  }
+
+  set loading(value) {
+    this.setAttribute("loading", value);
+  }
+
+  get width() {
+    return this.#side("width") ?? this.naturalWidth;
+  }
+
+  set width(value) {
+    this.setAttribute("width", String(value));
+  }
+
+  get height() {
+    return this.#side("height") ?? this.naturalHeight;
+  }
+
+  set height(value) {
+    this.setAttribute("height", String(value));
   }
 
   connectedCallback() {
@@ -71,6 +95,8 @@ export class AditImage extends HTMLElement {
 
   disconnectedCallback() {
     this.#controller.abort();
+    this.#watcher.disconnect();
+    this.#download?.stop();
   }
 
   /**
@@ -79,35 +105,70 @@ export class AditImage extends HTMLElement {
    * @param {string | null} after
    */
   attributeChangedCallback(name, before, after) {
-    if (["alt", "width", "height"].includes(name)) this.#describe();
-    else if (before !== after || this.error) {
-      this.#reset(name !== "src");
+    if (name === "loading") {
+      if (!this.#download) this.#schedule();
+    } else if (!["alt", "width", "height"].includes(name) && (before !== after || this.error)) {
+      if (name === "src" || this.#download?.error || (this.error && before === after))
+        this.#forget();
+      this.#controller.abort();
+      this.complete = false;
+      this.error = undefined;
       this.#schedule();
     }
+    this.#present();
+  }
+
+  #forget() {
+    this.#download?.stop();
+    this.#download = this.#picture = undefined;
+    this.naturalWidth = this.naturalHeight = 0;
+  }
+
+  /** @param {"width" | "height"} name */
+  #side(name) {
+    const shown = Number.parseFloat(getComputedStyle(this)[name]);
+    return [Math.round(shown), Number.parseInt(this.getAttribute(name) ?? "", 10)].find(
+      Number.isFinite,
+    );
   }
 
   /** @param {string} name */
-  #number(name) {
-    const number = Number(this.getAttribute(name) || NaN);
-    return number >= 0 ? Math.floor(number) : undefined;
+  #count(name) {
+    const text = this.getAttribute(name)?.trim();
+    if (!text) return undefined;
+    if (Number(text) >= 0) return Math.floor(Number(text));
+    throw new RangeError(`${name} takes a number from 0, not "${text}"`);
   }
 
-  #describe() {
-    const sizes = ["width", "height"].map(
-      (side) => `${side}: ${this.#number(side)?.toString().concat("px") ?? "auto"};`,
+  /** Give the element its box, its picture or its message, and its name. */
+  #present() {
+    const [width, height] = ["width", "height"].map((side) =>
+      /^\s*(\d+(?:\.\d+)?)(%?)/.exec(this.getAttribute(side) ?? ""),
     );
-    this.#sheet.replaceSync(`${STYLE} :host { ${sizes.join("")} }`);
-    this.#internals.ariaLabel = this.alt;
-    this.#message.hidden = !this.error;
-    this.#message.textContent = [this.alt, this.error?.message].filter(Boolean).join(": ");
+    const [widthRule, heightRule] = [width, height].map((found) =>
+      found ? found[1] + (found[2] || "px") : "auto",
+    );
+    const given = width && height && !width[2] && !height[2] ? [width[1], height[1]] : [0, 0];
+    const [across, down] = this.naturalWidth ? [this.naturalWidth, this.naturalHeight] : given;
+    const picture = this.#picture;
+    let rules = `content: linear-gradient(#0000, #0000); contain: size; contain-intrinsic-size: ${across}px ${down}px`;
+    if (picture) rules = `content: url("${picture.src}")`;
+    if (this.error) rules = "display: inline-block; position: relative";
+    this.#sheet.replaceSync(
+      `${STYLE} :host { width: ${widthRule}; height: ${heightRule}; aspect-ratio: ${across} / ${down}; ${rules} }`,
+    );
+    const textContent = [this.alt, this.error?.message].filter(Boolean).join(": ");
+    const message = Object.assign(document.createElement("p"), { textContent, part: "error" });
+    this.#root.replaceChildren(...(this.error ? [...(picture ? [picture] : []), message] : []));
+    this.#internals.role = this.getAttribute("alt") === "" ? "none" : "img";
+    this.#internals.ariaLabel = this.alt || null;
   }
 
-  #reset(keepsPicture = false) {
-    this.#controller.abort();
-    this.complete = false;
-    this.error = this.#rendering = undefined;
-    this.#message.hidden = true;
-    if (!keepsPicture) this.#canvas.hidden = true;
+  /** @param {IntersectionObserverEntry[]} entries */
+  #notice(entries) {
+    if (!entries.some(({ isIntersecting }) => isIntersecting)) return;
+    this.#isNear = true;
+    this.#schedule();
   }
 
   /** Several attributes that change together start one download. */
@@ -116,33 +177,38 @@ export class AditImage extends HTMLElement {
     this.#isDue = true;
     queueMicrotask(() => {
       this.#isDue = false;
-      if (!this.isConnected || !this.src) return;
+      this.#watcher.disconnect();
+      if (!this.isConnected || !this.src || this.complete) return;
+      if (this.loading.toLowerCase() === "lazy" && !this.#isNear)
+        return this.#watcher.observe(this);
       this.#controller.abort();
       this.#controller = new AbortController();
-      if (this.complete) this.#play(this.#controller.signal);
-      else this.#load(this.#controller.signal);
+      this.#load(this.#controller.signal);
     });
   }
 
   /** @param {AbortSignal} signal */
   async #load(signal) {
-    const maxBytes = this.#number("max-bytes") ?? Infinity;
-    const download = new Download(this.src, maxBytes, signal);
-    pool.warm();
+    this.#download ??= new Download(this.src);
     try {
-      await this.#follow(download, signal);
-      if (download.error) throw download.error;
-      await this.#draw(download, download.size === maxBytes ? { maxBytes } : {}, signal);
+      await load(this.#download, {
+        maxBytes: this.#count("max-bytes") ?? Infinity,
+        frame: this.#count("frame"),
+        maxPixels: this.#count("max-pixels"),
+        signal,
+        reserve: ({ width, height }) => {
+          signal.throwIfAborted();
+          [this.naturalWidth, this.naturalHeight] = [width, height];
+          this.#present();
+        },
+        show: (png, loaded) => this.#show(png, loaded, signal),
+      });
     } catch (error) {
-      // Show what precedes the fault, if anything does.
-      await this.#draw(download, { partial: true }, signal).catch(() => {});
       if (!signal.aborted) this.error = /** @type {Error} */ (error);
     }
     if (signal.aborted) return;
-    if (this.error) this.#controller.abort();
     this.complete = true;
-    this.#describe();
-    this.#play(signal);
+    this.#present();
     const { error } = this;
     this.dispatchEvent(
       error ? new ErrorEvent("error", { error, message: error.message }) : new Event("load"),
@@ -150,83 +216,23 @@ export class AditImage extends HTMLElement {
   }
 
   /**
-   * Draw ever longer prefixes, until the download ends.
-   * @param {Download} download
+   * @param {Blob} png
+   * @param {number} loaded
    * @param {AbortSignal} signal
    */
-  async #follow(download, signal) {
-    for (let drawn = 0; ; ) {
-      await download.beyond(drawn);
-      if (download.isDone) return;
-      drawn = download.size;
-      const start = performance.now();
-      try {
-        await this.#draw(download, { maxBytes: drawn }, signal);
-      } catch (error) {
-        if (/** @type {Error} */ (error).name !== "TruncatedError") throw error;
-      }
-      // Each prefix is decoded anew, so rest as long as that took.
-      if (!this.#canvas.hidden)
-        await Promise.race([download.done, pause(performance.now() - start)]);
-    }
-  }
-
-  /**
-   * @param {Download} download
-   * @param {{maxBytes?: number, partial?: boolean}} extent
-   * @param {AbortSignal} signal
-   */
-  async #draw({ bytes, isDone }, extent, signal) {
-    const frame = this.#number("frame");
-    const options = { ...extent, frame, maxPixels: this.#number("max-pixels") };
-    const mayPlay = frame === undefined && !matchMedia("(prefers-reduced-motion)").matches;
-    const rendering = await pool.render({ bytes, options, plays: isDone && mayPlay }, signal);
+  async #show(png, loaded, signal) {
+    const picture = Object.assign(new Image(), { src: URL.createObjectURL(png), alt: "" });
+    addresses.register(picture, picture.src);
+    await picture.decode(); // So the old picture stays until the new one can take its place.
     signal.throwIfAborted();
-    const { layers, isWhole } = rendering.about;
-    if (!isWhole && needsExactValues(rendering.about.metadata)) {
-      if (isDone && extent.maxBytes !== undefined) throw new Error(NO_PREVIEW);
-      return;
-    }
-    if (!isWhole && layers.every(({ kind }) => PRELIMINARY.includes(kind))) return;
-    // An animation needs its frames again; a still picture is on the canvas.
-    this.#rendering = rendering.frames.length > 1 ? rendering : undefined;
-    drawOn(this.#canvas, rendering.frames[0]);
-    this.#canvas.hidden = false;
-    this.dispatchEvent(new ProgressEvent("progress", { loaded: bytes.length }));
-  }
-
-  /** @param {AbortSignal} signal */
-  async #play(signal) {
-    if (!this.#rendering) return;
-    const { frames, about } = this.#rendering;
-    for (
-      let left = about.metadata.loop === 0 ? Infinity : (about.metadata.loop ?? 1);
-      left;
-      left--
-    ) {
-      for (const frame of frames) {
-        if (signal.aborted) return;
-        drawOn(this.#canvas, frame);
-        const { duration = 0 } = frame;
-        await pause(duration < LEAST_DURATION ? USUAL_DURATION : duration);
-      }
-    }
+    if (this.#picture) URL.revokeObjectURL(this.#picture.src);
+    this.#picture = picture;
+    this.#present();
+    this.dispatchEvent(new ProgressEvent("progress", { loaded }));
   }
 }
 
-/**
- * Tell whether a value that is a little off would show a false colour.
- * @param {Rendering["about"]["metadata"]} metadata
- */
-function needsExactValues(metadata) {
-  return [metadata, metadata.per_frame].some(
-    (each) => each?.palette !== undefined || each?.transparency !== undefined,
-  );
-}
-
-/** @param {number} milliseconds */
-function pause(milliseconds) {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds));
-}
+/** A PNG file is freed with the last thing that could show it. */
+const addresses = new FinalizationRegistry((/** @type {string} */ url) => URL.revokeObjectURL(url));
 
 if (!customElements.get("adit-image")) customElements.define("adit-image", AditImage);

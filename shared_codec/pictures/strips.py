@@ -7,7 +7,8 @@ from typing import Any
 
 #: A strip has about so many samples.
 STRIP_SAMPLES = 1 << 19
-_BLOCK_SAMPLES = 1 << 22
+#: A block of tiles is larger, so that threads can share it.
+_BLOCK_SAMPLES, _TILES_AT_ONCE = 1 << 20, 8
 
 
 def strips(
@@ -34,11 +35,12 @@ def reduced_area(area: Sequence[slice | range], factor: int) -> tuple[slice, sli
 
 def blocks(array: Any) -> Iterator[tuple[slice, ...]]:
     """Yield boxes of some megabytes that cover an array: in order, or in any ``chunks`` it has."""
-    shape, units = array.shape, getattr(array, "chunks", None) or [1] * array.ndim
+    shape, chunks = array.shape, getattr(array, "chunks", None)
+    units, most = chunks or [1] * array.ndim, _BLOCK_SAMPLES * (_TILES_AT_ONCE if chunks else 1)
     sides = list(shape)
     for axis, unit in enumerate(units):
         others = math.prod(sides) // sides[axis]
-        sides[axis] = min(max(_BLOCK_SAMPLES // (others * unit), 1) * unit, sides[axis])
+        sides[axis] = min(max(most // (others * unit), 1) * unit, sides[axis])
     starts = (range(0, length, side) for length, side in zip(shape, sides, strict=True))
     for corner in itertools.product(*starts):
         yield tuple(

@@ -5,9 +5,11 @@ import contextlib
 import io
 import mimetypes
 import os
+import re
 import shutil
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
@@ -18,9 +20,18 @@ from PIL import Image
 
 from adit_cli.viewing import WEB
 
-PAGE = b'<!doctype html><script type="module" src="/web/adit-image.js"></script><body>'
+PAGE = b"<!doctype html>"
+PAGE += b'<script type="module" blocking="render" src="/web/adit-image.js"></script><body>'
 _QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update"
 _PIECES_A_SECOND = 50
+_PNG_OF_ELEMENT = """async () => {
+  const image = [...document.querySelectorAll("adit-image")].at(-1);
+  const address = /blob:[^"]+/.exec(getComputedStyle(image).content + image.shadowRoot.innerHTML);
+  if (!address) return null;
+  const reader = new FileReader();
+  reader.readAsDataURL(await (await fetch(address[0])).blob());
+  return new Promise((resolve) => { reader.onload = () => resolve(reader.result); });
+}"""
 
 Pieces = Callable[[], Iterator[bytes]]
 
@@ -64,6 +75,8 @@ class Server(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.sources: dict[str, bytes | Pieces] = {"/": PAGE}
         self.requested: list[str] = []
+        #: The bytes that each path has sent. Those that are bytes honour ranges.
+        self.sent: Counter[str] = Counter()
         #: Is set when a browser hangs up in the middle of a file.
         self.hung_up = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -89,12 +102,21 @@ class _Handler(BaseHTTPRequestHandler):
         if source is None:
             return self.send_error(404)
         kind = "text/html" if self.path == "/" else mimetypes.guess_type(self.path)[0]
+        asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
         try:
-            self.send_response(200)
+            if asked and isinstance(source, bytes):
+                start, size = int(asked[1]), len(source)
+                source = source[start : int(asked[2] or size) + 1]
+                self.send_response(206 if source else 416)
+                span = f"{start}-{start + len(source) - 1}" if source else "*"
+                self.send_header("Content-Range", f"bytes {span}/{size}")
+            else:
+                self.send_response(200)
             self.send_header("Content-Type", kind or "application/octet-stream")
             self.send_header("Cache-Control", "max-age=600" if "/web/" in self.path else "no-store")
             self.end_headers()
             for piece in [source] if isinstance(source, bytes) else source():
+                self.server.sent[self.path] += len(piece)
                 self.wfile.write(piece)
         except ConnectionError:
             self.server.hung_up.set()
@@ -105,6 +127,23 @@ class _Handler(BaseHTTPRequestHandler):
 
 def pixels_of(canvas: Any) -> NDArray[np.uint8]:
     """Return the RGBA of a canvas, of shape (h, w, 4), given its Playwright locator."""
-    encoded = canvas.evaluate("canvas => canvas.toDataURL()").partition(",")[2]
-    with Image.open(io.BytesIO(base64.b64decode(encoded))) as picture:
-        return np.asarray(picture.convert("RGBA"))
+    return _rgba(_opened(canvas.evaluate("canvas => canvas.toDataURL()")))
+
+
+def png_of(page: Any) -> Image.Image | None:
+    """Return the PNG file that a page's last element shows, if there is one."""
+    address = page.evaluate(_PNG_OF_ELEMENT)
+    return address and _opened(address)
+
+
+def screenshot_of(page: Any) -> NDArray[np.uint8]:
+    """Return the RGBA of the window, of shape (h, w, 4)."""
+    return _rgba(Image.open(io.BytesIO(page.screenshot())))
+
+
+def _opened(address: str) -> Image.Image:
+    return Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2])))
+
+
+def _rgba(image: Image.Image) -> NDArray[np.uint8]:
+    return np.asarray(image.convert("RGBA"))

@@ -20,19 +20,21 @@ export {
 } from "./errors.js";
 export { provideTable } from "./tables.js";
 
-/** @typedef {{maxBytes?: number, partial?: boolean, frame?: number, maxPixels?: number}} Options */
+/** @typedef {{maxBytes?: number, partial?: boolean, frame?: number, count?: number,
+ *   maxPixels?: number, guess?: boolean}} Options */
 
 export const DEFAULT_MAX_PIXELS = 2 ** 28;
 const PIXELS_PER_PLANE = 1024;
 const FREE_PLANES = 4096;
 
 /**
- * The array of a file, or one frame of it.
+ * The array of a file; or one `frame` of it; or a `count` of frames from there, as a stack. To
+ * `guess` is to show the preview of sparse samples whose mask has not come yet.
  * @param {Uint8Array} bytes
  * @param {Options} options
  */
 export async function decode(bytes, options = {}) {
-  const { frame, maxPixels = DEFAULT_MAX_PIXELS } = options;
+  const { frame, count, guess, maxPixels = DEFAULT_MAX_PIXELS } = options;
   const container = readContainer(bytes, options);
   const { dtype, frames, channels, height, width, tiles, groupLength, source } = container.header;
   const isOneFrame = frame !== undefined;
@@ -40,7 +42,10 @@ export async function decode(bytes, options = {}) {
     throw new RangeError(`there is no frame ${frame}`);
   const weight = Math.ceil(channels / 4);
   checkLimit(
-    Math.min(frames, isOneFrame ? groupLength : frames) * height * width * weight,
+    Math.min(frames, isOneFrame ? Math.max(groupLength, count ?? 1) : frames) *
+      height *
+      width *
+      weight,
     maxPixels,
     "pixels",
   );
@@ -51,20 +56,28 @@ export async function decode(bytes, options = {}) {
   );
   const parts = readParts(container)
     .map((part) => ({ ...part, frame: part.frame - (frame ?? 0) }))
-    .filter((part) => !isOneFrame || (part.frame <= 0 && part.frame + part.frames > 0));
+    .filter((part) => !isOneFrame || (part.frame < (count ?? 1) && part.frame + part.frames > 0));
   await loadCoders(
     parts.flatMap(({ records }) => records),
     frames,
   );
   return withinMemory(() => {
-    const picture = new Picture(container, isOneFrame);
+    const picture = new Picture(
+      container,
+      isOneFrame,
+      isOneFrame && count ? Math.min(count, frames - frame) : undefined,
+    );
     const bits = dtype.view(picture.data.buffer);
     for (const part of parts) {
-      const { values, mask } =
-        source === "samples"
-          ? { values: drawSamples(readSamples(container, maxPixels / weight), container.header) }
-          : decodePart(part, dtype);
+      const {
+        values,
+        mask,
+        markers = [],
+      } = source === "samples"
+        ? { values: drawSamples(readSamples(container, maxPixels / weight), container.header) }
+        : decodePart(part, dtype, guess);
       paste(picture, bits, values, part);
+      for (const marker of markers) picture.markers.add(marker);
       if (mask && picture.mask) paste(picture, picture.mask, mask, part);
     }
     return picture;
@@ -122,8 +135,8 @@ export async function decodeOriginal(bytes, { maxPixels = DEFAULT_MAX_PIXELS } =
  */
 export function inspect(bytes, options = {}) {
   const container = readContainer(bytes, options);
-  const { dtype, source, frames, channels, height, width, annex } = container.header;
-  const { shape } = axesOf(container);
+  const { dtype, source, frames, channels, height, width, groupLength, annex } = container.header;
+  const { shape, channelAxis } = axesOf(container);
   const layers = container.records.map(({ kind, end, complete, bound }) => ({
     kind,
     end,
@@ -134,11 +147,14 @@ export function inspect(bytes, options = {}) {
   return {
     dtype: dtype.name,
     shape,
+    channelAxis,
+    groupLength,
     source,
     frames,
     channels,
     height,
     width,
+    start: container.metadata?.end ?? 0,
     layers,
     metadata,
     tolerance: readTolerance(container),

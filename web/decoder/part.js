@@ -5,7 +5,7 @@ import { decodePyramid } from "./coders/pyramid/index.js";
 import { coders } from "./coders/table.js";
 import { Reader } from "./container/fields.js";
 import { check, untilEnd } from "./errors.js";
-import { applyHoles, MASKED, readMask, SET_ASIDE, union } from "./holes.js";
+import { applyHoles, MASKED, MISSING, readMask, SET_ASIDE, union } from "./holes.js";
 import { readPreview } from "./previews.js";
 import { planeOf, sampleCount } from "./shape.js";
 import { continueStreams } from "./streams.js";
@@ -26,16 +26,16 @@ const MOST_FRAMES_AS_CHANNELS = 4;
 /**
  * @param {Part} part
  * @param {Dtype} dtype
- * @returns {{values: Elements, mask?: Uint8Array}}
+ * @returns {{values: Elements, mask?: Uint8Array, markers?: (number | bigint)[]}}
  */
-export function decodePart(part, dtype) {
+export function decodePart(part, dtype, guess = false) {
   const [first, ...rest] = part.records;
   if (first?.kind === "as channels") {
     const fits =
       part.channels === 1 && part.frames <= MOST_FRAMES_AS_CHANNELS && !first.payload.length;
     check(fits && !rest.some(({ kind }) => kind === first.kind), "order of records");
     // The planes lie in the same order either way.
-    return decodePart({ ...part, frames: 1, channels: part.frames, records: rest }, dtype);
+    return decodePart({ ...part, frames: 1, channels: part.frames, records: rest }, dtype, guess);
   }
   const state = new State(part, dtype);
   for (const record of continueStreams(part.records)) {
@@ -43,12 +43,15 @@ export function decodePart(part, dtype) {
     state.apply(record);
   }
   const values = state.shownValues();
-  const holes = state.allHoles();
+  const holes = guess && (state.standIn || state.picture) ? state.holes : state.allHoles();
   applyHoles(values, holes, dtype);
   /** @type {Uint8Array | undefined} */
   let mask;
   for (const { role, samples } of holes) if (role === MASKED) mask = union(mask, samples);
-  return { values, mask };
+  const markers = holes
+    .filter(({ role }) => role === MISSING)
+    .map(({ value }) => dtype.toValue(value));
+  return { values, mask, markers };
 }
 
 class State {

@@ -17,7 +17,7 @@ export function axesOf(container, isOneFrame = false) {
   const place = shape.length - Math.min(axesAfterChannels, 2) - (isOneFrame ? 0 : later);
   const channelStride = shape.slice(place).reduce((product, length) => product * length, 1);
   if (hasChannelAxis) shape.splice(place, 0, channels);
-  return { shape, channelStride };
+  return { shape, channelStride, channelAxis: hasChannelAxis ? place : undefined };
 }
 
 /** A decoded array. `data` is in C order; for float16 it has the bits. */
@@ -25,13 +25,14 @@ export class Picture {
   /**
    * @param {Container} container
    * @param {boolean} isOneFrame
+   * @param {number} [count] Makes it a stack of so many such frames.
    */
-  constructor(container, isOneFrame) {
+  constructor(container, isOneFrame, count) {
     const { dtype, source, marker, frames, channels, height, width } = container.header;
     const { shape, channelStride } = axesOf(container, isOneFrame);
     this.dtype = dtype.name;
-    this.shape = shape;
-    this.frames = isOneFrame ? 1 : frames;
+    this.shape = count ? [count, ...shape] : shape;
+    this.frames = isOneFrame ? (count ?? 1) : frames;
     this.channels = channels;
     this.height = height;
     this.width = width;
@@ -40,6 +41,8 @@ export class Picture {
     this.data = new dtype.Values(dtype.allocate(sampleCount(this)).buffer);
     this.mask = source === "masked" ? new Uint8Array(this.data.length) : undefined;
     this.nodata = source === "nodata" ? dtype.toValue(marker ?? 0) : undefined;
+    /** @type {Set<number | bigint>} The values that mean "no sample", given or found by the encoder. */
+    this.markers = new Set(this.nodata === undefined ? [] : [this.nodata]);
   }
 
   /**

@@ -25,7 +25,7 @@ export function orientationOf(exif) {
 }
 
 /**
- * The size that is shown, and the stored pixel for each shown one.
+ * The size that is shown, the stored pixel for each shown one, and the other way round.
  * @param {{width: number, height: number}} stored
  * @param {number} orientation
  */
@@ -33,7 +33,16 @@ export function orient({ width, height }, orientation) {
   const isTransposed = orientation > 4;
   const flipsColumns = [2, 3, 7, 8].includes(orientation);
   const flipsRows = [3, 4, 6, 7].includes(orientation);
+  /** @type {(column: number, row: number) => number[]} */
+  const flipped = (column, row) => [
+    flipsColumns ? width - 1 - column : column,
+    flipsRows ? height - 1 - row : row,
+  ];
   return {
+    /** @type {(column: number, row: number) => number} */
+    xOf: (column, row) => flipped(column, row)[+isTransposed],
+    /** @type {(column: number, row: number) => number} */
+    yOf: (column, row) => flipped(column, row)[+!isTransposed],
     width: isTransposed ? height : width,
     height: isTransposed ? width : height,
     /**

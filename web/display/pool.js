@@ -1,14 +1,17 @@
-/** @import { Job, Rendering } from "./rendering.js" */
+/** @import { Jobs } from "./rendering.js" */
 
 const MOST_WORKERS = 4;
+/** A job for more samples than this may take seconds. */
+const MOST_LIGHT_SAMPLES = 2 ** 21;
 
-/** A few workers, which all the pictures of a page share. */
+/** A few workers, which all the pictures of a page share. Heavy jobs never take the last. */
 export class Pool {
   /** @type {Worker[]} */
   #idle = [];
-  /** @type {((value?: unknown) => void)[]} */
+  /** @type {{cost: number, start: () => void}[]} The cheapest come first. */
   #waiting = [];
-  #free = Math.min(navigator.hardwareConcurrency || 1, MOST_WORKERS);
+  #running = { all: 0, heavy: 0 };
+  #size = Math.min((navigator.hardwareConcurrency || 1) + 1, MOST_WORKERS);
   #makeWorker;
 
   /** @param {() => Worker} makeWorker */
@@ -18,29 +21,53 @@ export class Pool {
 
   /** Start a worker ahead of its first job. */
   warm() {
-    if (this.#free && !this.#idle.length) this.#idle.push(this.#start());
+    if (this.#running.all < this.#size && !this.#idle.length) this.#idle.push(this.#start());
   }
 
   /**
-   * @param {Job} job
+   * @template {keyof Jobs} Name
+   * @param {Name} name
+   * @param {Parameters<Jobs[Name]>[0]} job
    * @param {AbortSignal} signal Ends the job, even in the middle.
-   * @returns {Promise<Rendering>}
+   * @param {number} cost How many samples it decodes.
+   * @returns {Promise<Awaited<ReturnType<Jobs[Name]>>>}
    */
-  async render(job, signal) {
-    if (this.#free) this.#free--;
-    else await new Promise((resolve) => this.#waiting.push(resolve));
+  async run(name, job, signal, cost = 0) {
+    await new Promise((resolve) => {
+      this.#waiting.push({ cost, start: () => resolve(undefined) });
+      this.#waiting.sort((first, second) => first.cost - second.cost);
+      this.#advance();
+    });
     try {
       signal.throwIfAborted();
       const worker = this.#idle.pop() ?? this.#start();
-      const { rendering, error } = await ask(worker, job, signal);
+      const { result, error } = await ask(worker, { name, job }, signal);
       this.#idle.push(worker);
       if (error) throw Object.assign(new Error(), error);
-      return rendering;
+      return result;
     } finally {
-      const next = this.#waiting.shift();
-      if (next) next();
-      else this.#free++;
+      this.#count(cost, -1);
+      this.#advance();
     }
+  }
+
+  #advance() {
+    const { all, heavy } = this.#running;
+    const [next] = this.#waiting;
+    if (!next || all === this.#size) return;
+    if (next.cost > MOST_LIGHT_SAMPLES && heavy === this.#size - 1) return;
+    this.#count(next.cost, 1);
+    this.#waiting.shift()?.start();
+    this.#advance();
+  }
+
+  /**
+   * @param {number} cost
+   * @param {number} change
+   */
+  #count(cost, change) {
+    this.#running.all += change;
+    if (cost > MOST_LIGHT_SAMPLES) this.#running.heavy += change;
   }
 
   #start() {
@@ -55,9 +82,9 @@ export class Pool {
 
 /**
  * @param {Worker} worker
- * @param {Job} job
+ * @param {object} job
  * @param {AbortSignal} signal
- * @returns {Promise<{rendering: Rendering, error?: object}>}
+ * @returns {Promise<{result: any, error?: object}>}
  */
 function ask(worker, job, signal) {
   return new Promise((resolve, reject) => {
@@ -73,13 +100,4 @@ function ask(worker, job, signal) {
     };
     worker.postMessage(job);
   });
-}
-
-/**
- * @param {HTMLCanvasElement} canvas
- * @param {Rendering["frames"][0]} frame
- */
-export function drawOn(canvas, { width, height, pixels }) {
-  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  canvas.getContext("2d")?.putImageData(new ImageData(pixels, width, height), 0, 0);
 }

@@ -1,7 +1,7 @@
 // Answers each job of a pool. A message with `tables` supplies those instead.
 
 import { provideTable } from "../decoder/index.js";
-import { render } from "./rendering.js";
+import { JOBS } from "./rendering.js";
 
 addEventListener("message", async ({ data }) => {
   if (data.tables) {
@@ -9,8 +9,8 @@ addEventListener("message", async ({ data }) => {
     return;
   }
   try {
-    const rendering = await render(data);
-    postMessage({ rendering }, { transfer: rendering.frames.map(({ pixels }) => pixels.buffer) });
+    const result = await /** @type {any} */ (JOBS)[data.name](data.job);
+    postMessage({ result }, { transfer: result.data ? [result.data.buffer] : [] });
   } catch (error) {
     // Cloning an error would lose its name.
     const { name, message } = /** @type {Error} */ (error);

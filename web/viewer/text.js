@@ -1,5 +1,7 @@
 // What the viewer says, as plain text.
 
+/** @import { About } from "../display/rendering.js" */
+
 const MOST_BYTES_IN_HEX = 16;
 const MOST_CHARACTERS = 200_000;
 const FLOAT32_DIGITS = 9;
@@ -29,6 +31,45 @@ export function valueText(value, dtype) {
     if (Math.fround(short) === value) return String(short);
   }
   return String(value);
+}
+
+/**
+ * A coordinate, without the last digits that arithmetic has left.
+ * @param {number} place
+ */
+export function placeText(place) {
+  return String(Number(place.toPrecision(14)));
+}
+
+/**
+ * How near to the truth the values of a prefix are.
+ * @param {About} about
+ */
+export function accuracyText({ layers, tolerance, isWhole }) {
+  const bound = layers.filter((layer) => layer.bound !== undefined).at(-1)?.bound;
+  if (bound === 0) return "exact";
+  if (bound === undefined) return isWhole ? "approximate" : "a preview";
+  if (!tolerance) return `error ${boundText(bound)}`;
+  const own = tolerance.noise
+    ? `${tolerance.maxNoiseError} deviations`
+    : `${placeText(100 * tolerance.maxRelativeError)}%`;
+  return `error ≤ ${own}${tolerance.maxError ? ` or ${tolerance.maxError}` : ""}`;
+}
+
+/**
+ * @param {number} size
+ * @param {number} total
+ * @param {About | undefined} about
+ */
+export function statusText(size, total, about) {
+  const facts = [
+    `of ${grouped(total)} bytes`,
+    `${((100 * size) / Math.max(total, 1)).toFixed(1)}%`,
+  ];
+  if (!about) return facts.join(" · ");
+  if (about.isTable) return [...facts, "mean heights of a table"].join(" · ");
+  const rate = `${((8 * size) / (about.frames * about.height * about.width)).toFixed(2)} bpp`;
+  return [...facts, about.source === "samples" ? "samples" : rate, accuracyText(about)].join(" · ");
 }
 
 /** @param {object} metadata */

@@ -1,263 +1,229 @@
-// The script of page.html, which `adit view` fills in.
+// The script of page.html, which `adit view` fills in. It joins a `source` to the controls:
+// `prefixes`, `axes` and `contrast` say what to show, a `scene` shows it, and the `stage` where.
 
-import { Picture } from "../decoder/picture.js";
-import { orient } from "../display/orientation.js";
-import { numberAt } from "../display/painting.js";
-import { drawOn, Pool } from "../display/pool.js";
-import { boundText, grouped, metadataText, valueText } from "./text.js";
+import { fullRange, needsExactValues, sortedValues } from "../display/look.js";
+import { Axes } from "./axes.js";
+import { Contrast } from "./contrast.js";
+import { byId } from "./dom.js";
+import { Prefixes } from "./prefixes.js";
+import { Scene } from "./scene.js";
+import { contents, fromBase64, Source } from "./source.js";
+import { Stage } from "./stage.js";
+import { metadataText, statusText } from "./text.js";
 
-/** @import { Rendering } from "../display/rendering.js" */
-
-const SLIDER_STEPS = 1000;
-const LONGEST_HEADER = 84;
-const STAGE_MARGIN = 24;
-/** The share of the slider that the label of a bound needs. */
-const LABEL_ROOM = 0.05;
-
-/** @type {(id: string) => any} */
-const byId = (id) => document.getElementById(id);
-/** @type {{name: string, file: string, worker: string, tables: {[name: string]: string}}} */
-const contents = JSON.parse(byId("contents").textContent);
-/** @type {HTMLCanvasElement} */
-const canvas = byId("picture");
-const workerUrl = URL.createObjectURL(new Blob([contents.worker], { type: "text/javascript" }));
-const pool = new Pool(() => {
-  const worker = new Worker(workerUrl);
-  worker.postMessage({
-    tables: Object.entries(contents.tables).map(([name, text]) => [name, fromBase64(text)]),
-  });
-  return worker;
-});
-
-/** @param {string} text */
-function fromBase64(text) {
-  const letters = atob(text);
-  return new Uint8Array(letters.length).map((_, i) => letters.charCodeAt(i));
-}
-
-/**
- * @param {string} tag
- * @param {object} properties
- * @param {Node[]} children
- * @returns {HTMLElement}
- */
-function make(tag, properties, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
+/** @import { Points } from "./scene.js" */
+/** @import { Decoded } from "./source.js" */
 
 /** One open file. */
 class View {
-  controller = new AbortController();
-  /** @type {Rendering["about"]["layers"]} */
-  layers = [];
-  /** @type {Rendering | undefined} */
-  rendering;
-  renderedSize = -1;
-  isBusy = true;
-  frame = 0;
-  fault = "";
+  /** @type {Axes | undefined} */
+  axes;
+  /** @type {Decoded | undefined} */
+  decoded;
+  /** @type {Points | undefined} */
+  points;
+  /** @type {Scene | undefined} */
+  scene;
+  /** @type {Promise<void> | undefined} */
+  work;
+  /** What the controls asked for when `decoded` was made, and for what the contrast was set. */
+  asked = "";
+  measured = "";
+  problem = "";
+  contrast = new Contrast(() => this.paint());
 
   /**
    * @param {string} name
    * @param {Uint8Array} bytes
    */
   constructor(name, bytes) {
-    this.bytes = bytes;
-    this.size = bytes.length;
+    this.source = new Source(bytes);
+    this.prefixes = new Prefixes(bytes.length, () => this.update());
     document.title = byId("name").textContent = name;
-    for (const id of ["summary", "layers", "marks", "metadata", "value", "status"])
-      byId(id).replaceChildren();
-    canvas.hidden = byId("frames").hidden = byId("error").hidden = true;
-    byId("bytes").max = byId("bytes").value = bytes.length;
-    byId("slider").value = SLIDER_STEPS;
-    this.open();
+    for (const id of ["summary", "metadata", "value", "status", "axes"]) byId(id).replaceChildren();
+    for (const id of ["picture", "error", "contrast", "channels", "samples"])
+      byId(id).hidden = true;
+    byId("dots").checked = false;
+    byId("dots").onchange = () => this.update();
+    this.work = this.whileBusy(() => this.open());
+  }
+
+  close() {
+    this.source.close();
+    this.axes?.stop();
+  }
+
+  /** @param {() => Promise<void>} work */
+  async whileBusy(work) {
+    document.body.ariaBusy = "true";
+    await work();
+    this.work = undefined;
+    if (!this.source.signal.aborted) document.body.ariaBusy = "false";
   }
 
   async open() {
-    document.body.ariaBusy = "true";
-    this.fault = await this.render(false);
-    if (this.fault) await this.render(true);
-    if (this.controller.signal.aborted) return;
-    if (this.rendering) this.describe(this.rendering.about);
-    this.isBusy = false;
-    this.update();
-  }
-
-  /**
-   * Decode the chosen prefix and frame. Returns what went wrong, if anything.
-   * @param {boolean} partial
-   */
-  async render(partial) {
-    const { size, frame } = this;
-    const job = { bytes: this.bytes.slice(0, size), options: { partial, frame }, inspects: true };
-    this.renderedSize = size;
-    try {
-      this.rendering = await pool.render(job, this.controller.signal);
-      // A message carries an object's fields, but not its methods.
-      Object.setPrototypeOf(this.rendering.picture, Picture.prototype);
-      return "";
-    } catch (error) {
-      this.rendering = undefined;
-      return /** @type {Error} */ (error).message;
-    }
-  }
-
-  get shown() {
-    return this.rendering?.frames[this.frame - this.rendering.first];
-  }
-
-  /** Catch up with the controls, leaving out the places that they have passed meanwhile. */
-  async update() {
-    if (this.isBusy) return;
-    this.isBusy = true;
-    document.body.ariaBusy = "true";
-    this.draw("");
-    while (this.size !== this.renderedSize || (this.rendering && !this.shown)) {
-      const problem = await this.render(true);
-      if (this.controller.signal.aborted) return;
-      this.draw(problem);
-    }
-    this.isBusy = false;
-    document.body.ariaBusy = "false";
-  }
-
-  /**
-   * The square root gives the first bytes, which matter most, more of the slider.
-   * @param {number} size
-   */
-  placeOf(size) {
-    return Math.sqrt(size / this.bytes.length);
+    const { source } = this;
+    await source.open();
+    if (source.signal.aborted) return;
+    const { about, previewSize } = source;
+    if (!about) return this.show();
+    const kind = about.isTable
+      ? ["the preview of a table"]
+      : about.source === "samples"
+        ? ["scattered samples"]
+        : [];
+    byId("summary").textContent = [about.shape.join(" × "), about.dtype, ...kind].join(" · ");
+    byId("metadata").textContent = metadataText(about.metadata);
+    this.prefixes.list(about);
+    this.axes = new Axes(about, () => this.update());
+    [stage.isFitted, stage.cursor] = [true, undefined];
+    if (previewSize && !needsExactValues(about.metadata)) this.preview(previewSize);
+    await this.catchUp();
   }
 
   /** @param {number} size */
-  cutAt(size) {
-    this.size = Math.min(Math.max(Math.round(size) || 0, 0), this.bytes.length);
-    byId("bytes").value = this.size;
-    byId("slider").value = SLIDER_STEPS * this.placeOf(this.size);
-    this.update();
+  async preview(size) {
+    const decoded = await this.source.decode(size, 0).catch(() => undefined);
+    if (this.asked || this.source.signal.aborted) return;
+    this.decoded = decoded;
+    this.show();
   }
 
-  /** @param {Rendering["about"]} about */
-  describe({ shape, dtype, source, frames, layers, metadata }) {
-    this.layers = layers;
-    byId("summary").textContent =
-      `${shape.join(" × ")} · ${dtype}${source === "samples" ? " · scattered samples" : ""}`;
-    byId("metadata").textContent = metadataText(metadata);
-    byId("frames").hidden = frames === 1;
-    Object.assign(byId("frame"), { max: frames - 1, value: 0 });
-    let labelled = -1;
-    for (const [i, { kind, end = 0, bound }] of layers.entries()) {
-      const onclick = () => this.cutAt(end);
-      const cells = [kind, grouped(end), boundText(bound)];
-      byId("layers").append(
-        make("tr", { onclick }, ...cells.map((textContent) => make("td", { textContent }))),
-      );
-      const title = `${kind}, to byte ${grouped(end)} ${boundText(bound)}`;
-      const mark = make("button", { onclick, title }, make("span", { textContent: kind }));
-      const start = this.placeOf(layers[i - 1]?.end ?? 0);
-      Object.assign(mark.style, {
-        left: `${100 * start}%`,
-        width: `${100 * (this.placeOf(end) - start)}%`,
-      });
-      mark.classList.toggle("bounded", bound !== undefined);
-      if (bound !== undefined && this.placeOf(end) - labelled > LABEL_ROOM) {
-        mark.dataset.bound = boundText(bound);
-        labelled = this.placeOf(end);
+  update() {
+    this.work ??= this.whileBusy(() => this.catchUp());
+    return this.work;
+  }
+
+  /** What must be decoded for the controls as they are. */
+  get wanted() {
+    const { about } = this.source;
+    const { picture, first = 0 } = this.decoded ?? {};
+    const frame = this.axes?.frame ?? 0;
+    const isHeld = picture && frame >= first && frame < first + picture.frames;
+    const hasPoints =
+      about?.source === "samples" || Boolean(about?.isTable && byId("dots").checked);
+    const { size } = this.prefixes;
+    return { size, frame, hasPoints, key: `${size} ${hasPoints} ${isHeld ? "" : frame}` };
+  }
+
+  /** Follow the controls, leaving out the places that they have passed meanwhile. */
+  async catchUp() {
+    const { source } = this;
+    await null; // `update` must have noted this work before it can end.
+    if (this.wanted.key === this.asked) this.show();
+    while (source.about && this.wanted.key !== this.asked) {
+      const { size, frame, hasPoints, key } = this.wanted;
+      try {
+        const decoded = await source.decode(size, frame);
+        const hasEnough = !decoded.about.isTable || size === source.bytes.length;
+        this.points = hasPoints && hasEnough ? await source.points(size) : undefined;
+        [this.decoded, this.asked, this.problem] = [decoded, `${size} ${hasPoints} `, ""];
+      } catch (error) {
+        const { name, message } = /** @type {Error} */ (error);
+        // A prefix that ends within the header has no picture, and no fault either.
+        const isEmpty =
+          size < source.bytes.length && ["TruncatedError", "NotAditError"].includes(name);
+        [this.decoded, this.asked, this.problem] = [undefined, key, isEmpty ? "" : message];
       }
-      byId("marks").append(mark);
+      if (source.signal.aborted) return;
+      this.show();
     }
   }
 
-  /** @param {string} problem */
-  draw(problem) {
-    const { shown, renderedSize } = this;
-    // A prefix that ends within the header has no picture, and no fault either.
-    const isEmpty = !this.rendering && renderedSize < Math.min(LONGEST_HEADER, this.bytes.length);
-    byId("error").textContent = this.fault || (isEmpty ? "" : problem);
+  show() {
+    const { decoded, source } = this;
+    const size = decoded?.size ?? this.prefixes.size;
+    const frame = this.axes?.frame ?? 0;
+    if (decoded && (frame < decoded.first || frame >= decoded.first + decoded.picture.frames))
+      return;
+    this.scene = undefined;
+    try {
+      this.scene = decoded && new Scene(decoded, frame, this.axes?.channel, this.points);
+    } catch (error) {
+      this.problem = /** @type {Error} */ (error).message;
+    }
+    byId("error").textContent = source.fault || this.problem;
     byId("error").hidden = !byId("error").textContent;
-    canvas.hidden = !this.rendering;
-    if (shown) drawOn(canvas, shown);
-    fit();
-    for (const [i, { end = 0 }] of this.layers.entries()) {
-      for (const id of ["layers", "marks"])
-        byId(id).children[i].classList.toggle("reached", end <= renderedSize);
-    }
-    byId("status").textContent = this.status();
-    byId("frame-number").textContent = `${this.frame} of 0 to ${byId("frame").max}`;
+    byId("status").textContent = statusText(size, source.bytes.length, decoded?.about);
+    byId("samples").hidden &&= !(this.scene?.points || decoded?.about.isTable);
+    this.prefixes.reach(size);
+    this.measure();
+    this.paint();
   }
 
-  status() {
-    const share = (100 * this.renderedSize) / Math.max(this.bytes.length, 1);
-    const facts = [`of ${grouped(this.bytes.length)} bytes`, `${share.toFixed(1)}%`];
-    if (!this.rendering) return facts.join(" · ");
-    const { about, range } = this.rendering;
-    facts.push(
-      `${((8 * this.renderedSize) / (about.frames * about.height * about.width)).toFixed(2)} bits a pixel`,
-    );
-    const bound = about.layers.filter((layer) => layer.bound !== undefined).at(-1)?.bound;
-    if (bound !== undefined) facts.push(bound ? `error ${boundText(bound)}` : "exact");
-    if (!["uint8", "bool"].includes(about.dtype))
-      facts.push(`shown from ${range.map((value) => Number(value.toPrecision(6))).join(" to ")}`);
-    return facts.join(" · ");
+  /** Set the contrast once for each channel, so that frames and prefixes can be compared. */
+  measure() {
+    const { scene, contrast } = this;
+    if (!scene) return;
+    const { look, decoded, channel } = scene;
+    byId("contrast").hidden = look.isLight && decoded.picture.dtype !== "uint16" && !look.isBare;
+    byId("colours").hidden = look.channels.length > 1;
+    if (byId("contrast").hidden || this.measured === String(channel)) return;
+    if (this.measured) contrast.isChosen = false;
+    contrast.startFrom(sortedValues(decoded.picture, look));
+    const isTelling = this.asked && contrast.range[0] < contrast.range[1];
+    this.measured = isTelling ? String(channel) : "";
   }
 
-  /** @param {PointerEvent} event */
-  point({ clientX, clientY }) {
-    const { shown, rendering } = this;
-    if (!shown || !rendering?.picture) return;
-    const { picture, first, about } = rendering;
-    const box = canvas.getBoundingClientRect();
-    const x = Math.floor(((clientX - box.left) / box.width) * shown.width);
-    const y = Math.floor(((clientY - box.top) / box.height) * shown.height);
-    if (x < 0 || y < 0 || x >= shown.width || y >= shown.height) return;
-    const { columnOf, rowOf } = orient(picture, shown.orientation);
-    const values = Array.from({ length: picture.channels }, (_, channel) => {
-      const index = picture.indexOf(columnOf(x, y), rowOf(x, y), channel, this.frame - first);
-      const text = Number.isNaN(numberAt(picture, index))
-        ? "hole"
-        : valueText(picture.valueAt(index), picture.dtype);
-      return [about.metadata.channel_names?.[channel], text].filter(Boolean).join(" ");
+  paint() {
+    const { scene, contrast } = this;
+    stage.canvas.hidden = !scene;
+    if (scene && byId("contrast").hidden)
+      scene.paintOn(stage.canvas, fullRange(scene.decoded.picture, scene.look), undefined);
+    else scene?.paintOn(stage.canvas, contrast.range, contrast.colourMap);
+    stage.layOut();
+  }
+
+  /** Redraw what follows the pointer and the zoom. */
+  annotate() {
+    const { scene } = this;
+    const { place, cursor, left, top, scale, element } = stage;
+    const hasDots = byId("dots").checked;
+    const text = scene && place && scene.read(place, hasDots && !cursor ? scale : undefined);
+    if (byId("value").textContent !== (text ?? "")) byId("value").textContent = text;
+    byId("cursor").hidden = !(scene && cursor);
+    const [x, y] = (cursor ?? [0, 0]).map((side, axis) => `${[left, top][axis] + side * scale}px`);
+    Object.assign(byId("cursor").style, {
+      left: x,
+      top: y,
+      width: `${scale}px`,
+      height: `${scale}px`,
     });
-    byId("value").textContent = `x ${columnOf(x, y)}, y ${rowOf(x, y)}\n${values.join(", ")}`;
+    const layout = hasDots
+      ? [scene, left, top, scale, element.clientWidth, element.clientHeight]
+      : [];
+    if (
+      layout.length === this.dotted.length &&
+      layout.every((each, at) => each === this.dotted[at])
+    )
+      return;
+    this.dotted = layout;
+    const [width, height] = [element.clientWidth, element.clientHeight].map(
+      (side) => side * devicePixelRatio,
+    );
+    const context = Object.assign(byId("overlay"), { width, height }).getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    if (hasDots) scene?.drawDots(context, stage);
   }
+
+  /** @type {unknown[]} What the dots were drawn for. */
+  dotted = [undefined];
 }
 
-function fit() {
-  const { offsetWidth, offsetHeight } = byId("stage");
-  const room = Math.min(
-    (offsetWidth - STAGE_MARGIN) / canvas.width,
-    (offsetHeight - STAGE_MARGIN) / canvas.height,
-  );
-  const scale = byId("actual").checked ? 1 : room;
-  canvas.style.width = `${canvas.width * scale}px`;
-  canvas.style.height = `${canvas.height * scale}px`;
-  canvas.style.imageRendering = scale >= 2 ? "pixelated" : "auto";
-}
-
+const stage = new Stage(() => view.annotate());
 let view = new View(contents.name, fromBase64(contents.file));
 
 /** @param {File} [file] */
 async function openFile(file) {
   if (!file) return;
   const bytes = new Uint8Array(await file.arrayBuffer());
-  view.controller.abort();
+  view.close();
   view = new View(file.name, bytes);
+  byId("chooser").value = ""; // Or picking the same file again would be no change.
 }
 
-byId("slider").oninput = () =>
-  view.cutAt(view.bytes.length * (byId("slider").value / SLIDER_STEPS) ** 2);
-byId("bytes").onchange = () => view.cutAt(byId("bytes").valueAsNumber);
-byId("frame").oninput = () => {
-  view.frame = byId("frame").valueAsNumber;
-  view.update();
-};
-byId("actual").onchange = fit;
 byId("open").onclick = () => byId("chooser").click();
 byId("chooser").onchange = () => openFile(byId("chooser").files[0]);
-canvas.onpointermove = canvas.onpointerdown = (event) => view.point(event);
-new ResizeObserver(fit).observe(byId("stage"));
 for (const type of /** @type {const} */ (["dragover", "dragleave", "drop"])) {
   addEventListener(type, (event) => {
     event.preventDefault();

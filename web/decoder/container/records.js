@@ -60,6 +60,7 @@ export function readContainer(file, { maxBytes, partial }) {
     // Before the first right checksum, the header itself may be what is damaged.
     const canSalvage = partial && scanner.isHeaderChecked && error instanceof DamagedError;
     const mayBeCut = partial || maxBytes !== undefined;
+    if (error instanceof TruncatedError) error.message += `, after ${reader.bytes.length} bytes`;
     if (!(canSalvage || (mayBeCut && error instanceof TruncatedError))) throw error;
   }
   const { records, isWhole } = scanner;
@@ -111,7 +112,11 @@ class Scanner {
       const size = Math.min(left, limit);
       const block = this.reader.takeUpTo(size);
       this.checksum = crc32(block, this.checksum);
-      check(block.length < size || this.checksum === expected, "checksum");
+      const end = this.reader.position;
+      check(
+        block.length < size || this.checksum === expected,
+        `checksum of bytes ${end - size} to ${end}`,
+      );
       blocks.push(block);
       if (block.length < size) throw new TruncatedError();
       this.isHeaderChecked = true;
