@@ -11,6 +11,7 @@ import click
 
 from adit_cli.commands import adit_command
 from adit_cli.messages import describe_error, say
+from adit_cli.planning import expanded
 
 #: As a shell has it, the exit code after a signal is this and the signal's number.
 _SIGNALLED = 128
@@ -21,7 +22,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), _tidy_on_termination():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            return adit_command.main(arguments, "adit", standalone_mode=False) or 0
+            return (
+                adit_command.main(
+                    _own_arguments() if arguments is None else arguments,
+                    "adit",
+                    standalone_mode=False,
+                )
+                or 0
+            )
         except click.exceptions.NoArgsIsHelpError as error:
             error.show(sys.stderr)
             return error.exit_code
@@ -34,6 +42,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except Exception as error:
             say(describe_error(error))
             return 1
+
+
+def _own_arguments() -> list[str]:
+    """Return those of this process. On Windows no shell has expanded their patterns."""
+    return expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
 
 
 @contextlib.contextmanager

@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import queue
+import sys
 import threading
+import unicodedata
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from pathlib import Path
 
 from adit_cli.cluster import on_cluster
@@ -14,6 +17,7 @@ from adit_cli.outputs import COPIED, Convert, check_target, check_written, write
 from adit_cli.planning import PIPE, Input, Job, Plan, located
 from adit_formats.originals import Fate
 
+_POLL_SECONDS = 0.1
 _FATES = {
     Fate.IDENTICAL: "come back identical",
     Fate.SAME_CONTENT: "with the same content",
@@ -88,12 +92,24 @@ def run(
             failures = _tell_outcome(jobs[0], lambda: run_job(jobs[0]))
         else:
             running = {pool.submit(run_job, job): job for job in fractions}
-            for future in as_completed(running):
+            for future in _as_completed(running):
                 failures += _tell_outcome(running[future], future.result)
                 fractions[running[future]] = 1
     if plan.is_batch:
         say(_summary(list(sizes.values()), Counter(fates.values()), failures, plan.skipped))
     return int(failures > 0 or (strict and bool(plan.skipped)))
+
+
+def _as_completed(futures: Collection[Future[list[str]]]) -> Iterator[Future[list[str]]]:
+    """Yield each once it is done. On Windows, Ctrl-C ends only a wait that has a time-out."""
+    done: queue.SimpleQueue[Future[list[str]]] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        with contextlib.suppress(queue.Empty):
+            yield done.get(timeout=_POLL_SECONDS)
+            left -= 1
 
 
 def _summary(
@@ -126,8 +142,7 @@ def _tell_outcome(job: Job, outcome: Callable[[], list[str]]) -> int:
 
 def _identity(file: Input) -> object:
     """Return what is equal for all spellings of a path."""
-    return (
-        os.path.normcase(os.path.realpath(file))
-        if isinstance(file, Path) and file != PIPE
-        else file
-    )
+    if not isinstance(file, Path) or file == PIPE:
+        return file
+    path = os.path.normcase(os.path.realpath(file))
+    return unicodedata.normalize("NFD", path).casefold() if sys.platform == "darwin" else path

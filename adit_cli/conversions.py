@@ -144,8 +144,7 @@ class Truncate:
 
     def __call__(self, source: Any, job: Job, progress: Progress) -> Result:
         """Convert one file."""
-        data = adit.fetch(source, self.max_bytes + 1)
-        return Result(adit.truncate(data, self.max_bytes), [])
+        return Result(adit.truncate(source, self.max_bytes), [])
 
 
 def read_mask(path: Path) -> NDArray[np.bool_]:

@@ -1,11 +1,13 @@
 """What the command says on standard error: errors, warnings and progress."""
 
 import contextlib
+import errno
 import os
 import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from typing import TextIO
 
 import click
 
@@ -19,14 +21,34 @@ _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff
 
 def say(message: str) -> None:
     """Print one line on standard error, over the progress bar if there is one."""
-    start = _CLEAR_LINE if sys.stderr.isatty() else ""
+    start = _CLEAR_LINE if is_terminal(sys.stderr) else ""
     click.echo(f"{start}adit: {printable(' '.join(message.split()))}", err=True)
 
 
 def show(text: str) -> None:
     """Print lines on standard output, whatever its encoding."""
     data = f"{text}\n".replace("\n", os.linesep).encode(sys.stdout.encoding, "backslashreplace")
-    adit.write_file(sys.stdout.buffer, data)
+    send(data)
+
+
+def send(data: bytes | adit.Spool) -> None:
+    """Write bytes to standard output."""
+    try:
+        adit.write_file(sys.stdout.buffer, data)
+    except OSError as error:
+        if error.errno == errno.EINVAL and sys.platform == "win32":  # So it calls a closed pipe.
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
+
+
+def is_terminal(stream: TextIO) -> bool:
+    """Tell whether a person sees this stream. Windows says that of NUL too, which has no size."""
+    try:
+        return stream.isatty() and (
+            sys.platform != "win32" or bool(os.get_terminal_size(stream.fileno()))
+        )
+    except OSError:
+        return False
 
 
 def printable(text: str) -> str:
@@ -59,7 +81,7 @@ def _in_flags(piece: str | adit.Option | adit.OnlyInPython) -> str:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Show a bar on a terminal, and yield a thread-safe function that takes the fraction done."""
     lock = threading.Lock()
-    hidden = not sys.stderr.isatty()
+    hidden = not is_terminal(sys.stderr)
     with click.progressbar(length=_STEPS, label=label, file=sys.stderr, hidden=hidden) as bar:
 
         def advance(fraction: float) -> None:

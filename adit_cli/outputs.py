@@ -43,9 +43,9 @@ def check_target(target: Path, force: bool) -> None:
 def write_output(target: Path, data: bytes | adit.Spool, force: bool) -> None:
     """Write a file, whole or not at all, or else standard output."""
     if target == PIPE:
-        if sys.stdout.isatty():
+        if messages.is_terminal(sys.stdout):
             return _show_on_terminal(b"".join(pieces_of(data)))
-        return adit.write_file(sys.stdout.buffer, data)
+        return messages.send(data)
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         adit.write_file(target, data, overwrite=force)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import glob
 import io
 import os
 import re
@@ -66,6 +67,15 @@ class Found(NamedTuple):
 
     files: list[tuple[Input, Path]]
     skipped: list[Path]
+
+
+def expanded(arguments: Sequence[str]) -> list[str]:
+    """Return arguments with ``*`` and ``?`` expanded. As in Windows, brackets are only letters."""
+    found: list[str] = []
+    for argument in arguments:
+        is_pattern = re.search("[*?]", argument) and not adit.is_url(argument)
+        found += sorted(glob.glob(argument.replace("[", "[[]")) if is_pattern else ()) or [argument]
+    return found
 
 
 def as_input(argument: str) -> Input:

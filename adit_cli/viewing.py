@@ -6,7 +6,6 @@ import re
 import string
 import tempfile
 import webbrowser
-from importlib.resources import files
 from pathlib import Path
 
 import click
@@ -18,11 +17,6 @@ from adit_cli.messages import printable, say, show
 _PACKAGE = Path(__file__).resolve().parent
 #: A wheel has a copy of ``web/`` in this package; a checkout has it beside the package.
 WEB = _PACKAGE / "web" if (_PACKAGE / "web").is_dir() else _PACKAGE.parent / "web"
-_TABLES = {
-    "mesh": "coders/mesh/starting_weights.bin",
-    "fast": "coders/fast/defaults.bin",
-    "vector": "coders/pyramid/vector/defaults.bin",
-}
 _IMPORT = re.compile(r'^(import|export) \{([^}]*)\} from "([^"]+)";', re.MULTILINE)
 _LATER_IMPORT = re.compile(r'\bimport\("([^"]+)"\)')
 _EXPORT = re.compile(
@@ -61,12 +55,13 @@ def make_page(name: str, blob: bytes) -> str:
     blob : bytes
         The file, which may be cut or damaged.
     """
-    package = files("shared_codec")
     contents = {
         "name": name,
         "file": _as_text(blob),
         "worker": _bundle(WEB / "display" / "worker.js"),
-        "tables": {key: _as_text((package / path).read_bytes()) for key, path in _TABLES.items()},
+        "tables": {
+            path.stem: _as_text(path.read_bytes()) for path in sorted(WEB.glob("tables/*.bin"))
+        },
     }
     folder = WEB / "viewer"
     return string.Template((folder / "page.html").read_text("utf-8")).substitute(

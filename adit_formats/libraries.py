@@ -88,7 +88,9 @@ def _intercept(record: logging.LogRecord) -> bool:
         return True
     message = record.getMessage()
     # A description of tifffile's own is often stale, and every page is read without it.
-    if record.name == "tifffile" and record.levelno >= logging.ERROR and "shaped" not in message:
+    # Frames that OME lists in other files are found missing when the pages are chosen.
+    is_harmless = "shaped" in message or "OME series" in message
+    if record.name == "tifffile" and record.levelno >= logging.ERROR and not is_harmless:
         _current.faults.append(message)
     elif record.levelno >= _LOGGERS[record.name] and "GDAL_NODATA" not in message:  # We read that.
         _current.warn(message)

@@ -33,6 +33,8 @@ class Format(NamedTuple):
         try:
             return importlib.import_module(f"adit_formats.{self.module}")
         except ModuleNotFoundError as error:
+            if not self.library:  # One of the package's own dependencies has been removed.
+                raise
             raise ImportError(
                 f'{self.name} needs {self.library}: in a clone, pip install ".[{self.extra}]"'
             ) from error

@@ -80,6 +80,7 @@ class _Reading(TypedDict, total=False):
     max_bytes: int | None
     partial: bool | None
     max_pixels: float | None
+    storage_options: Mapping[str, Any] | None
 
 
 class SampleOptions(_Reading, _Work, total=False):
@@ -91,7 +92,6 @@ class SampleOptions(_Reading, _Work, total=False):
 class _Viewing(_Reading, total=False):
     reduce: int | None
     resample: Literal["mean", "nearest", "smooth"] | None
-    storage_options: Mapping[str, Any] | None
 
 
 class OpenOptions(_Viewing, total=False):

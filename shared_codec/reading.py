@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import NDArray
 
-from shared_codec.container.contents import cut_contents, read_contents, rewritten
+from shared_codec.container.contents import check_byte_count, cut_contents, rewritten
 from shared_codec.container.header import Section, Source
 from shared_codec.container.info import Description, verify
 from shared_codec.decoding.pictures import decode_picture
@@ -20,6 +20,9 @@ from shared_codec.lazy import LazyArray, reader_of
 from shared_codec.options import check_names
 from shared_codec.samples import Samples
 from shared_codec.storage.base import Blob, Location, StorageOptions, as_bytes
+
+#: A cut needs the header of the next record, and to know whether the file goes on.
+_LOOK_AHEAD = 32
 
 
 def decode(blob: Blob, **options: Unpack[DecodeOptions]) -> NDArray[Any]:
@@ -99,7 +102,7 @@ def load(path: Location | LazyArray, **options: Unpack[DecodeOptions]) -> NDArra
     )
 
 
-def decode_samples(blob: Blob, **options: Unpack[SampleOptions]) -> Samples:
+def decode_samples(blob: Location, **options: Unpack[SampleOptions]) -> Samples:
     """Return the samples in an ADIT file, sorted by row and column.
 
     These are the `Samples` that it was made from, the vertices of its mesh, or else the pixels
@@ -107,10 +110,9 @@ def decode_samples(blob: Blob, **options: Unpack[SampleOptions]) -> Samples:
 
     Parameters
     ----------
-    blob : bytes
-        The file.
-    max_bytes, partial, index, max_pixels, threads, progress : optional
-        As for `decode`. A stack needs `index`; `max_pixels` limits the number of samples too.
+    blob : bytes, path, URL or binary file
+    max_bytes, partial, index, max_pixels, threads, progress, storage_options : optional
+        As for `load`. A stack needs `index`; `max_pixels` limits the number of samples too.
 
     Returns
     -------
@@ -119,12 +121,13 @@ def decode_samples(blob: Blob, **options: Unpack[SampleOptions]) -> Samples:
     """
     check_names(options, SAMPLE_OPTIONS)
     request = check_request(options)
-    contents = read_contents(blob, max_bytes=request.max_bytes, partial=request.partial)
+    with reader_of(blob, request.storage_options) as reader:
+        contents, size = reader.contents(request.max_bytes, request.partial), reader.size()
     check_preview(contents, fill=True)
     header = contents.header
     if header.holds(Section.TABLE):
         raise ValueError("this file holds a table of points, and no samples; use decode_table")
-    request = request.for_file(len(as_bytes(blob)))
+    request = request.for_file(size)
     frames = request.frames(header)
     if len(frames) > 1:
         raise ValueError(f"the file has {len(frames)} frames; pick one with index")
@@ -169,7 +172,9 @@ def decoded_area(description: Description, **options: Unpack[DecodeOptions]) -> 
     return check_request(options).area(description)
 
 
-def truncate(blob: Blob, max_bytes: int) -> bytes:
+def truncate(
+    blob: Location, max_bytes: int, *, storage_options: StorageOptions | None = None
+) -> bytes:
     """Return a valid file of at most `max_bytes`, cut from this one. Nothing is encoded again.
 
     It decodes to what ``decode(blob, max_bytes=max_bytes)`` gives.
@@ -177,10 +182,12 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
 
     Parameters
     ----------
-    blob : bytes
-        An ADIT file, or at least its first `max_bytes`.
+    blob : bytes, path, URL or binary file
+        An ADIT file, or at least its first `max_bytes`. Little more than those are read.
     max_bytes : int
         The largest size of the result.
+    storage_options : dict, optional
+        As for `load`.
 
     Returns
     -------
@@ -191,11 +198,14 @@ def truncate(blob: Blob, max_bytes: int) -> bytes:
     NoPreviewError
         If the result would show false colours or NaN.
     """
-    contents = cut_contents(blob, max_bytes)
-    if contents.header.annex and len(as_bytes(blob)) <= max_bytes:
+    with reader_of(blob, storage_options) as reader:
+        end = reader.opening.metadata.end if reader.opening.metadata else 0
+        start = reader.checkable_prefix(max(check_byte_count(max_bytes), end) + _LOOK_AHEAD)
+    contents = cut_contents(start, max_bytes)
+    if contents.header.annex and len(start) <= max_bytes:
         with contextlib.suppress(TruncatedError):
-            verify(blob)
-            return bytes(blob)
+            verify(start)
+            return bytes(start)
     check_preview(contents)
     return rewritten(contents)
 

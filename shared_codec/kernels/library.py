@@ -18,7 +18,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-FILE = os.path.join(os.path.dirname(__file__), "library.bin")
+#: Names another file than the package's own, such as the one that the tests build.
+FILE_VARIABLE = "ADIT_LIBRARY"
+FILE = os.environ.get(FILE_VARIABLE) or os.path.join(os.path.dirname(__file__), "library.bin")
 #: A build that could make no library leaves its reason here.
 FAILURE_FILE = os.path.join(os.path.dirname(__file__), "no_library.txt")
 #: "numba" goes without the library. "library" and "baseline", its oldest level, go without numba.

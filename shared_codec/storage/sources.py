@@ -1,7 +1,9 @@
 """From what a user names to the storage that reads it."""
 
+import io
 import os
 import re
+import stat
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,7 +27,7 @@ def storage_of(source: Location, options: StorageOptions | None = None) -> Stora
         return _of_url(source, options or {})
     if isinstance(source, str | os.PathLike):
         file = open(source, "rb", buffering=0)  # noqa: SIM115
-        if file.seekable():
+        if file.seekable() and not _is_pipe(file):
             return local.File(file, os.path.abspath(source))
         return local.Pipe(file, is_own=True)
     if not hasattr(source, "read"):
@@ -36,7 +38,13 @@ def storage_of(source: Location, options: StorageOptions | None = None) -> Stora
         stream.seek(start)
     except (AttributeError, OSError, ValueError):
         return local.Pipe(stream)
-    return local.Stream(stream, start)
+    return local.Pipe(stream) if _is_pipe(stream) else local.Stream(stream, start)
+
+
+def _is_pipe(stream: object) -> bool:
+    """Tell a pipe by its kind, since those of Windows pretend to seek."""
+    file = getattr(stream, "raw", stream)
+    return isinstance(file, io.FileIO) and stat.S_ISFIFO(os.fstat(file.fileno()).st_mode)
 
 
 def _of_url(url: str, options: StorageOptions) -> Storage:

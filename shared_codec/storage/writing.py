@@ -5,6 +5,7 @@ import errno
 import io
 import os
 import stat
+import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,7 @@ from shared_codec.storage.base import Blob
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 #: The folder or the file is not ours, or the file is mounted by itself, as into a container.
 _CANNOT_RENAME = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
+_COPYFILE_ACL, _COPYFILE_XATTR = 1, 4
 _SPOOLED_BYTES, _COPIED_BYTES = 16 << 20, 1 << 20
 
 
@@ -163,11 +165,27 @@ def _replace(path: str, blob: Writable, old: os.stat_result) -> None:
             # Even for a write in place, the draft proves that there is room, and outlives a crash.
             draft = stack.enter_context(_draft(path, blob, old))
             if old.st_nlink == 1:
-                return os.replace(draft, path)
+                return _rename_over(draft, path)
         except OSError as error:
             if error.errno not in _CANNOT_RENAME:
                 raise
         _overwrite(path, blob)
+
+
+def _rename_over(draft: str, path: str) -> None:
+    if sys.platform != "win32":
+        return os.replace(draft, path)
+    import ctypes
+
+    # This keeps the file's access list. It needs a name for the old file so as never to lose that.
+    system, backup = ctypes.WinDLL("kernel32", use_last_error=True), f"{draft}.old"
+    if system.ReplaceFileW(path, draft, backup, 0, None, None):
+        return os.unlink(backup)
+    cause = ctypes.FormatError(ctypes.get_last_error())
+    if not os.path.exists(path):
+        os.rename(backup, path)
+    # Overwriting it in place would spoil what its readers get.
+    raise OSError(errno.ETXTBSY, f"{cause} Close whatever has the file open, or use another name")
 
 
 @contextlib.contextmanager
@@ -191,6 +209,12 @@ def _copy_attributes(path: str, old: os.stat_result, target: str) -> None:
     if (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
         os.chown(target, old.st_uid, old.st_gid)
     os.chmod(target, stat.S_IMODE(old.st_mode))
+    if sys.platform == "darwin":
+        import ctypes
+
+        ctypes.CDLL(None).copyfile(
+            os.fsencode(path), os.fsencode(target), None, _COPYFILE_ACL | _COPYFILE_XATTR
+        )
     with contextlib.suppress(AttributeError, OSError):  # Access control lists are among these.
         for name in os.listxattr(path):
             os.setxattr(target, name, os.getxattr(path, name))

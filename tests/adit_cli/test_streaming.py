@@ -49,7 +49,7 @@ def memory_map(array, mode="r"):
 
 
 def in_zarr(array):
-    return zarr.create_array({}, data=array, chunks=[50] * array.ndim)
+    return zarr.create_array({}, data=array, chunks=[min(side, 50) for side in array.shape])
 
 
 @pytest.mark.parametrize("wrap", [memory_map, in_zarr, dask.array.from_array, Watched])

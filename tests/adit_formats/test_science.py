@@ -16,7 +16,7 @@ from astropy.io import fits
 import shared_codec as adit
 from tests.adit_cli.conftest import PHOTO
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
 DICOM = Path(pydicom.__file__).parent / "data" / "test_files"
 FITS = Path(astropy.__file__).parent / "io" / "fits" / "tests" / "data"
@@ -35,16 +35,19 @@ OF_ENCODING = {
 }
 
 
-def readable(paths, read):
-    """Return the files in which the field's library finds a picture."""
-    found = []
+def readable(paths, read, least):
+    """Return the files in which the field's library finds a picture, and skip others by name."""
+    cases = []
     for path in sorted(paths):
         try:
             with warnings.catch_warnings(action="ignore"):
-                found += [path] * bool(read(path))
-        except Exception:
-            continue
-    return pytest.mark.parametrize("path", found, ids=lambda path: path.name)
+                why_not = None if read(path) else "it has no picture"
+        except (AttributeError, OSError, RuntimeError, ValueError, TypeError) as error:
+            why_not = f"its own library cannot read it: {error}"
+        marks = [pytest.mark.skip(why_not)] if why_not else []
+        cases.append(pytest.param(path, marks=marks, id=path.name))
+    assert sum(not case.marks for case in cases) >= least
+    return pytest.mark.parametrize("path", cases)
 
 
 def dicom_pixels(path):
@@ -67,7 +70,7 @@ def has_picture(path):
     )
 
 
-@readable(DICOM.glob("*.dcm"), lambda path: dicom_pixels(path).size)
+@readable(DICOM.glob("*.dcm"), lambda path: dicom_pixels(path).size, least=40)
 def test_dicom_comes_back(run, path):
     run(["encode", path, "a.adit", "--verify", "--effort", 1])
     run("decode a.adit")
@@ -105,7 +108,7 @@ def test_a_lossy_dicom_file_says_so(run):
     assert np.abs(back.pixel_array - source.pixel_array).max() <= 3
 
 
-@readable(FITS.glob("*.fits"), has_picture)
+@readable(FITS.glob("*.fits"), has_picture, least=10)
 def test_fits_comes_back(run, path):
     run(["encode", path, "a.adit", "--verify"])
     run("decode a.adit")
@@ -166,7 +169,7 @@ def test_strip_keeps_a_fits_files_coordinates(run):
     np.testing.assert_array_equal(fits.getdata("b.fits"), fits.getdata("a.fits"))
 
 
-@readable(NIFTI.glob("*.nii*"), lambda path: nibabel.load(path).get_fdata().size)
+@readable(NIFTI.glob("*.nii*"), lambda path: nibabel.load(path).get_fdata().size, least=6)
 def test_nifti_comes_back(run, path):
     Path("in").mkdir()
     shutil.copy(path, "in")

@@ -1,5 +1,7 @@
+import contextlib
 import io
 import os
+import threading
 import zipfile
 
 import imageio.v2 as iio2
@@ -31,8 +33,12 @@ def assert_identical(array, expected):
 
 def pipe_of(content):
     reading, writing = os.pipe()
-    os.write(writing, content)
-    os.close(writing)
+
+    def send():  # A pipe may hold less than this.
+        with contextlib.suppress(OSError), open(writing, "wb") as stream:
+            stream.write(content)
+
+    threading.Thread(target=send, daemon=True).start()
     return open(reading, "rb")
 
 

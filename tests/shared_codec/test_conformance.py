@@ -47,6 +47,7 @@ def test_the_decoder_gives_the_recorded_answers(name):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.checkout
 def test_the_answers_are_the_same_on_a_generic_processor():
     count = sum(map(len, MANIFEST.values()))

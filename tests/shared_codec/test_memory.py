@@ -18,6 +18,8 @@ from shared_codec.decoding.streams import joined
 from shared_codec.kernels import scratch
 from tests.pictures import assert_identical, disc
 
+pytestmark = pytest.mark.slow
+
 PHOTO = data.astronaut()
 GREY = PHOTO[..., 0]
 #: For tables, strips and copies of the file.

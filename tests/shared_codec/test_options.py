@@ -32,6 +32,7 @@ DATA = {
 
 
 @pytest.mark.parametrize("name", DATA)
+@pytest.mark.slow
 def test_each_pair_of_options_works_or_is_refused_with_a_reason(name):
     data, worked = DATA[name], 0
     for options in PAIRS:

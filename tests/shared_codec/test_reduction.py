@@ -7,6 +7,8 @@ from skimage import data
 import shared_codec as adit
 from tests.pictures import assert_identical, block_means, disc, screenshot, terrain
 
+pytestmark = pytest.mark.slow
+
 RANDOM = np.random.default_rng(0)
 ROWS, COLUMNS = np.indices((330, 400))
 

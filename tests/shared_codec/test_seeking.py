@@ -320,3 +320,18 @@ def test_every_false_index_is_damage_and_gives_no_wrong_pixel():
             refused += 1
         assert_identical(right, adit.decode(changed, partial=True))
     assert refused > len(payload) / 2
+
+
+@pytest.mark.parametrize("form", [str, io.BytesIO, "url"])
+def test_every_reader_takes_a_path_a_file_or_a_url(form, tmp_path):
+    blob = adit.encode(HEIGHTS[:100, :100], density=0.1)
+    (path := tmp_path / "a.adit").write_bytes(blob)
+
+    def source():
+        return path.as_uri() if form == "url" else form(path if form is str else blob)
+
+    adit.verify(source())
+    assert adit.inspect(source()).size == len(blob)
+    assert adit.truncate(source(), 500) == adit.truncate(blob, 500)
+    found, expected = (adit.decode_samples(each, max_bytes=500) for each in (source(), blob))
+    assert np.array_equal(found.values, expected.values)

@@ -23,6 +23,7 @@ def campaign(tmp_path):
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="the caps need Linux")
+@pytest.mark.slow
 @pytest.mark.checkout
 def test_mutated_files_are_read_or_refused(tmp_path):
     arguments = "--count", CASES, "--seed", 0, "--findings", tmp_path

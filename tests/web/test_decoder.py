@@ -18,7 +18,7 @@ from tools.conformance.faulty import crafted
 from tools.web import fuzz, prefixes
 from tools.web.node import Node
 
-pytestmark = pytest.mark.checkout
+pytestmark = [pytest.mark.checkout, pytest.mark.slow]
 
 MANIFEST = read_manifest()
 SOURCE_BYTE, SAMPLES = 5, 3
@@ -129,3 +129,16 @@ def test_the_manuals_program_runs(tmp_path):
     preview = adit.decode(blob, max_bytes=5000)
     numbers = [*COLOUR.shape, COLOUR[20, 10, 1], preview[20, 10, 1], 72, 72]
     assert re.findall(r"\b\d+", printed) == list(map(str, numbers))
+
+
+@pytest.mark.parametrize(
+    ("name", "path"),
+    [
+        ("mesh", "mesh/starting_weights.bin"),
+        ("fast", "fast/defaults.bin"),
+        ("vector", "pyramid/vector/defaults.bin"),
+    ],
+)
+def test_both_decoders_have_the_same_tables(name, path):
+    own = (ROOT / "web" / "tables" / f"{name}.bin").read_bytes()
+    assert own == (ROOT / "shared_codec" / "coders" / path).read_bytes()

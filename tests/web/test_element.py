@@ -14,7 +14,7 @@ from tests.web.conftest import require
 from tools.web.browser import PAGE, Server, at_rate, png_of, screenshot_of
 from tools.web.firefox import find_firefox, firefox
 
-pytestmark = pytest.mark.checkout
+pytestmark = [pytest.mark.checkout, pytest.mark.slow]
 
 BLOB = adit.encode(COLOUR)
 SMALL = COLOUR[::4, ::4]

@@ -12,6 +12,8 @@ from adit_cli import main
 from tests.pictures import COLOUR, GREY, clip, disc, terrain
 from tools.web.browser import pixels_of, screenshot_of
 
+pytestmark = pytest.mark.slow
+
 DROP = """([name, bytes]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([new Uint8Array(bytes)], name));

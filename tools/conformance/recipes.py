@@ -32,6 +32,7 @@ def waves(*shape: int, noise: float = 0.004, seed: int = 0) -> Array:
     """Return floats from 0 to 1 that vary slowly along every axis."""
     random = np.random.default_rng(seed)
     total = sum(np.sin(axis * random.uniform(0.08, 0.3) + seed) for axis in np.indices(shape))
+    total = np.round(total, 9)  # Systems differ in the last digit of a sine.
     return np.clip(0.5 + total / (2.2 * len(shape)) + random.normal(0, noise, shape), 0, 1)
 
 

@@ -29,4 +29,5 @@ def get_requires_for_build_wheel(config_settings: dict[str, Any] | None = None) 
     needed, target = build.get_requires_for_build_wheel(config_settings), targets.chosen()
     if target is None or os.environ.get("ADIT_KERNELS") == "numba":
         return needed
-    return [*needed, "numba>=0.62", "numpy>=2.0", *["ziglang>=0.15"] * (target.compiler is None)]
+    zig = "ziglang>=0.17,<0.18"  # The link for Windows calls its inner tools.
+    return [*needed, "numba>=0.62", "numpy>=2.0", *[zig] * (target.compiler is None)]

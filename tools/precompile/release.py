@@ -3,17 +3,20 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from tools.precompile import targets
+from tools.precompile.build import CACHE_VARIABLE
 
 
 def main() -> None:
-    """Build the sdist, and from it a wheel for each released platform."""
-    for name in targets.RELEASED:
-        environment = os.environ | {targets.VARIABLE: name}
-        command = [sys.executable, "-m", "build", str(Path(__file__).parents[2])]
-        subprocess.run(command, env=environment, check=True)
+    """Build the sdist, and from it a wheel for each platform that is named, or for all."""
+    root = Path(__file__).resolve().parents[2]
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or targets.RELEASED:
+            given = {CACHE_VARIABLE: folder} | os.environ | {targets.VARIABLE: name}
+            subprocess.run([sys.executable, "-m", "build", root], env=given, check=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The platforms that a library is built for, and how its objects are linked there."""
 
+import importlib.resources
 import os
 import platform
 import shlex
@@ -7,9 +8,10 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 #: Names one of `RELEASED` for the wheel to be built. Without it, the wheel is for this machine.
 VARIABLE = "ADIT_TARGET"
@@ -25,6 +27,12 @@ _LEVELS = {
 }
 _MACHINES = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 _SYSTEMS = {"linux": "unknown-linux-gnu", "darwin": "apple-macosx11.0", "win32": "pc-windows-gnu"}
+#: A symbol that nothing defines must fail the build, and no library may name the build's folder.
+_LINKER_OPTIONS = {
+    "linux": ["-Wl,-z,defs", "-Wl,-z,noexecstack"],
+    "darwin": ["-Wl,-install_name,library.bin"],
+}
+_ZIG, _FOLDER = [sys.executable, "-m", "ziglang"], Path(__file__).resolve().parent
 
 
 class Target(NamedTuple):
@@ -62,6 +70,13 @@ class Target(NamedTuple):
 RELEASED = {
     machine: Target(machine, "linux", f"manylinux_2_17_{machine}", f"{machine}-linux-gnu.2.17")
     for machine in _LEVELS
+} | {
+    target.tag: target
+    for target in (
+        Target("x86_64", "darwin", "macosx_11_0_x86_64", "x86_64-macos.11.0"),
+        Target("aarch64", "darwin", "macosx_11_0_arm64", "aarch64-macos.11.0"),
+        Target("x86_64", "win32", "win_amd64", "x86_64-windows-gnu"),
+    )
 }
 
 
@@ -71,7 +86,9 @@ def this_machine() -> Target | None:
     if machine is None or sys.platform not in _SYSTEMS or sys.maxsize < 1 << 32:
         return None
     tag = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-    return Target(machine, sys.platform, tag.replace("universal2", platform.machine()))
+    if sys.platform == "darwin":  # Python's own version of macOS may make no valid tag.
+        tag = f"macosx_11_0_{platform.machine()}"
+    return Target(machine, sys.platform, tag)
 
 
 def chosen() -> Target | None:
@@ -84,17 +101,41 @@ def chosen() -> Target | None:
 
 def link(target: Target, objects: Sequence[Path], library: Path) -> None:
     """Link the objects and the shim."""
-    zig = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
-    command = target.compiler or [*zig, "-target", target.zig_target or "native"]
     names = ",".join(f'"{name}"' for name in _LEVELS[target.machine].values())
-    command += [
-        f"-DMAX_SLOTS={MAX_SLOTS}",
-        f"-DMAX_BUFFERS={MAX_BUFFERS}",
-        f"-DLEVEL_NAMES={names}",
+    limits = {"MAX_SLOTS": MAX_SLOTS, "MAX_BUFFERS": MAX_BUFFERS, "LEVEL_NAMES": names}
+    shim = ["-O2", *(f"-D{name}={value}" for name, value in limits.items()), _FOLDER / "call.c"]
+    if (target.machine, target.system) == ("x86_64", "win32"):
+        return _link_for_windows(target, shim, objects, library.resolve())
+    command = target.compiler or [
+        *_ZIG,
+        "cc",
+        "-mcpu=baseline",
+        "-target",
+        target.zig_target or "native",
     ]
-    if target.system == "linux":  # A symbol that nothing defines fails the build, not a call.
-        command += ["-Wl,-z,defs", "-Wl,-z,noexecstack"]
-    sources = [Path(__file__).with_name("call.c"), *objects]
-    options = ["-O2", "-s", "-fPIC", "-shared", "-o", str(library)]
-    if status := subprocess.call([*command, *options, *sources, "-lm"]):
+    options = ["-s", "-fPIC", "-shared", *_LINKER_OPTIONS.get(target.system, ())]
+    _run([*command, *options, "-o", library, *shim, *objects, "-lm"])
+
+
+def _link_for_windows(
+    target: Target, shim: list[Any], objects: Sequence[Path], library: Path
+) -> None:
+    """Link to the system's C library alone. `zig cc` would first compile MinGW's, for minutes."""
+    headers = Path(str(importlib.resources.files("ziglang")), "lib", "include")
+    clang = [*_ZIG, "clang", "-target", target.triple, "-c"]
+    options = ["-dll", "-noentry", "-nodefaultlib", "-noimplib", "-brepro", f"-out:{library}"]
+    with tempfile.TemporaryDirectory() as folder:
+        # A command line of Windows is too short for their paths.
+        Path(folder, "objects").write_text("\n".join(f'"{path}"' for path in objects), "utf-8")
+        for step in (
+            [*_ZIG, "dlltool", "-m", "i386:x86-64", "-d", _FOLDER / "ucrt.def", "-l", "ucrt.lib"],
+            [*clang, _FOLDER / "stack_probe.s", "-o", "probe.o"],
+            [*clang, "-ffreestanding", "-isystem", headers, *shim, "-o", "call.o"],
+            [*_ZIG, "lld-link", *options, "call.o", "probe.o", "ucrt.lib", "@objects"],
+        ):
+            _run(step, folder)
+
+
+def _run(command: list[Any], folder: str | None = None) -> None:
+    if status := subprocess.call(command, cwd=folder):
         raise SystemExit(f"the C compiler ({command[0]}) failed with exit code {status}")

@@ -11,6 +11,8 @@ from shared_codec.decoding.request import Request
 from tests.shared_codec.coders import specification
 from tools.conformance.answers import load_files
 
+pytestmark = pytest.mark.slow
+
 PREFIXES = "fast", "repeats", "low_bits", "contour"
 NAMES = [name for name in load_files() if name.startswith(PREFIXES) and name != "fast-flat"]
 

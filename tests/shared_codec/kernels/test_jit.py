@@ -6,7 +6,7 @@ import pytest
 
 from tests.processes import ROOT, output_of, run_python, start_python
 
-pytestmark = pytest.mark.checkout
+pytestmark = [pytest.mark.checkout, pytest.mark.slow]
 
 KERNEL = """
 from shared_codec.kernels.decorators import kernel

@@ -12,6 +12,8 @@ from tests.processes import ROOT, run_python
 from tools.conformance import digests
 from tools.precompile import targets
 
+pytestmark = pytest.mark.slow
+
 BUILD = """
 import pathlib, sys
 from tests.shared_codec.kernels.examples import calls
@@ -95,7 +97,8 @@ def test_warmup_has_nothing_to_do_with_a_library(built):
 def test_a_build_that_fails_gives_a_wheel_that_says_why(tmp_path, monkeypatch):
     (tmp_path / "numba.py").write_text("raise ImportError('numba is broken')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    monkeypatch.delenv(library.VARIABLE, raising=False)
+    for name in library.VARIABLE, library.FILE_VARIABLE:
+        monkeypatch.delenv(name, raising=False)
     wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
     assert wheel.endswith("py3-none-any.whl")
     with zipfile.ZipFile(wheel) as archive:
