@@ -68,8 +68,9 @@ def estimate_noise(
             break
     if len(blocks) < _LEAST_BLOCKS:
         raise ValueError(
-            f"the noise cannot be estimated from so few samples: that takes {_LEAST_BLOCKS} whole "
-            f"squares of {_SIDE} pixels a side; give it as (gain, offset, read_noise)"
+            "the noise for max_noise_error cannot be estimated from so few samples: that takes "
+            f"{_LEAST_BLOCKS} whole squares of {_SIDE} pixels a side; "
+            "give it as (gain, offset, read_noise)"
         )
     return _fitted(blocks[np.argsort(blocks[:, 0], kind="stable")])
 

@@ -16,6 +16,9 @@ CHOICES = [
     ("density", 0.1),
     ("max_error", 6),
     ("max_error", (9, 0)),
+    ("max_relative_error", 0.02),
+    ("max_noise_error", 0.5),
+    ("tile_size", 64),
     ("nodata", 0),
     ("roi", REGION),
     ("perceptual", True),
@@ -53,7 +56,14 @@ def test_each_pair_of_options_works_or_is_refused_with_a_reason(name):
 def check_promises(original, decoded, options):
     if not adit.asks_for_loss(options):
         assert_identical(original, decoded)
-    assert largest_error(original, decoded) <= np.min(options.get("max_error", 255)), options
+    if tolerance := adit.check_options(options).tolerance:
+        found = adit.estimate_noise(original) if tolerance.max_noise_error else None
+        allowed = tolerance._replace(noise=found).allowance(original)
+        assert "nodata" in options or (abs(decoded - original.astype(float)) <= allowed).all(), (
+            options
+        )
+    else:
+        assert largest_error(original, decoded) <= np.min(options.get("max_error", 255)), options
     if "psnr" in options and "nodata" not in options:
         peak = 255 if original.dtype == np.uint8 else np.ptp(original)
         assert psnr(original, decoded, peak) >= options["psnr"], options

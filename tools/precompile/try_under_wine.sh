@@ -23,6 +23,13 @@ if [ ! -d python ]; then
     install "$wheel[zarr,science,las,plot]" colorama tzdata dask fsspec hypothesis npe2 pilkit pytest pytest-xdist rasterio trimesh xarray
     echo 'import _winapi; del _winapi.CopyFile2' > "$packages/sitecustomize.py"
 fi
+if [ ! -f python/bcryptprimitives.dll ]; then
+    # Nor has it the source of random numbers that extensions in Rust ask for. An older one will do.
+    pip install --quiet --target zig "ziglang>=0.17,<0.18"
+    zig/ziglang/zig clang -target x86_64-pc-windows-gnu -c -x c /dev/null -o empty.o
+    zig/ziglang/zig lld-link -dll -noentry -nodefaultlib -noimplib -out:python/bcryptprimitives.dll \
+        -export:ProcessPrng=advapi32.SystemFunction036 empty.o
+fi
 install --no-deps "$wheel"
 # Wine's services must start outside a pipe, which they would hold open.
 wineserver --persistent=60 >/dev/null 2>&1 || true
