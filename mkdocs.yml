@@ -3,12 +3,9 @@ site_description: An image format for Python that previews from its first bytes 
 site_dir: build/site
 strict: true
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
 hooks: [tools/site.py]
 markdown_extensions:
-  - pymdownx.superfences
   - toc: {permalink: true}
 validation:
   anchors: warn

@@ -255,7 +255,7 @@ def test_info_truncate_verify_and_compare(run):
 
     Path("cut.adit").write_bytes(Path("a.adit").read_bytes()[:1000])
     printed = run("verify cut.adit a.adit", 1)
-    assert (printed.out, printed.err.count("\n")) == ("a.adit: ok\n", 1)
+    assert (printed.out, printed.err.count("\n")) == (f"a.adit: ok{os.linesep}", 1)
     assert "--partial" in run("decode cut.adit cut.png", 1).err
     run("decode cut.adit cut.png --partial")
 
@@ -292,6 +292,8 @@ def test_pipes():
 
 
 def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
+    monkeypatch.setattr(os, "get_terminal_size", lambda *_: os.terminal_size((80, 24)))
+    monkeypatch.setattr("sys.stderr.fileno", lambda: 2)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "100%" in run("encode photo.png").err
 

@@ -20,7 +20,7 @@ if [ ! -d python ]; then
     micromamba create --quiet --yes --prefix "$work/python" --platform win-64 --channel conda-forge python=3.12
     # Wine 8 has neither WMI nor CopyFile2, and would take lib for Lib.
     rm -rf python/lib python/DLLs/_wmi.pyd
-    install "$wheel[zarr,science,las,plot]" colorama tzdata dask fsspec hypothesis npe2 pilkit pytest pytest-xdist rasterio trimesh xarray
+    install "$wheel[zarr,dask,remote,science,las,plot]" colorama tzdata hypothesis npe2 pilkit pytest pytest-xdist rasterio trimesh xarray
     echo 'import _winapi; del _winapi.CopyFile2' > "$packages/sitecustomize.py"
 fi
 if [ ! -f python/bcryptprimitives.dll ]; then
@@ -44,4 +44,4 @@ windows() { wine ../python/python.exe "$@" 2>&1 < <(:) | cat; }
 ADIT_KERNELS=baseline windows -m tools.conformance
 export ADIT_KERNELS=library
 windows -m tools.conformance
-windows -m pytest -q -m "not checkout and not slow" tests/{adit_cli,adit_formats,adit_hook,pillow_adit,imageio_adit,skimage_adit,zarr_adit,napari_adit} tests/test_hosts.py
+windows -m pytest -q -m "not checkout and not slow" tests/{adit_cli,adit_formats,pillow_adit,imageio_adit,skimage_adit,zarr_adit,napari_adit} tests/test_hosts.py
