@@ -180,7 +180,8 @@ class LazyArray:
                 )
         for block, tile in self._tiles(list(pieces)):
             places, target, source = pieces[block]
-            planes[places, :, *target] = tile[:, *source][frames[places] - block.frames.start]
+            for place in places.tolist():  # All at once would take a copy of the tile.
+                planes[place, :, *target] = tile[frames[place] - block.frames.start, *source]
         return planes
 
     def _tiles(self, blocks: list[Part]) -> Iterator[tuple[Part, NDArray[Any]]]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from shared_codec.container.arrays import as_planes, from_planes, native
 from shared_codec.container.header import Header, Part, Scalar, Source
+from shared_codec.container.limits import MAX_PART_SAMPLES
 from shared_codec.container.metadata import picture_properties
 from shared_codec.decoding.canvas import (
     AnyParts,
@@ -31,6 +32,7 @@ from shared_codec.values.ordinals import Values
 
 #: For a reduction, samples are drawn at so many pixels, or so many for each, and then averaged.
 _FINE_PIXELS, _FINE_PIXELS_PER_SAMPLE = 1 << 22, 16
+_MASKS_OF_A_PART = 3
 
 
 def decode_picture(contents: AnyParts, request: Request, frames: range) -> Values:
@@ -92,9 +94,15 @@ def _filled(contents: AnyParts, request: Request, frames: range, header: Header)
     result_bytes = (
         len(frames) * header.channels * math.prod(request.size(header)) * header.dtype.itemsize
     )
-    request = request.reserving(
-        math.prod(header.shape) * (header.dtype.itemsize + 1) - 2 * result_bytes
+    # A part has its own values and holes too. The rule's spare memory covers those of usual size.
+    part_samples = header.channels * math.prod(map(len, header.part(0)))
+    needed = math.prod(header.shape) * (header.dtype.itemsize + 1)
+    needed += (
+        part_samples
+        * (header.dtype.itemsize + _MASKS_OF_A_PART)
+        * (part_samples > MAX_PART_SAMPLES)
     )
+    request = request.reserving(needed - 2 * result_bytes)
     block = request.block(header, frames)
     canvas = _canvas(header, block, request)
     paint(canvas, block, contents, request)

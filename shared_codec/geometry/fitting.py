@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from shared_codec.geometry import delaunay
 from shared_codec.geometry.moments import new_target
@@ -61,7 +61,7 @@ class Fitting:
         hull = mesh.x[self.pinned], mesh.y[self.pinned]
         target = new_target(picture, valid, *hull)
         lowest, highest = np.array(code_range(picture, valid), float)
-        self.surface = Surface(mesh, values, Levels(lowest, highest, 0 * lowest), target)
+        self.surface = Surface(mesh, values, Levels(lowest, highest), target)
         self._squared_codes = np.einsum("yxc,yxc,yx->", picture, picture, valid, dtype=float)
         self._random = np.random.default_rng(0)
 
@@ -86,20 +86,6 @@ class Fitting:
         """Replace the vertices by distinct valid pixels that have the same hull."""
         mesh, values = self._triangulate(x, y, values)
         self.surface = self.surface._replace(mesh=mesh, values=values)
-
-    def set_levels(
-        self, step: ArrayLike, lowest: ArrayLike | None = None, highest: ArrayLike | None = None
-    ) -> None:
-        """Make later steps choose values of ``lowest + k * step``, at most `highest`.
-
-        Each is a number or one for each channel. At first the limits are the picture's, and the
-        step is 0, which allows any value.
-        """
-        levels = Levels(*(limit.copy() for limit in self.surface.levels))
-        for limit, given in zip(levels, (lowest, highest, step), strict=True):
-            if given is not None:
-                limit[:] = given
-        self.surface = self.surface._replace(levels=levels)
 
     def squared_error(self) -> float:
         """Return the sum of squared errors, before rounding, if the hull holds all valid pixels."""

@@ -39,7 +39,6 @@ class Levels(NamedTuple):
 
     lowest: NDArray[np.float64]
     highest: NDArray[np.float64]
-    step: NDArray[np.float64]  # They are `lowest` plus a multiple of this; any, if it is 0.
 
 
 class Surface(NamedTuple):
@@ -70,11 +69,7 @@ class TriangleErrors(NamedTuple):
 @inline
 def nearest_level(levels: Levels, channel: int, value: float) -> float:
     """Return the allowed value that is nearest to `value`."""
-    lowest, highest, step = levels.lowest[channel], levels.highest[channel], levels.step[channel]
-    value = min(max(value, lowest), highest)
-    if step:
-        value = lowest + step * np.rint((value - lowest) / step)
-    return value - step if value > highest else value
+    return min(max(value, levels.lowest[channel]), levels.highest[channel])
 
 
 @inline

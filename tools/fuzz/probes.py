@@ -20,7 +20,7 @@ from shared_codec.decoding.request import check_request
 
 #: No header is longer, so that a smaller ``max_bytes`` is the caller's fault.
 LONGEST_HEADER = 96
-_MOST_FRAMES = 20
+_MOST_FRAMES, _STRETCH = 20, 1 << 18
 
 
 class Probe(NamedTuple):
@@ -123,8 +123,10 @@ def _lazy(blob: bytes, corner: int, **options: Any) -> None:
 
 def _decode_samples(blob: bytes, **options: Any) -> None:
     samples = adit.decode_samples(blob, **options)
-    if len(samples):  # The constructor checks that they are distinct and on the canvas.
-        adit.Samples(samples.x, samples.y, samples.values, samples.shape)
+    for start in range(0, len(samples), _STRETCH):  # The check must not take the memory.
+        x, y = (axis[start : start + _STRETCH + 1] for axis in (samples.x, samples.y))
+        _require((np.diff(y * adit.MAX_SIDE + x) > 0).all(), "they are distinct and in order")
+        adit.Samples(x, y, samples.values[start : start + _STRETCH + 1], samples.shape)
 
 
 def _decode_table(blob: bytes, column: int | None, has_box: bool, **options: Any) -> None:

@@ -51,7 +51,6 @@ class _Queues(Struct):
     branches: int
     front: int  # The detail queue, a list linked through the branches; 0 if empty.
     back: int
-    planes_done: int
     work: int  # Nodes served by either queue, times the channels.
 
 
@@ -221,7 +220,6 @@ def _serve_details(coder: RangeCoder, model: DetailModel, walk: _Walk) -> None:
         return
     branch = walk.branches[number]
     branch.planes_left -= 1
-    walk.queues.planes_done += CHILD_COUNT[branch.configuration] - 1
     # The top plane is nearly always empty, so a branch's first turn lasts for two planes.
     if branch.planes_left < walk.planes - 1 or not branch.planes_left:
         walk.queues.front = branch.next
