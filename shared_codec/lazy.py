@@ -154,15 +154,11 @@ class LazyArray:
     ) -> NDArray[Any]:
         """Return the chosen samples as (frames, channels, h, w)."""
         header, reduce = self._header, self._request.reduce
-        planes: NDArray[Any] = np.zeros(
-            (len(frames), len(channels), len(rows), len(columns)), self.dtype
-        )
-        if header.source == Source.MASKED_ARRAY:
-            planes = masked_array(planes, np.zeros(planes.shape, bool), header.marker)
+        shape = len(frames), len(channels), len(rows), len(columns)
         # Tiles must be whole blocks of the reduction.
         height, width = (math.lcm(side, reduce) for side in (header.tile_height, header.tile_width))
         pieces = {}
-        for group in np.unique(frames // header.group_length).tolist() if planes.size else ():
+        for group in np.unique(frames // header.group_length).tolist() if all(shape) else ():
             span = range(header.frames)[group * header.group_length :][: header.group_length]
             (places,) = np.nonzero(frames // header.group_length == group)
             for (top, down, within_rows), (left, across, within_columns) in itertools.product(
@@ -178,7 +174,12 @@ class LazyArray:
                     (down, across),
                     (_as_slice(channels), within_rows, within_columns),
                 )
-        for block, tile in self._tiles(list(pieces)):
+        tiles = self._tiles(list(pieces))
+        first = [*itertools.islice(tiles, 1)]  # A vast tile's working memory must be free by now.
+        planes: NDArray[Any] = np.zeros(shape, self.dtype)
+        if header.source == Source.MASKED_ARRAY:
+            planes = masked_array(planes, np.zeros(shape, bool), header.marker)
+        for block, tile in itertools.chain(first, tiles):
             places, target, source = pieces[block]
             for place in places.tolist():  # All at once would take a copy of the tile.
                 planes[place, :, *target] = tile[frames[place] - block.frames.start, *source]
