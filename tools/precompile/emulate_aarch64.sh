@@ -24,7 +24,7 @@ version=$("${python[@]}" -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 pip install --quiet --target packages --no-deps --only-binary :all: --python-version "$version" \
     --platform manylinux_2_28_aarch64 --platform manylinux_2_17_aarch64 numpy "$wheel"
 
-emulated() { ADIT_KERNELS=library PYTHONPATH="packages:$checkout" "${python[@]}" "$@"; }
+emulated() { ADIT_LIBRARY= ADIT_KERNELS=library PYTHONPATH="packages:$checkout" "${python[@]}" "$@"; }
 emulated -c 'import shared_codec; print(shared_codec.kernel_status())'
 emulated -m tools.conformance
 diff <(emulated -m tools.conformance.digests) <(cd "$checkout" && python3 -m tools.conformance.digests)
