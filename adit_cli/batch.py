@@ -1,6 +1,7 @@
 """Running many conversions at once, and telling how they went."""
 
 import contextlib
+import functools
 import os
 import queue
 import sys
@@ -41,8 +42,10 @@ def run(
     read back.
     """
     jobs, sizes, fates = plan.jobs, {}, {}
-    first_source = {_identity(job.target): job.source for job in reversed(jobs)}
-    sources = {_identity(job.source) for job in jobs}
+    # Windows may spell a path otherwise while its folder is being made, so each is resolved once.
+    identity = functools.cache(_identity)
+    first_source = {identity(job.target): job.source for job in reversed(jobs)}
+    sources = {identity(job.source) for job in jobs}
     fractions, stopped = dict.fromkeys(jobs, 0.0), threading.Event()
 
     def run_job(job: Job) -> list[str]:
@@ -52,12 +55,12 @@ def run(
             fractions[job] = fraction
             show(sum(fractions.values()) / len(fractions))
 
-        target = _identity(job.target)
+        target = identity(job.target)
         if first_source[target] != job.source:
             raise ValueError(f"{job.target} is also the output of {first_source[target]}")
-        if target in sources and target not in (PIPE, _identity(job.source)):
+        if target in sources and target not in (PIPE, identity(job.source)):
             raise ValueError(f"its output {job.target} is another input; name a folder with -o")
-        is_in_place = job.copy is not None and _identity(job.copy) == _identity(job.source)
+        is_in_place = job.copy is not None and identity(job.copy) == identity(job.source)
         if not (is_in_place and job.target == job.copy):
             check_target(job.target, force)
         size = (

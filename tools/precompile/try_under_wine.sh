@@ -44,6 +44,6 @@ windows() { wine ../python/python.exe "$@" 2>&1 < <(:) | cat; }
 ADIT_KERNELS=baseline windows -m tools.conformance
 export ADIT_KERNELS=library
 windows -m tools.conformance
-# The tests on a Dask cluster never end under Wine.
-windows -m pytest -q -m "not checkout and not slow" -k "not (two_processes_write or dask_copies or on_a_cluster)" \
-    tests/{adit_cli,adit_formats,pillow_adit,imageio_adit,skimage_adit,zarr_adit,napari_adit} tests/test_hosts.py
+# Zarr is left out: under Wine, its event loop now and then never wakes.
+windows -m pytest -q -m "not checkout and not slow" -k "not in_zarr" \
+    tests/{adit_cli,adit_formats,pillow_adit,imageio_adit,skimage_adit,napari_adit} tests/test_hosts.py
