@@ -233,10 +233,8 @@ def _names_by_stem(folder: Path) -> dict[str, list[str]]:
 def _job(source: Input, target: Path, beside: Callable[[Path], dict[str, list[str]]]) -> Job:
     if isinstance(source, Url) or source == PIPE:
         return Job(source, target)
-    stem, names = (
-        source.name[: len(source.name) - len(table.suffix_of(source))],
-        beside(source.parent),
-    )
+    stem = source.name[: len(source.name) - len(table.suffix_of(source))]
+    names = beside(source.parent)
     after = [
         name
         for name in names.get(source.name, ())

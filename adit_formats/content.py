@@ -155,10 +155,8 @@ class Request:
     def colours(self, pixels: NDArray[Any], metadata: dict[str, Any], **implied: Any) -> Content:
         """Do as `content` for (..., channels). With loss, a transparent colour becomes alpha."""
         if self.is_lossy and metadata.get("transparency") is not None:
-            pixels, metadata = (
-                adit.pictures.as_colours(pixels, metadata),
-                {**metadata, "transparency": None},
-            )
+            pixels = adit.pictures.as_colours(pixels, metadata)
+            metadata = {**metadata, "transparency": None}
         return self.content(pixels, metadata=metadata, **implied)
 
     def check_size(self, shape: Sequence[int], channels: int, file_size: int) -> None:

@@ -112,7 +112,8 @@ class Frame(NamedTuple):
             records.append(Record(_RECORD.pack(LASZIP, _LASZIP_NUMBER, len(laszip), b""), laszip))
         rest = b"".join(head + data for head, data in records) + self.padding
         fields["format"] = fields["format"] % (COMPRESSED // 2) + COMPRESSED * (laszip is not None)
-        fields["record_count"], fields["points_start"] = len(records), len(self.header) + len(rest)
+        fields["record_count"] = len(records)
+        fields["points_start"] = len(self.header) + len(rest)
         if self.extended or fields["extended_count"]:
             fields["extended_count"] = len(self.extended)
             fields["extended_start"] = points_end if self.extended else 0

@@ -143,7 +143,8 @@ def _moved(opening: bytes, decoded: Decoded) -> bytes:
     fields, step = _header(opening), np.eye(4)
     step[:2, :2] *= decoded.reduce
     step[:2, 3] = np.add(decoded.corner[::-1], (decoded.reduce - 1) / 2)
-    (first, first_code), (second, second_code) = fields.get_qform(True), fields.get_sform(True)
+    first, first_code = fields.get_qform(True)
+    second, second_code = fields.get_sform(True)
     fields["dim"][1:3] = decoded.frames.shape[2:0:-1]
     fields["pixdim"][1:3] *= decoded.reduce
     if first_code:

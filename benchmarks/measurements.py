@@ -69,7 +69,8 @@ def _converted(side: int) -> list[Any]:
     kinds = [scene + _RANDOM.integers(30, size=scene.shape, dtype=np.uint16) for _ in range(37)]
     tiles = (kinds[number % len(kinds)] for number in range((side // _TILE) ** 2))
     with tempfile.TemporaryDirectory() as name:
-        folder, form = Path(name), {"shape": (side, side), "dtype": "u2", "tile": (_TILE, _TILE)}
+        folder = Path(name)
+        form = {"shape": (side, side), "dtype": "u2", "tile": (_TILE, _TILE)}
         tifffile.imwrite(folder / "a.tif", tiles, bigtiff=True, **form)  # type: ignore[arg-type]
         commands = "encode a.tif a.adit --verify", "decode a.adit b.tif"
         runs = [

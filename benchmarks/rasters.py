@@ -165,10 +165,8 @@ def previews(photos: Images, _: Path) -> None:
     }
     table = []
     for name, image in images.items():
-        blob, sizes = (
-            adit.encode(image),
-            [int(rate / bits_per_pixel(1, image)) for rate in (0.25, 1)],
-        )
+        blob = adit.encode(image)
+        sizes = [int(rate / bits_per_pixel(1, image)) for rate in (0.25, 1)]
         scores = [psnr(image, adit.decode(blob, max_bytes=count)) for count in sizes]
         peer = [_point(peers.lossy_jpeg_2000(image, count), image)[1] for count in sizes]
         rates = (

@@ -83,7 +83,8 @@ def _held_out(name: str, depth: Array) -> tuple[object, ...]:
         - depth[is_held]
         for method in ("kriging", "linear")
     ]
-    squares, sizes = np.sqrt(np.square(errors).mean(axis=1)), np.abs(errors).mean(axis=1)
+    squares = np.sqrt(np.square(errors).mean(axis=1))
+    sizes = np.abs(errors).mean(axis=1)
     return name, squares[0] / squares[1], sizes[0] / sizes[1]
 
 

@@ -44,11 +44,10 @@ def _as_records(path: Path, table: adit.Table) -> tuple[NDArray[Any], Any]:
 def _measured(path: Path) -> tuple[Any, ...]:
     table, metadata = read_survey(path)
     records, layout = _as_records(path, table)
-    about, flat = (
-        lazrs.LazVlr.new_for_compression(layout.id, layout.num_extra_bytes),
-        records.view("u1"),
-    )
-    blob, laz = adit.encode(table, metadata=metadata), lazrs.compress_points(about, flat, False)
+    about = lazrs.LazVlr.new_for_compression(layout.id, layout.num_extra_bytes)
+    flat = records.view("u1")
+    blob = adit.encode(table, metadata=metadata)
+    laz = lazrs.compress_points(about, flat, False)
     require(adit.decode_table(blob) == table, "the table comes back")
     theirs = (
         best_time(lambda: lazrs.compress_points(about, flat, False)),

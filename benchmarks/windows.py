@@ -89,7 +89,8 @@ def windows(heights: Array, folder: Path) -> None:
         adit.save(larger, np.tile(heights, (2, 5)), tile_size=TILE, **options)
         jobs = [lambda each=each: adit.load(each, window=WINDOW) for each in (path, larger)]
         require(all(np.array_equal(job(), expected) for job in jobs), "the window is right")
-        times, peaks = [best_time(job, 50) for job in jobs], list(map(peak_memory, jobs))
+        times = [best_time(job, 50) for job in jobs]
+        peaks = list(map(peak_memory, jobs))
         size = path.stat().st_size
         corners = range(0, SIDE, 3 * TILE)
         worst, requests = max(

@@ -76,7 +76,9 @@ class Writer:
         options, metadata = pillow_adit.split_keywords(_without_fps(keywords))
         options["metadata"] = _as_stored(metadata)
         adit.check_options(options)  # A bad option must show now, and not after a long recording.
-        self._keywords, self._options, self._first_is_batch = dict(keywords), options, is_batch
+        self._keywords = dict(keywords)
+        self._options = options
+        self._first_is_batch = is_batch
         if not isinstance(item, adit.Samples):
             # A copy, as the caller may fill the same array with the next frame.
             item = self._stored(

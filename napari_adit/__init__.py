@@ -153,10 +153,8 @@ def _channels(file: adit.LazyArray, axis: int) -> dict[str, Any]:
 
 def _axes(file: adit.LazyArray, channel_axis: int | None) -> dict[str, Any]:
     """Return the names, steps and units of the axes other than the channels'."""
-    attributes, count = (
-        file.metadata.get("attributes") or {},
-        file.ndim - (channel_axis is not None),
-    )
+    attributes = file.metadata.get("attributes") or {}
+    count = file.ndim - (channel_axis is not None)
     names = [
         name for axis, name in enumerate(file.metadata.get("axes") or "") if axis != channel_axis
     ]

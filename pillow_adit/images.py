@@ -50,7 +50,8 @@ def mode_of(description: adit.Description, index: int) -> str:
     """Return Pillow's mode for one frame, or raise an `AditError` that says why there is none."""
     mode = pictures.frame_mode(description, index)
     if mode is None:
-        channels, roles = description.channels, description.metadata.get("channel_roles")
+        channels = description.channels
+        roles = description.metadata.get("channel_roles")
         raise adit.AditError(
             f"Pillow has no mode for {channels} channel{'s' * (channels > 1)} of "
             f"{description.dtype.name}{' without alpha' * bool(roles and 'alpha' not in roles)}; "

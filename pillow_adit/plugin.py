@@ -50,10 +50,8 @@ class AditImageFile(ImageFile.ImageFile):
         self._mode = mode if mode in pictures.LAYOUTS else "F"
         self._frame, self._im, self._exif = frame, None, None
         if self._is_drafted:  # That was for one frame.
-            self._options, self._is_drafted = (
-                {**self._options, "reduce": None, "resample": None},
-                False,
-            )
+            self._options = {**self._options, "reduce": None, "resample": None}
+            self._is_drafted = False
         self._size = self._decoded_size()
         self.palette = images.to_palette(self.mode, properties)
         for key in _INFO_KEYS:

@@ -62,7 +62,9 @@ def krige(
         pixel with a sample at its very centre has that sample's value.
     """
     check_options({"threads": threads})
-    positions, known, sides = np.asarray(points).T, np.asarray(values), check_canvas(shape)
+    positions = np.asarray(points).T
+    known = np.asarray(values)
+    sides = check_canvas(shape)
     if known.ndim not in (1, 2) or positions.shape != (2, len(known)) or not known.size:
         raise ValueError(
             "points must have shape (n, 2) and values (n,) or (n, channels), with n from 1, "

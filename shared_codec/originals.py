@@ -122,10 +122,8 @@ def decode_original(
         request.check_size_in_pieces(
             reader.opening.header, reader.size(), original.size // _PIXEL_BYTES
         )
-        file, pieces = (
-            Spool(),
-            annex.read(Section.ORIGINAL, range(annex.count(Section.ORIGINAL) - 1)),
-        )
+        file = Spool()
+        pieces = annex.read(Section.ORIGINAL, range(annex.count(Section.ORIGINAL) - 1))
         file.expect(original.size)
         remainder.unpack(pieces, remainder.dictionary_of(array.metadata), file, original.size)
         toggle(file, array, spans, scaling)

@@ -122,7 +122,8 @@ def decode_samples(blob: Location, **options: Unpack[SampleOptions]) -> Samples:
     check_names(options, SAMPLE_OPTIONS)
     request = check_request(options)
     with reader_of(blob, request.storage_options) as reader:
-        contents, size = reader.contents(request.max_bytes, request.partial), reader.size()
+        contents = reader.contents(request.max_bytes, request.partial)
+        size = reader.size()
     check_preview(contents, fill=True)
     header = contents.header
     if header.holds(Section.TABLE):

@@ -78,7 +78,8 @@ def _biharmonic(scatter: Scatter, shape: Shape) -> NDArray[Any]:
 
     values, factors = scatter.values, np.divide(shape, scatter.canvas)[:, np.newaxis]
     nearest = ((scatter.positions + 0.5) * factors).astype(np.intp)
-    pixels, size = np.ravel_multi_index(tuple(nearest), shape, "clip"), int(np.prod(shape))
+    pixels = np.ravel_multi_index(tuple(nearest), shape, "clip")
+    size = int(np.prod(shape))
     counts = np.bincount(pixels, minlength=size)
     sums = [np.bincount(pixels, channel, size) for channel in np.atleast_2d(values.T)]
     image = (sums / np.maximum(counts, 1)).T.reshape(*shape, -1)

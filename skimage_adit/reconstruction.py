@@ -64,10 +64,8 @@ def reconstruct(
     if method is not None and method not in METHODS:
         raise ValueError(f"method takes one of {', '.join(METHODS)}, not {method!r}")
     scatters = scatters_of(source, mask, channel_axis)
-    axes, is_points = (
-        len(scatters[0].canvas),
-        isinstance(source, tuple) and not isinstance(source, Points),
-    )
+    axes = len(scatters[0].canvas)
+    is_points = isinstance(source, tuple) and not isinstance(source, Points)
     if shape is not None and (np.shape(shape) != (axes,) or min(shape) < 1):
         raise ValueError(f"shape takes {axes} sides, each at least 1, not {shape!r}")
     sides = scatters[0].canvas if shape is None else tuple(shape)

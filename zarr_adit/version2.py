@@ -39,7 +39,8 @@ class Adit(Codec):
         # Zarr takes what `decode` returns for the chunk's memory, so that order must be kept.
         chunk = chunk.T if chunk.flags.f_contiguous and not chunk.flags.c_contiguous else chunk
         if chunk.dtype.kind not in "biuf" or chunk.itemsize > 8 or not isinstance(buf, np.ndarray):
-            chunk, settings = np.frombuffer(chunk.tobytes(), np.uint8), chunks.Settings()
+            chunk = np.frombuffer(chunk.tobytes(), np.uint8)
+            settings = chunks.Settings()
         if (
             chunk.ndim == 1
         ):  # So a filter leaves it, whose numbers are no longer the array's values.
@@ -57,7 +58,8 @@ class Adit(Codec):
         data = ensure_bytes(buf)
         if not data:
             return ndarray_copy(np.empty(0, np.uint8), out)
-        blob, padding = data[:-_PADDING_BYTES], int.from_bytes(data[-_PADDING_BYTES:], "little")
+        blob = data[:-_PADDING_BYTES]
+        padding = int.from_bytes(data[-_PADDING_BYTES:], "little")
         found = _described(blob)
         return ndarray_copy(chunks.decode(blob, math.prod(found.shape) - padding, found.dtype), out)
 

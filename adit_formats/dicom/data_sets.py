@@ -57,7 +57,8 @@ def strip(header: Mapping[str, Any]) -> dict[str, Any]:
     """Return the header with only what shows and measures the picture, under new UIDs."""
     dataset = opened(header["data_set"])
     _keep_public(dataset)
-    syntax, dataset.file_meta = dataset.file_meta.TransferSyntaxUID, pydicom.FileMetaDataset()
+    syntax = dataset.file_meta.TransferSyntaxUID
+    dataset.file_meta = pydicom.FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = syntax
     identify(dataset, "StudyInstanceUID", "SeriesInstanceUID")
     return {**header, "data_set": saved(dataset)}

@@ -102,7 +102,8 @@ class Source(NamedTuple):
         return content.with_layout(omitted=[pixels], notes={"element": element, "pixels": pixels})
 
     def _spans(self, shape: tuple[int, ...], has_channels: bool) -> list[adit.Span]:
-        is_big, order = not self.syntax.is_little_endian and self.bits > 1, list(range(len(shape)))
+        is_big = not self.syntax.is_little_endian and self.bits > 1
+        order = list(range(len(shape)))
         if self.is_planar and has_channels:
             order.insert(-2, order.pop())
         if not (self.is_subsampled and has_channels):

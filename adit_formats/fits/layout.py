@@ -12,14 +12,9 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_formats import spans
-from adit_formats.content import (
-    Content,
-)
+from adit_formats.content import Content
 from adit_formats.fits.units import opened, without_checksums
-from adit_formats.fits.values import (
-    as_stored,
-    scaling_of,
-)
+from adit_formats.fits.values import as_stored, scaling_of
 
 #: These cards describe the table of compressed tiles.
 _OF_THE_TABLE = re.compile(r"NAXIS[12]|PCOUNT|THEAP|TFIELDS|T(TYPE|FORM)\d+|Z(NAME|VAL)\d+")
@@ -29,10 +24,8 @@ def located(
     content: Content, images: list[Any], stored: NDArray[Any], is_physical: bool, source: Any
 ) -> Content:
     """Return the content with its layout."""
-    places, (bits, scale, zero, blank) = (
-        [unit.fileinfo() for unit in images],
-        scaling_of(images[0].header),
-    )
+    places = [unit.fileinfo() for unit in images]
+    bits, scale, zero, blank = scaling_of(images[0].header)
     if any(isinstance(unit, fits.CompImageHDU) for unit in images):
         if stored.dtype.kind == "f" or not all(
             _comes_back(unit, own, source) for unit, own in zip(images, stored, strict=True)
@@ -54,7 +47,8 @@ def located(
         if is_scaled
         else None
     )
-    flipped, found = (1 << abs(bits) - 1) * bool(is_physical and zero and not is_scaled), []
+    flipped = (1 << abs(bits) - 1) * bool(is_physical and zero and not is_scaled)
+    found = []
     for number, place in enumerate(places):
         span = spans.whole(stored.shape[1:], place["datLoc"], abs(bits), True)._replace(
             flipped=flipped

@@ -8,22 +8,10 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from adit_formats.arrays import array_at
-from adit_formats.content import (
-    MAX_HEADER_BYTES,
-    MAX_PAGES,
-    Content,
-    Request,
-    trailing,
-    unzipped,
-)
+from adit_formats.content import MAX_HEADER_BYTES, MAX_PAGES, Content, Request, trailing, unzipped
 from adit_formats.fits.layout import located
 from adit_formats.fits.units import opened, without_checksums
-from adit_formats.fits.values import (
-    as_physical,
-    bounded_in_steps,
-    scaling_of,
-    stored_type,
-)
+from adit_formats.fits.values import as_physical, bounded_in_steps, scaling_of, stored_type
 from shared_codec import pictures
 
 

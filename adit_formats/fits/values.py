@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adit_formats.arrays import converted, in_blocks
-from adit_formats.content import (
-    Content,
-)
+from adit_formats.content import Content
 
 _MARGIN = 0.01  # Of a step, for the rounding of floats.
 
@@ -87,7 +85,8 @@ def bounded_in_steps(content: Content, header: Any) -> Content:
     if (ladder := content.options.get("max_error")) is None:
         return content
     *earlier, bound = np.ravel(ladder).tolist()
-    step, margin = abs(header.get("BSCALE", 1)), -_MARGIN if "BLANK" in header else 0.5 - _MARGIN
+    step = abs(header.get("BSCALE", 1))
+    margin = -_MARGIN if "BLANK" in header else 0.5 - _MARGIN
     # A value that rounds to BLANK moves to the step beside that, so there a half is too much.
     steps = max(math.floor(bound / step) + margin, 0.5 - _MARGIN)
     return content._replace(

@@ -8,18 +8,10 @@ from astropy.io import fits
 
 import shared_codec as adit
 from adit_formats.arrays import bytes_of
-from adit_formats.content import (
-    WAY_OUT,
-    Warn,
-    warn_of_lost,
-    zipped,
-)
+from adit_formats.content import WAY_OUT, Warn, warn_of_lost, zipped
 from adit_formats.decoded import Decoded
 from adit_formats.fits.units import without_checksums
-from adit_formats.fits.values import (
-    as_stored,
-    stored_type,
-)
+from adit_formats.fits.values import as_stored, stored_type
 
 _BLOCK_BYTES = 2880
 

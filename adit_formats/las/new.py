@@ -11,14 +11,8 @@ from numpy.typing import NDArray
 
 import shared_codec as adit
 from adit_formats.content import Runs, Warn, warn_of_lost
-from adit_formats.las.records import (
-    AXES,
-    PLAIN_FORMAT,
-)
-from adit_formats.las_frame import (
-    Frame,
-    read_frame,
-)
+from adit_formats.las.records import AXES, PLAIN_FORMAT
+from adit_formats.las_frame import Frame, read_frame
 from adit_formats.points.model import exact_values
 
 _COLOURED_FORMAT, _MOST_DECIMALS, _LONGEST_NAME = 7, 9, 32
@@ -56,7 +50,8 @@ def new_frame(
                 f"LAS holds only finite coordinates, and {name!r} has others; write .csv"
             )
         digits = min(decimals[name], math.floor(math.log10((1 << 31) / (most - least + 2))))
-        header.scales[axis], header.offsets[axis] = float(f"1e{-digits}"), math.floor(least)
+        header.scales[axis] = float(f"1e{-digits}")
+        header.offsets[axis] = math.floor(least)
         if digits < decimals[name] or digits > _MOST_DECIMALS:
             warn(f"not kept: the digits of {name!r} below {header.scales[axis]:g}")
 

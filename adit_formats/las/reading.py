@@ -10,12 +10,7 @@ import numpy as np
 
 import shared_codec as adit
 from adit_formats.content import Content, FileBytes, Request, Runs, trailing
-from adit_formats.las.records import (
-    RUN_BYTES,
-    parsed,
-    table_of,
-    tamed,
-)
+from adit_formats.las.records import RUN_BYTES, parsed, table_of, tamed
 from adit_formats.las_frame import (
     COMPRESSED,
     PROJECTION,
@@ -37,7 +32,9 @@ def read(stream: IO[bytes], request: Request) -> Content:
     request.pick(["the points"])
     frame, laszip, end = read_frame(stream)
     fields, header = frame.fields(), parsed(frame)
-    start, count, layout = int(fields["points_start"]), point_count(fields), header.point_format
+    start = int(fields["points_start"])
+    count = point_count(fields)
+    layout = header.point_format
     tail = sum(len(head) + len(data) for head, data in frame.extended)
     is_whole = laszip is None and start + count * layout.size + tail == stream.seek(0, io.SEEK_END)
     is_whole = (
@@ -108,7 +105,10 @@ def strip(header: Mapping[str, Any]) -> dict[str, Any]:
     """Return the header with only what places the points and gives their values a meaning."""
     frame = Frame.stored_in(header)
     fields = frame.fields()
-    fields["project"], fields["date"], fields["system"], fields["software"] = bytes(16), 0, b"", b""
+    fields["project"] = bytes(16)
+    fields["date"] = 0
+    fields["system"] = b""
+    fields["software"] = b""
     kept = [
         [each for each in own if each.user in (PROJECTION, SPECIFICATION) and each.number != _NOTES]
         for own in frame[1::2]

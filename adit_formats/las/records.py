@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import shared_codec as adit
-from adit_formats.las_frame import (
-    Frame,
-)
+from adit_formats.las_frame import Frame
 
 AXES = "X", "Y", "Z"
 RUN_BYTES = 8 << 20

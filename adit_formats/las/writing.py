@@ -13,18 +13,8 @@ from numpy.typing import NDArray
 import shared_codec as adit
 from adit_formats.content import Runs, Warn
 from adit_formats.las.new import new_frame
-from adit_formats.las.records import (
-    AXES,
-    PLAIN_FORMAT,
-    RUN_BYTES,
-    parsed,
-    records_of,
-)
-from adit_formats.las_frame import (
-    COMPRESSED,
-    Frame,
-    point_count,
-)
+from adit_formats.las.records import AXES, PLAIN_FORMAT, RUN_BYTES, parsed, records_of
+from adit_formats.las_frame import COMPRESSED, Frame, point_count
 
 
 def write(

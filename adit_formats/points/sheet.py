@@ -83,7 +83,8 @@ class Sheet:
         self.missing: dict[int, set[str]] = defaultdict(set)
         self._filled: set[int] = set()
         names = "".join(map(self.head.name, self.kept))
-        self.is_in_doubt, self._is_scanning = self._is_unsure and not names.isascii(), True
+        self.is_in_doubt = self._is_unsure and not names.isascii()
+        self._is_scanning = True
         self.rows = sum(len(block.lines) for block in self.blocks())
         self._is_scanning = False
         for column in self._long_integers:
@@ -149,7 +150,8 @@ class Sheet:
 
     def _data_rows(self, block: list[str], lines: Lines) -> list[Row]:
         header, data = self.head.header, []
-        top, ends_in_text = header.line if header else 0, self._width - 1 not in self._numeric
+        top = header.line if header else 0
+        ends_in_text = self._width - 1 not in self._numeric
         for row in text.split_rows(block, lines, self._delimiter, ends_in_text):
             marked = row.as_data if row.line > top else None
             if marked and layout.is_marked_data(

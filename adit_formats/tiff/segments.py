@@ -200,10 +200,8 @@ class Recoder:
 def compressed(page: Any, values: NDArray[Any]) -> bytes:
     """Return a segment's samples, (depth, h, w, samples), as a page compresses them."""
     if page.compression in _OF_PICTURES:
-        options, picture = (
-            _OF_PICTURES[page.compression],
-            values[0].squeeze(2) if values.shape[3] == 1 else values[0],
-        )
+        options = _OF_PICTURES[page.compression]
+        picture = values[0].squeeze(2) if values.shape[3] == 1 else values[0]
         if page.compression == COMPRESSION.LERC:
             options = options | {
                 "compression": _AFTER_LERC[page.tags.valueof(_LERC_PARAMETERS, (4, 0))[1]]
@@ -232,10 +230,8 @@ def _deflated(page: Any, values: NDArray[Any]) -> Any:
 
 def _as_fax(page: Any, values: NDArray[Any]) -> bytes:
     """Have Pillow write one strip, since imagecodecs only reads these."""
-    stream, options = (
-        io.BytesIO(),
-        {code: page.tags[code].value for code in (292, 293) if code in page.tags},
-    )
+    stream = io.BytesIO()
+    options = {code: page.tags[code].value for code in (292, 293) if code in page.tags}
     image = Image.fromarray(values[0, ..., 0].astype(bool))
     image.save(
         stream,

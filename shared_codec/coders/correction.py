@@ -46,7 +46,8 @@ class _Model(NamedTuple):
 
 def encode(values: Values, current: Values, max_error: float) -> tuple[bytes, Values]:
     """Return a payload that takes flat `current` within `max_error` of `values`; and the result."""
-    wanted, present = to_ordinals(values).astype(np.uint64), to_ordinals(current).astype(np.uint64)
+    wanted = to_ordinals(values).astype(np.uint64)
+    present = to_ordinals(current).astype(np.uint64)
     differences = (wanted - present).view(np.int64)
     common = int(np.bitwise_or.reduce(differences.view(np.uint64)))
     step = min(common & -common or 1, 1 << 62)
@@ -110,7 +111,8 @@ def _code_numbers(
         ):
             number, outcome = state.last, 1
         else:
-            number, outcome = _code_nonzero(coder, model.lengths[contexts[place]], number), 2
+            number = _code_nonzero(coder, model.lengths[contexts[place]], number)
+            outcome = 2
             state.last = number
         if exhausted(coder):
             return False

@@ -90,7 +90,8 @@ def _code(stream: Stream, job: _Job) -> int:
 @inline
 def _follow(job: _Job, first: int, count: int, channel: int, is_decoding: bool) -> None:
     """Go along one channel of a block, from its codes to their numbers or back."""
-    step, code = 2 * job.bound + 1, int(np.int64(job.codes[first - 1, channel] if first else 0))
+    step = 2 * job.bound + 1
+    code = int(np.int64(job.codes[first - 1, channel] if first else 0))
     for listed in range(count):
         if not is_decoding:
             steps = (job.codes[first + listed, channel] - code + job.bound) // step

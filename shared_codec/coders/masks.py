@@ -91,7 +91,8 @@ def decode_holes(
     """Undo `encode_holes`. Where the payload is cut, all is a hole, as no sample is known yet."""
     reader = FieldReader(payload)
     try:
-        role, value = Role(reader.varint("the role of holes", max(Role))), read_value(reader, dtype)
+        role = Role(reader.varint("the role of holes", max(Role)))
+        value = read_value(reader, dtype)
     except OutOfBytesError:
         if complete:
             raise

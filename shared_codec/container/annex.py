@@ -75,7 +75,8 @@ class Annex:
                 self._pieces[1 << bit] = [self._next_piece(directory) for _ in range(count)]
 
     def _next_piece(self, directory: FieldReader) -> _Piece:
-        start, self.end = self.end, self.end + directory.varint("a piece's size", MAX_FILE_BYTES)
+        start = self.end
+        self.end = self.end + directory.varint("a piece's size", MAX_FILE_BYTES)
         return _Piece(start, self.end, *_CHECKSUM.unpack(directory.take(_CHECKSUM.size)))
 
     def count(self, section: int) -> int:

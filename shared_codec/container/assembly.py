@@ -118,12 +118,10 @@ class Assembly:
         wants_index: bool = False,
         keep: Callable[[bytes], Bytes] = bytes,
     ) -> None:
-        self._header, self._metadata, self._wants_index, self._keep = (
-            header,
-            metadata,
-            wants_index,
-            keep,
-        )
+        self._header = header
+        self._metadata = metadata
+        self._wants_index = wants_index
+        self._keep = keep
         self._streams: dict[int, _Stream] = {}
         self._only: list[Record] = []  # Those of a file without parts.
         self._sizes: list[int] = []
@@ -157,10 +155,8 @@ class Assembly:
 
     def pieces(self) -> Iterator[bytes]:
         """Yield the file, once it has all its parts."""
-        metadata, header = (
-            self._metadata,
-            write_header(self._header._replace(has_parts=bool(self._streams))),
-        )
+        metadata = self._metadata
+        header = write_header(self._header._replace(has_parts=bool(self._streams)))
         if not self._streams:
             return iter(
                 [
@@ -182,7 +178,8 @@ class Assembly:
 
     def _interleaved(self) -> tuple[list[RecordHeader], Iterable[bytes], bytes]:
         """Return a record for each common bound and one for the rest, their bytes and any index."""
-        parts, count = self._streams.values(), self._header._replace(has_parts=True).stream_count
+        parts = self._streams.values()
+        count = self._header._replace(has_parts=True).stream_count
         tightest = max(min(part.promises, default=math.inf) for part in parts)
         promised = {bound for part in parts for bound in part.promises if bound >= tightest}
         bounds = sorted(promised, reverse=True)

@@ -21,7 +21,8 @@ class Folding(NamedTuple):
 
     def shape(self, header: Header) -> tuple[int, ...]:
         """Return the shape of the user's array."""
-        frame, place = header.of_one_frame().shape, len(self.lengths) - self.after_channels
+        frame = header.of_one_frame().shape
+        place = len(self.lengths) - self.after_channels
         if self.after_channels:
             return *self.lengths[:place], frame[0], *self.lengths[place:], *frame[1:]
         return *self.lengths, *frame

@@ -199,7 +199,8 @@ def verify(source: Location, *, storage_options: StorageOptions | None = None) -
 
 def _facts(contents: Contents) -> dict[str, Any]:
     header, record, folding = contents.header, contents.metadata, contents.folding
-    marker, payload = header.nodata, record.payload if record and record.complete else b""
+    marker = header.nodata
+    payload = record.payload if record and record.complete else b""
     bounds = metadata.split(payload).get(metadata.TOLERANCE_TAG)
     shared = ("dtype", "method", "height", "width", "channels", "frames", "is_stack")
     return {name: getattr(header, name) for name in shared} | {

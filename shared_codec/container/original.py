@@ -169,10 +169,8 @@ def write_recipe(recipe: Recipe) -> bytes:
     (suffix, size, is_whole, sha256, notes), spans, scaling = recipe
     if not _SUFFIX.fullmatch(suffix.encode()):
         raise ValueError(f"a suffix takes up to 16 small letters, digits and dots, not {suffix!r}")
-    flags, text = (
-        _IS_WHOLE * is_whole + _IS_SCALED * bool(scaling),
-        notes and attributes.write(notes),
-    )
+    flags = _IS_WHOLE * is_whole + _IS_SCALED * bool(scaling)
+    text = notes and attributes.write(notes)
     steps = np.diff(spans, axis=0, prepend=0).astype("<i8")
     return b"".join(
         [
@@ -187,10 +185,8 @@ def read_recipe(annex: Annex, shape: Sequence[int]) -> Recipe:
     """Read and check the outline of a file's original, whose array has this shape."""
     reader = FieldReader(next(annex.read(Section.ORIGINAL, [annex.count(Section.ORIGINAL) - 1])))
     flags = reader.varint("an original's flags", _IS_WHOLE + _IS_SCALED)
-    size, width = (
-        reader.varint("an original's size", MAX_FILE_BYTES),
-        FIRST_AXIS + PER_AXIS * len(shape),
-    )
+    size = reader.varint("an original's size", MAX_FILE_BYTES)
+    width = FIRST_AXIS + PER_AXIS * len(shape)
     lengths = reader.varint("a suffix"), reader.varint("the notes on an original")
     count = reader.varint("the number of spans", MAX_SPAN_FIELDS // width)
     sha256, suffix, text = map(reader.take, (_HASH_BYTES, *lengths))

@@ -56,10 +56,8 @@ def paint(canvas: Pixels, block: Part, contents: AnyParts, request: Request) -> 
 
 def _overlap(first: range, second: range, reduce: int) -> tuple[slice, slice]:
     """Return where two spans overlap, as an index into each once it is reduced."""
-    start, stop = (
-        max(first.start, second.start) // reduce,
-        -(-min(first.stop, second.stop) // reduce),
-    )
+    start = max(first.start, second.start) // reduce
+    stop = -(-min(first.stop, second.stop) // reduce)
     own, other = first.start // reduce, second.start // reduce
     return slice(start - own, stop - own), slice(start - other, stop - other)
 
@@ -95,7 +93,9 @@ def decode_part(
     contents: AnyParts, number: int, request: Request, finds_missing: bool = False
 ) -> Pixels:
     """Return a part, reduced as far as parts are; if asked, with where there is no sample."""
-    header, records, reduce = contents.header, contents.records_of(number), request.part_reduction
+    header = contents.header
+    records = contents.records_of(number)
+    reduce = request.part_reduction
     is_averaged = reduce > 1 and request.resample != "nearest"
     looks = looks_of(contents, header.part(number).frames) if is_averaged else []
     if is_averaged and set(looks) == {Look()}:

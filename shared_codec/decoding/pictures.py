@@ -11,14 +11,7 @@ from shared_codec.container.arrays import as_planes, from_planes, native
 from shared_codec.container.header import Header, Part, Scalar, Source
 from shared_codec.container.limits import MAX_PART_SAMPLES
 from shared_codec.container.metadata import picture_properties
-from shared_codec.decoding.canvas import (
-    AnyParts,
-    Pixels,
-    copy_planes,
-    decode_part,
-    looks_of,
-    paint,
-)
+from shared_codec.decoding.canvas import AnyParts, Pixels, copy_planes, decode_part, looks_of, paint
 from shared_codec.decoding.filling import fill_holes
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.scattered import Scattered, decode_scattered

@@ -78,7 +78,8 @@ def _in_raster_order(found: list[tuple[NDArray[np.int64], Values]], header: Head
 
 def _of_sample_set(contents: Contents, max_pixels: float) -> Scattered:
     header, records = contents.header, joined(contents.body)
-    dtype, shape = native(header.dtype), (1, header.channels, header.height, header.width)
+    dtype = native(header.dtype)
+    shape = (1, header.channels, header.height, header.width)
     value_map = default_map(dtype)
     if records and records[0].kind.is_values:
         first = records.pop(0)

@@ -74,7 +74,8 @@ def from_coarse_levels(
     level = coders.pyramid.decode_level(layer, state.code_shape, halvings)
     if level is None or (resample == "mean" and _is_rough(level, reduce >> halvings)):
         return None
-    looks, centred = [Look()] * len(level.planes), _recentred(level.planes, 1 << halvings)
+    looks = [Look()] * len(level.planes)
+    centred = _recentred(level.planes, 1 << halvings)
     means = reduced(centred, reduce, looks, Absent(), 1 << halvings)
     codes = Estimate(means.values.astype(np.int32, copy=False), FRACTION_BITS).rounded()
     values = picture_of(state.value_map, codes.clip(level.lowest, level.highest, out=codes))

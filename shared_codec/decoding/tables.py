@@ -116,7 +116,9 @@ class Selection:
         return result
 
     def _in_box(self, batch: range) -> list[NDArray[Any]]:
-        box, count, columns = self._box, self._outline.rows_in(batch), self._outline.columns
+        box = self._box
+        count = self._outline.rows_in(batch)
+        columns = self._outline.columns
         assert box
 
         def inside(job: tuple[int, memoryview]) -> list[NDArray[Any]]:

@@ -15,12 +15,7 @@ from shared_codec.container.header import TILE_UNIT
 from shared_codec.decoding.memory import fits_memory
 from shared_codec.encoding.coder_choice import meshes, plan
 from shared_codec.encoding.preparation import tolerance
-from shared_codec.encoding.preparation.job import (
-    Job,
-    Parts,
-    frames_of,
-    job_for,
-)
+from shared_codec.encoding.preparation.job import Job, Parts, frames_of, job_for
 from shared_codec.encoding.preparation.source import Block, for_loss
 from shared_codec.encoding.rate_control import by_quality, by_size
 from shared_codec.encoding.rate_control.parts import LossyParts
@@ -97,7 +92,8 @@ def encode_groups(job: Job, groups: range) -> list[list[Layer] | Singly]:
 
 
 def _encode_part(job: Job, number: int) -> list[Layer] | Singly:
-    block, options = job.block(number), replace(job.options, has_parts=job.header.part_count > 1)
+    block = job.block(number)
+    options = replace(job.options, has_parts=job.header.part_count > 1)
     if not options.tolerance:
         return _together_or_singly(job, block, options)
     block, error = tolerance.rounded(block, options)

@@ -104,7 +104,8 @@ def _corrected(
     layers: list[Layer], values: Values, quantised: Quantised, ladder: tuple[float, ...]
 ) -> list[Layer]:
     """Return the layers with a correction for each bound that the values so far miss."""
-    current, wanted = quantised.value_map.values(quantised.codes).ravel(), values.ravel()
+    current = quantised.value_map.values(quantised.codes).ravel()
+    wanted = values.ravel()
     error = quantised.tolerance if np.isfinite(values).all() else math.inf
     is_exact = quantised.is_exact and error == 0
     for bound in ladder:

@@ -17,12 +17,7 @@ from shared_codec.container.limits import MAX_FRAMES
 from shared_codec.decoding.pictures import decode_picture
 from shared_codec.decoding.request import Request
 from shared_codec.encoding import files
-from shared_codec.encoding.preparation.job import (
-    Job,
-    header_of,
-    region_planes,
-    suited_to_metadata,
-)
+from shared_codec.encoding.preparation.job import Job, header_of, region_planes, suited_to_metadata
 from shared_codec.encoding.preparation.slicing import planes_of
 from shared_codec.encoding.preparation.tolerance import with_noise
 from shared_codec.encoding.rate_control import by_size

@@ -55,7 +55,8 @@ def _rough_order(points: Points) -> NDArray[np.intp]:
         y = (np.arange(len(x)) == len(y)).astype(np.int32)
         codes = np.concatenate([codes, codes[:1]])
     numbering = insertion_order(x, y)
-    mesh, codes = delaunay.new_triangulation(x[numbering], y[numbering]), codes[numbering]
+    mesh = delaunay.new_triangulation(x[numbering], y[numbering])
+    codes = codes[numbering]
     delaunay.insert_all(mesh, np.arange(len(x)))
     hole, codes = new_hole(mesh), np.require(codes, np.int32, ["C", "W"])
 

@@ -58,10 +58,8 @@ def new_target(
     hull_y: NDArray[np.int32],
 ) -> Target:
     """Prepare a picture for meshes whose hull has these corners, as `hull_corners` orders them."""
-    picture, valid = (
-        np.require(picture, np.int32, ["C", "W"]),
-        np.require(valid, np.bool_, ["C", "W"]),
-    )
+    picture = np.require(picture, np.int32, ["C", "W"])
+    valid = np.require(valid, np.bool_, ["C", "W"])
     height, width, channels = picture.shape
     code_sums = np.empty((height, width + 1, channels, 2), np.int64)
     valid_sums = np.empty((0 if valid.all() else height, width + 1, 3), np.int64)
@@ -222,23 +220,19 @@ def triangle_system(target: Target, a: Position, b: Position, c: Position) -> Gr
     sides = first, second, third
 
     # Move the origin to a while the sums are still exact; overflows on the way cancel.
-    count, far_x, far_y = (
-        _total(target, sides, _COUNT),
-        _total(target, sides, _X),
-        _total(target, sides, _Y),
-    )
+    count = _total(target, sides, _COUNT)
+    far_x = _total(target, sides, _X)
+    far_y = _total(target, sides, _Y)
     sum_x, sum_y = far_x - a[0] * count, far_y - a[1] * count
     sum_xx = float(_total(target, sides, _XX) - a[0] * (far_x + sum_x))
     sum_xy = float(_total(target, sides, _XY) - a[0] * far_y - a[1] * sum_x)
     sum_yy = float(_total(target, sides, _YY) - a[1] * (far_y + sum_y))
 
     # The weights of b and c, times the area, rise by these for each column and row.
-    b_x, b_y, c_x, c_y = (
-        float(c[1] - a[1]),
-        float(a[0] - c[0]),
-        float(a[1] - b[1]),
-        float(b[0] - a[0]),
-    )
+    b_x = float(c[1] - a[1])
+    b_y = float(a[0] - c[0])
+    c_x = float(a[1] - b[1])
+    c_y = float(b[0] - a[0])
     per_area = 1.0 / cross(a, b, c)
     for channel in range(len(target.loads)):
         short_loop()

@@ -76,7 +76,8 @@ def relocate_vertices(
                 )
             change = _try_position(surface, space, point, near)
             if change < least:
-                best, least = point, change + (tolerances[index] if attempt < 0 else 0.0)
+                best = point
+                least = change + (tolerances[index] if attempt < 0 else 0.0)
                 for channel in range(len(space.trial)):
                     short_loop()
                     surface.values[vertex, channel] = space.trial[channel]

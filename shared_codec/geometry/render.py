@@ -98,7 +98,9 @@ class Renderer:
         if len(values) == 1 or not pixels.size:
             pixels[:] = values[0]
             return pixels
-        mesh, triangles, canvas = self._mesh, self._triangles, _new_canvas(pixels, columns, rows)
+        mesh = self._mesh
+        triangles = self._triangles
+        canvas = _new_canvas(pixels, columns, rows)
         done = row = 0
         while done < len(triangles):
             checkpoint()
@@ -234,7 +236,9 @@ def _draw_sliver(
     a, b, c = corners
     at_a, at_b, at_c = position_of(mesh, a), position_of(mesh, b), position_of(mesh, c)
     mirrored = outline_of((at_a[1], at_a[0]), (at_b[1], at_b[0]), (at_c[1], at_c[0]))
-    (first, end), area, work = _columns_across(canvas, at_a, at_b, at_c), cross(at_a, at_b, at_c), 0
+    first, end = _columns_across(canvas, at_a, at_b, at_c)
+    area = cross(at_a, at_b, at_c)
+    work = 0
     for column in range(first, end):
         x = int(np.int64(canvas.columns.coordinates[column]))
         start, stop = span(mirrored, x)

@@ -106,7 +106,8 @@ def _open() -> ctypes.PyDLL:
     table = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
     table += map(id, _PYTHON_OBJECTS)
     handle.adit_start((ctypes.c_void_p * len(table))(*table))
-    handle.adit_bind.argtypes, handle.adit_bind.restype = [ctypes.py_object], ctypes.py_object
+    handle.adit_bind.argtypes = [ctypes.py_object]
+    handle.adit_bind.restype = ctypes.py_object
     handle.adit_level_name.restype = ctypes.c_char_p
     return handle
 

@@ -56,7 +56,8 @@ def channels_last(frame: NDArray[Any], description: "Description") -> NDArray[An
 
 def with_frame_axes(frames: NDArray[Any], description: "Description") -> NDArray[Any]:
     """Return a stack of decoded frames with the axes that the file's whole array has."""
-    count, axis = len(description.shape) - len(description.frame_shape), description.channel_axis
+    count = len(description.shape) - len(description.frame_shape)
+    axis = description.channel_axis
     if count < 2:
         return frames
     lengths = [side for place, side in enumerate(description.shape) if place != axis][:count]

@@ -101,7 +101,8 @@ def _windows(array: Any, channel_axis: int | None, in_pairs: bool) -> Iterator[N
 @np.errstate(all="ignore")
 def _measured(frames: NDArray[Any], nodata: float | None) -> Reals:
     """Return each block's mean, and its variances at low and at high frequencies."""
-    values, is_left_out = np.ma.getdata(frames).astype(np.float64), holes_in(frames, nodata)
+    values = np.ma.getdata(frames).astype(np.float64)
+    is_left_out = holes_in(frames, nodata)
     for end in (
         values.min(initial=np.inf, where=~is_left_out),
         values.max(initial=-np.inf, where=~is_left_out),
@@ -115,7 +116,8 @@ def _measured(frames: NDArray[Any], nodata: float | None) -> Reals:
     basis /= np.linalg.norm(basis, axis=1, keepdims=True)
     energies = np.square(basis @ _blocks(plane) @ basis.T)
     frequency = np.add.outer(places, places)
-    low, high = (frequency > 0) & (frequency < _HIGH_FREQUENCY), frequency >= _HIGH_FREQUENCY
+    low = (frequency > 0) & (frequency < _HIGH_FREQUENCY)
+    high = frequency >= _HIGH_FREQUENCY
     means = _blocks(values.mean(axis=0)).mean(axis=(1, 2))
     found = np.column_stack([means, energies[:, low].mean(axis=1), energies[:, high].mean(axis=1)])
     found[:, 1:] *= (

@@ -36,7 +36,8 @@ def reduced_area(area: Sequence[slice | range], factor: int) -> tuple[slice, sli
 def blocks(array: Any) -> Iterator[tuple[slice, ...]]:
     """Yield boxes of some megabytes that cover an array: in order, or in any ``chunks`` it has."""
     shape, chunks = array.shape, getattr(array, "chunks", None)
-    units, most = chunks or [1] * array.ndim, _BLOCK_SAMPLES * (_TILES_AT_ONCE if chunks else 1)
+    units = chunks or [1] * array.ndim
+    most = _BLOCK_SAMPLES * (_TILES_AT_ONCE if chunks else 1)
     sides = list(shape)
     for axis, unit in enumerate(units):
         others = math.prod(sides) // sides[axis]

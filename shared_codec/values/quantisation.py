@@ -243,10 +243,8 @@ def _tabulated(
     if places.max() <= MAX_CODE:
         indices = places.astype(np.intp)
         is_used = np.bincount(indices.ravel()) > 0
-        used, codes = (
-            np.flatnonzero(is_used),
-            (np.cumsum(is_used, dtype=np.int32) - 1).take(indices),
-        )
+        used = np.flatnonzero(is_used)
+        codes = (np.cumsum(is_used, dtype=np.int32) - 1).take(indices)
     elif len(used := _places_in_use(places)) <= MAX_TABLE_ENTRIES:
         codes = np.searchsorted(used, places).astype(np.int32)
     if len(used) > MAX_TABLE_ENTRIES:

@@ -93,11 +93,9 @@ def _stored(values: NDArray[Any], span: NDArray[np.int64], scaling: Scaling | No
 def _toggle_stretch(
     file: IO[bytes], offset: int, stored: NDArray[Any], span: NDArray[np.int64]
 ) -> None:
-    bits, is_big, strides = (
-        int(span[BITS]),
-        bool(span[IS_BIG_ENDIAN]),
-        along_axes(span, STRIDE).tolist(),
-    )
+    bits = int(span[BITS])
+    is_big = bool(span[IS_BIG_ENDIAN])
+    strides = along_axes(span, STRIDE).tolist()
     reach = _reach(stored.shape, strides)
     first = (offset + sum(min(each, 0) for each in reach)) // 8
     end = -(-(offset + sum(max(each, 0) for each in reach) + bits) // 8)

@@ -26,7 +26,8 @@ __all__ = [
 
 def get_requires_for_build_wheel(config_settings: dict[str, Any] | None = None) -> list[str]:
     """Return what building a wheel needs. numba is not pinned: a pin could fail an install."""
-    needed, target = build.get_requires_for_build_wheel(config_settings), targets.chosen()
+    needed = build.get_requires_for_build_wheel(config_settings)
+    target = targets.chosen()
     if target is None or os.environ.get("ADIT_KERNELS") == "numba":
         return needed
     zig = "ziglang>=0.17,<0.18"  # The link for Windows calls its inner tools.

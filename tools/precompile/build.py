@@ -86,7 +86,8 @@ def _compile(target: Target, jobs: list[_Job]) -> None:
     for job in jobs:
         is_geometric = "mesh" in job.name or "geometry" in job.name
         groups["geometry" if is_geometric else job.name.rsplit(".", 2)[0]].append(job)
-    workers, spawner = min(default_threads(), _MAX_WORKERS), multiprocessing.get_context("spawn")
+    workers = min(default_threads(), _MAX_WORKERS)
+    spawner = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(workers, spawner, _aim_numba, (host.processors[-1],)) as pool:
         work = functools.partial(_compile_group, target)
         list(pool.map(work, sorted(groups.values(), key=len, reverse=True)))
@@ -106,7 +107,8 @@ def _compile_group(target: Target, jobs: list[_Job]) -> None:
         if not (bitcode := job.stem.with_suffix(".bc")).exists():
             shared_codec.write_file(bitcode, lower(job.name, job.arguments))
         for level, path in enumerate(job.objects(target)):
-            symbol, processor = library.symbol(job.name, level), target.processors[level]
+            symbol = library.symbol(job.name, level)
+            processor = target.processors[level]
             shared_codec.write_file(path, emit(bitcode.read_bytes(), symbol, target, processor))
 
 
@@ -125,7 +127,8 @@ def emit(bitcode: bytes, symbol: str, target: Target, processor: str) -> bytes:
     module = binding.parse_bitcode(bitcode)
     module.triple, module.data_layout = target.triple, str(machine.target_data)
     if processor != avx2.PROCESSOR:
-        module, passes = avx2.with_twins(module), binding.create_new_module_pass_manager()
+        module = avx2.with_twins(module)
+        passes = binding.create_new_module_pass_manager()
         passes.add_always_inliner_pass()
         passes.run(module, binding.create_pass_builder(machine, binding.PipelineTuningOptions()))
     for value in (module.get_function(ENTRY), module.get_global_variable(SIGNATURE)):

@@ -90,10 +90,8 @@ def examples(work: Workspace, codes: Planes) -> Iterator[tuple[Key, Real, Real, 
         inputs = work.sheets[places[:, None] + offsets * (offsets != ABSENT)] * (offsets != ABSENT)
         near, inputs = inputs[:, : taps.NEAREST_TAPS], inputs.astype(float)
         inputs[:, taps.SKEW] = near.sum(axis=1) - 2 * (near.min(axis=1) + near.max(axis=1))
-        inputs[:, taps.SPREAD], inputs[:, taps.BIAS] = (
-            np.ptp(near, axis=1) / step,
-            1 << linear.ERROR_BITS,
-        )
+        inputs[:, taps.SPREAD] = np.ptp(near, axis=1) / step
+        inputs[:, taps.BIAS] = 1 << linear.ERROR_BITS
         # The true values: with a bound, the decoded ones lean towards the present prediction.
         y, x = 2 * rows + taps.ROW_OF[band] << number, 2 * columns + taps.COLUMN_OF[band] << number
         values = codes[0, (1, 0, 2)[channel] if work.channels == 3 else 0, y, x]

@@ -91,10 +91,8 @@ def new_workspace(
     """Return the memory for a part, given that for its sheets. Without holes, no plane has any."""
     frames, channels, _, width = shape
     rows = Rows(*np.empty((len(Rows._fields), width + 2 * WIDE_LANES & -WIDE_LANES), np.int32))
-    offsets, weights = (
-        np.empty((channels, WEIGHTS), np.int64),
-        np.empty((channels, WEIGHTS), np.int32),
-    )
+    offsets = np.empty((channels, WEIGHTS), np.int64)
+    weights = np.empty((channels, WEIGHTS), np.int32)
     sizes = frames, channels, all(hole_planes), hole_planes
     return Workspace(settings, *sizes, levels, Position.new(), sheets, rows, offsets, weights)
 

@@ -110,7 +110,8 @@ def predict(work: Workspace, row: Row) -> None:
     offsets, weights = work.offsets[row.channel], work.weights[row.channel]
     highest, step = top_of(settings, row.channel) << WEIGHT_BITS, 2 * settings.bound + 1
     spread_shift = bit_length(step) - 1  # The spread counts in steps too.
-    skew_weight, spread_weight = weights[SKEW], (weights[SPREAD] << spread_shift) // step
+    skew_weight = weights[SKEW]
+    spread_weight = (weights[SPREAD] << spread_shift) // step
     bias = weights[BIAS] << ERROR_BITS
     for column in range(0, row.width, LANES):
         skew, spread = skew_and_spread(nearest(work.sheets, offsets, row.start + column))
@@ -152,9 +153,12 @@ def quantise(work: Workspace, row: Row) -> None:
 @inline
 def restore(work: Workspace, row: Row, is_rehearsal: bool) -> None:
     """Work out the values and the errors of a row from its numbers; in a rehearsal, the errors."""
-    bound, top, rows = work.settings.bound, top_of(work.settings, row.channel), work.rows
+    bound = work.settings.bound
+    top = top_of(work.settings, row.channel)
+    rows = work.rows
     for column in range(0, row.width, LANES):
-        prediction, steps = load(rows.predictions, column), unfold(load(rows.numbers, column))
+        prediction = load(rows.predictions, column)
+        steps = unfold(load(rows.numbers, column))
         change = _towards(prediction, steps) * (2 * bound + 1)
         value = clip((prediction + _HALF >> WEIGHT_BITS) + change, 0, top)
         if bound:

@@ -169,10 +169,8 @@ def _predictor_run(
     """Gather the features; return the residuals, and the size to divide by."""
     channel, sheets = problem.channel, work.sheets
     offsets, weights = work.offsets[channel], work.weights[channel]
-    left, largest = (
-        load(sheets, target) - load(sheets, place + offsets[0]) << WEIGHT_BITS,
-        broadcast(0),
-    )
+    left = load(sheets, target) - load(sheets, place + offsets[0]) << WEIGHT_BITS
+    largest = broadcast(0)
     for term in range(problem.free_count):
         index = regression.free[term]
         if index == SKEW:
@@ -220,7 +218,9 @@ def _scale_run(
 def _add_products(regression: Regression, terms: int) -> None:
     for first in range(terms):
         for second in range(first + 1):
-            left, right, total = regression.terms[first], regression.terms[second], np.int32(0)
+            left = regression.terms[first]
+            right = regression.terms[second]
+            total = np.int32(0)
             for sample in range(_CHUNK):
                 total = np.int32(total + np.int32(left[sample] * right[sample]))
             regression.gram[first, second] += total

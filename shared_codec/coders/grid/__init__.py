@@ -61,7 +61,8 @@ def decode(payload: bytes, complete: bool, shape: Shape) -> NDArray[np.int32]:
     values = code_grid(decoder, empty_grid(header, shape))
     if complete and is_exhausted(decoder):
         raise DamagedError("the file is damaged: a grid ends before its last vertex")
-    values, codes = values.reshape(frames, channels, height, width), np.empty(shape, np.int32)
+    values = values.reshape(frames, channels, height, width)
+    codes = np.empty(shape, np.int32)
     for place, moment in enumerate(moments(frames)):
         checkpoint()
         codes[moment.frame] = codes_of(values[place], header)

@@ -59,10 +59,8 @@ def code_cuts(coder: RangeCoder, model: ContextSum, blend: Blend, start: int, st
                 left = cuts[plane, row, column - 1] if column else 0
                 above = cuts[plane, row - 1, column] if row else 0
                 parent = blend.coarse_cuts[plane, row >> 1, column >> 1]
-                near, far = (
-                    CUTS * left + above,
-                    CUTS * parent + cuts[blend.guides[plane], row, column],
-                )
+                near = CUTS * left + above
+                far = CUTS * parent + cuts[blend.guides[plane], row, column]
                 cut = 0
                 while cut < _QUESTIONS:
                     contexts = _QUESTIONS * near + cut, _QUESTIONS * far + cut

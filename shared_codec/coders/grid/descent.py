@@ -73,7 +73,8 @@ def _rounded(wanted: Field, steps: NDArray[np.int64], chosen: list[Field]) -> li
     corrections, field = [], np.zeros_like(wanted[:, :1, :1])
     for level in reversed(range(len(steps))):
         vertices = wanted[:, :: 1 << level, :: 1 << level]
-        field, step = interpolate(field, vertices.shape[1:]), steps[level, :, None, None]
+        field = interpolate(field, vertices.shape[1:])
+        step = steps[level, :, None, None]
         nearest = np.rint((vertices - field) * (chosen[level] != 0) / step) * step
         corrections.append(nearest.astype(np.int32, order="C"))
         field = corrected(field, corrections[-1])
@@ -163,7 +164,8 @@ def _relax(
         for y in range(rows):
             whole_row = y % 2 == 1 or rows * columns == 1
             for x in range(0 if whole_row else 1, columns, 1 if whole_row else 2):
-                weight, old = overlaps.rows[y, 1] * overlaps.columns[x, 1], corrections[plane, y, x]
+                weight = overlaps.rows[y, 1] * overlaps.columns[x, 1]
+                old = corrections[plane, y, x]
                 best, new = old + pulls[plane, y, x] / weight, 0
                 if weight * best**2 > price * _LEAST_BITS:
                     company = _company(corrections, plane, y, x)

@@ -54,10 +54,13 @@ def empty_grid(header: Header, shape: Shape) -> Grid:
 def code_grid(coder: RangeCoder, grid: Grid) -> Field:
     """Write a grid, or read one into an `empty_grid`; return the values of all planes."""
     frames, _, _, channels = grid.shape
-    planes, model, cut_model = np.arange(frames * channels), new_model(), new_cut_model()
+    planes = np.arange(frames * channels)
+    model = new_model()
+    cut_model = new_cut_model()
     guides = np.where(planes % channels, planes - 1, planes - channels).clip(-1)
     values = coarse_numbers = np.zeros((len(planes), 1, 1), np.int32)
-    coarse_splits, coarse_cuts = np.ones(values.shape, np.uint8), np.zeros(values.shape, np.uint8)
+    coarse_splits = np.ones(values.shape, np.uint8)
+    coarse_cuts = np.zeros(values.shape, np.uint8)
     for index, splits in reversed(list(enumerate(_splits_of(grid.numbers)))):
         blend = Blend(grid.cuts[index], coarse_cuts, guides)
         size = _CELLS_PER_CALL // blend.cuts[0].size

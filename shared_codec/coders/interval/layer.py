@@ -73,7 +73,8 @@ class _Earlier:
         def with_new_margins(flat: Flat) -> Flat:
             return _padded(flat.reshape(shape)[MARGIN:-MARGIN, MARGIN:-MARGIN])
 
-        self.errors, self.outcomes = with_new_margins(work.errors).ravel(), work.outcomes
+        self.errors = with_new_margins(work.errors).ravel()
+        self.outcomes = work.outcomes
         self.changes = [*self.changes[-1:], (with_new_margins(work.guides[0]), is_green)]
         self.codes = [*self.codes[-1:], work.codes]
         self.green = (work.estimates, work.codes) if is_green else self.green

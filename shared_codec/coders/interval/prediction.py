@@ -199,7 +199,8 @@ def learn(
         _move_weights(learner.phase_weights[trace.phase], work.features, step, WEIGHT_BITS + 2)
 
     relative = clamp(excess, -3 * scale, 3 * scale) * prediction.reciprocal >> 28
-    step, weights = relative * prediction.reciprocal >> 12, learner.scale_weights[trace.scale_set]
+    step = relative * prediction.reciprocal >> 12
+    weights = learner.scale_weights[trace.scale_set]
     for feature in range(SCALE_FEATURES):
         change = round_shift(step * min(work.scale_features[feature], 4 * scale), 34)
         weights[feature] = clamp(weights[feature] + change, 0, _MAX_WEIGHT)

@@ -242,7 +242,8 @@ def _summarise(model: ValueModel, channel: int, count: int, found: Structs[Neigh
     for place in range(count):
         spread += found[place].weight * abs(model.centres[place] - mean)
         tilt += found[place].lean * (model.centres[place] - mean)
-    grain, recent = state.step << FRACTION_BITS >> 3, model.channels[channel].recent_error
+    grain = state.step << FRACTION_BITS >> 3
+    recent = model.channels[channel].recent_error
     state.log_width = log2((3 * (error >> WEIGHT_BITS - FRACTION_BITS) + recent >> 2) + grain)
     return _Summary(
         mean,
@@ -271,7 +272,9 @@ def _shape_bumps(
     first = min(channel, SETS - 1) * SET_SIZE
     for place in range(_JOINED + around.count):
         if place < _JOINED:
-            kind, centre, own = place, summary.plane if place == _PLANE else summary.mean, of_blends
+            kind = place
+            centre = summary.plane if place == _PLANE else summary.mean
+            own = of_blends
         else:
             rank = place - _JOINED
             kind, centre = _BEYOND - found[rank].joined, model.centres[rank]

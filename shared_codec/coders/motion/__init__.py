@@ -12,12 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shared_codec.coders import interval
-from shared_codec.coders.motion.compensation import (
-    BLOCK_SIDE,
-    WINDOW_BITS,
-    accumulate,
-    new_scratch,
-)
+from shared_codec.coders.motion.compensation import BLOCK_SIDE, WINDOW_BITS, accumulate, new_scratch
 from shared_codec.coders.motion.search import MAX_VECTOR, find_halves, find_vectors, guides
 from shared_codec.coders.planes import Planes, Shape
 from shared_codec.container.fields import FieldReader, varint

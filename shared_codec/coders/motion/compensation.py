@@ -119,7 +119,8 @@ def accumulate(
             first = max(0, -left)
             count = min(_WINDOW_SIDE, width - left) - first
             for row in range(max(0, -top), min(_WINDOW_SIDE, height - top)):
-                weight, target = weights[block] * _WINDOW[row], total[top + row, left + first :]
+                weight = weights[block] * _WINDOW[row]
+                target = total[top + row, left + first :]
                 window, patch = _WINDOW[first:], scratch.patch[row * PITCH + first :]
                 for column in range(count):
                     target[column] += np.int32(weight * window[column]) * patch[column]

@@ -75,7 +75,8 @@ def find_vectors(frame: Guide, reference: Guide) -> Plane:
 
 def find_halves(frame: Guide, references: tuple[Guide, ...], vectors: Plane) -> Plane:
     """Return for each block how many halves of it are best taken from the second reference."""
-    halves, planes = np.empty(vectors.shape[2:], np.int32), tuple(each.plane for each in references)
+    halves = np.empty(vectors.shape[2:], np.int32)
+    planes = tuple(each.plane for each in references)
     _choose_halves(frame.plane, planes, vectors, halves, (new_scratch(), new_scratch()))
     return halves
 
@@ -84,7 +85,9 @@ def find_halves(frame: Guide, references: tuple[Guide, ...], vectors: Plane) -> 
 def _search_coarsely(frame: Plane, reference: Plane, vectors: Plane) -> None:
     side, reach = BLOCK_SIDE // _SHRINK, _COARSE_REACH
     for block_row, block_column in np.ndindex(vectors.shape[1], vectors.shape[2]):
-        top, left, best = block_row * side, block_column * side, broadcast((1 << 31) - 1)
+        top = block_row * side
+        left = block_column * side
+        best = broadcast((1 << 31) - 1)
         for down, half in np.ndindex(2 * reach, 2):
             along = load(LANE_NUMBERS, 0) + half * LANES
             error = abs(along - reach) + abs(down - reach)
@@ -133,10 +136,8 @@ def _choose_halves(
             _move(references[side], top, left, down, along, scratches[side])
         both = _error(frame, top, left, first, second)
         both -= both >> 3  # Changing sides costs bits too.
-        earlier, later = (
-            _error(frame, top, left, first, first),
-            _error(frame, top, left, second, second),
-        )
+        earlier = _error(frame, top, left, first, first)
+        later = _error(frame, top, left, second, second)
         halves[row, column] = 1 if both <= min(earlier, later) else 2 * (later < earlier)
 
 
@@ -162,7 +163,8 @@ def _refine(frame: Plane, reference: Plane, vectors: Plane, scratch: Scratch) ->
     """Take the best of each block's own vector, its neighbours' and none; then walk downhill."""
     for row, column in np.ndindex(vectors.shape[1], vectors.shape[2]):
         down, along = _vector(vectors, row if column else row - 1, max(column - 1, 0))
-        block, least = _Block(row * BLOCK_SIDE, column * BLOCK_SIDE, down, along), 1 << 62
+        block = _Block(row * BLOCK_SIDE, column * BLOCK_SIDE, down, along)
+        least = 1 << 62
         coarse = _vector(vectors, row, column)
         for source in ((row, column - 1), (row - 1, column), (row, column), (-row - 1, column)):
             trial = _vector(vectors, source[0], source[1])

@@ -138,10 +138,8 @@ def decode_level(record: Record, shape: Shape, halvings: int) -> Level | None:
         _decode_frame(header, streams, record.complete, halvings).fractional()
         for (header, streams) in frames
     ]
-    lowest, highest = (
-        min(each.lowest for each, _ in frames),
-        max(each.highest for each, _ in frames),
-    )
+    lowest = min(each.lowest for each, _ in frames)
+    highest = max(each.highest for each, _ in frames)
     return Level(np.concatenate(planes), lowest, highest)
 
 

@@ -68,7 +68,8 @@ def code_significance(
             _fetch_for_signs(frame, band, start + word * WORD_COLUMNS)
         while candidates:
             column = word * WORD_COLUMNS + lowest_set_bit(candidates)
-            state, bit = states[unsigned(column)], coefficients[unsigned(column)] >> shift & 1
+            state = states[unsigned(column)]
+            bit = coefficients[unsigned(column)] >> shift & 1
             states[unsigned(column)] = state | CODED
             if rate < GROWN_RATE:
                 state = select(column == east_of_found, state + from_west, state)

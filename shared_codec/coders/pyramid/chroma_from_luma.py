@@ -78,18 +78,14 @@ def _lift(frame: Subbands, factors: NDArray[np.int32], direction: int) -> None:
     for band in frame.bands:
         if band.channel or band.orientation == LOW or band.level >= PREDICTED_LEVELS:
             continue
-        reds, blues = (
-            frame.bands[band.dependants[-2]].origin,
-            frame.bands[band.dependants[-1]].origin,
-        )
+        reds = frame.bands[band.dependants[-2]].origin
+        blues = frame.bands[band.dependants[-1]].origin
         red_by_luma, blue_by_luma, blue_by_red = factors[band.level]
         size = band.height * band.stride - MARGIN
         for place in range(0, size, LANES):
             luma, red = load(values, band.origin + place), load(values, reds + place)
-            from_luma, sign = (
-                _prediction(luma, red, red_by_luma, 0),
-                first_lanes(size - place) & direction,
-            )
+            from_luma = _prediction(luma, red, red_by_luma, 0)
+            sign = first_lanes(size - place) & direction
             own = red - from_luma if direction < 0 else red
             store(values, reds + place, red + sign * from_luma)
             change = sign * _prediction(luma, own, blue_by_luma, blue_by_red)

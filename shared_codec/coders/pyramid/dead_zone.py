@@ -98,10 +98,8 @@ def _wish(
 ) -> None:
     targets, errors = choices.targets[start:], choices.errors[start:]
     lumas, reds = choices.values[start + earlier[0] :], choices.values[start + earlier[1] :]
-    by_luma, by_red = (
-        np.float32(factors[0] / (1 << FACTOR_BITS)),
-        np.float32(factors[1] / (1 << FACTOR_BITS)),
-    )
+    by_luma = np.float32(factors[0] / (1 << FACTOR_BITS))
+    by_red = np.float32(factors[1] / (1 << FACTOR_BITS))
     for column in range(width):
         guess = by_luma * np.float32(lumas[column]) + by_red * np.float32(reds[column])
         errors[column] = targets[column] - np.int32(np.rint(guess))
@@ -159,10 +157,8 @@ def spill_along(errors: Flat, band: Band, target: Area, width: int, line: Flat) 
     """Add the errors of a band of odd columns to the `width` even columns of the same rows."""
     last, inner = width + band.width - 1, line[_SPILL_REACH:]
     for row in range(band.height):
-        own, result = (
-            errors[band.origin + row * band.stride :],
-            target.values[target.origin + row * target.stride :],
-        )
+        own = errors[band.origin + row * band.stride :]
+        result = target.values[target.origin + row * target.stride :]
         for column in range(band.width):
             inner[column] = own[column]
         for beyond in range(_SPILL_REACH):

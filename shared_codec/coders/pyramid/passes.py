@@ -175,7 +175,8 @@ def _tell_dependants(frame: Frame, band: Band, row: int, count: int) -> None:
                 short_loop()
                 states[columns[listed]] += amount
         else:
-            states, down = frame.states[target.origin + 2 * row * target.stride :], target.stride
+            states = frame.states[target.origin + 2 * row * target.stride :]
+            down = target.stride
             for listed in range(count):
                 short_loop()
                 corner = 2 * np.int64(columns[listed])

@@ -87,10 +87,8 @@ class Decoded(NamedTuple):
 
 def write(frames: Sequence[CodedFrame], frame_keys: Sequence[int]) -> Embedded:
     """Return the payload, and the key that each of its lengths reaches."""
-    opening, per_frame = (
-        b"".join(_write_header(frame.header) for frame in frames),
-        len(frames[0].streams),
-    )
+    opening = b"".join(_write_header(frame.header) for frame in frames)
+    per_frame = len(frames[0].streams)
     pieces = [
         Piece(step.key + frame_keys[number], number * per_frame + step.stream, step.end)
         for number, frame in enumerate(frames)

@@ -118,7 +118,8 @@ class Stepper:
         return planes
 
     def _decoded(self) -> Planes:
-        header, frame = self._header, Subbands(self._frame.bands, self._choices.values.copy())
+        header = self._header
+        frame = Subbands(self._frame.bands, self._choices.values.copy())
         if header.chroma_factors is not None:
             chroma_from_luma.apply(frame, header.chroma_factors, 1)
         limits = (each << self._bits for each in (header.centre, header.lowest, header.highest))

@@ -47,7 +47,8 @@ def analyse(
     With `is_adjoint`, return the products of the planes and the functions that `synthesise` adds
     up. Each low band is then shifted down by `ADJOINT_GROWTH_BITS`, so that none overflows.
     """
-    frame, rows = blank(geometry), np.require(codes, np.int32, ["C", "W"]).reshape(len(codes), -1)
+    frame = blank(geometry)
+    rows = np.require(codes, np.int32, ["C", "W"]).reshape(len(codes), -1)
     with borrowed(rows.size) as planes:
         colour.prepare(rows, colour.luma_of(geometry), centre, planes.reshape(rows.shape))
         if geometry.levels == 0:
@@ -143,12 +144,10 @@ def _split_levels(
         picture = Area(planes, channel * geometry.height * geometry.width, geometry.width)
         for number in range(geometry.levels):
             height, width = size_at(geometry, number)
-            bands, level = (
-                _areas(
-                    frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
-                ),
-                Level(height, width, int(np.int64(1))),
+            bands = _areas(
+                frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
             )
+            level = Level(height, width, int(np.int64(1)))
             wavelet.deal(picture, bands, level)
             wavelet.lift(bands, steps, level, room.line)
             picture = bands[LOW]
@@ -164,10 +163,8 @@ def _split_level(
     lows: Flat,
     tools: tuple[Structs[Step], Flat],
 ) -> None:
-    (height, width), (low_height, low_width) = (
-        size_at(geometry, number),
-        size_at(geometry, number + 1),
-    )
+    height, width = size_at(geometry, number)
+    low_height, low_width = size_at(geometry, number + 1)
     level = Level(height, width, int(np.int64(1)))
     for channel in range(geometry.channels):
         low = Area(lows, channel * low_height * low_width, low_width)
@@ -189,12 +186,10 @@ def _join_levels(
     for channel in range(geometry.channels):
         for number in range(geometry.levels - 1, last_level - 1, -1):
             height, width = size_at(geometry, number)
-            bands, level = (
-                _areas(
-                    frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
-                ),
-                Level(height, width, int(np.int64(-1))),
+            bands = _areas(
+                frame, geometry, number, channel, _low(frame, geometry, number, channel, room)
             )
+            level = Level(height, width, int(np.int64(-1)))
             if number == first_integer_level - 1 < geometry.levels - 1:
                 _scale(bands[LOW], size_at(geometry, number + 1), FRACTION_BITS, 0)
             wavelet.lift(bands, steps, level, room.line)

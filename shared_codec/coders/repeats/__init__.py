@@ -48,10 +48,8 @@ def encode(codes: Planes, effort: int = 1) -> bytes:
     block_count = (len(matches) + len(literals)) // (blocks.SIZE // 2) + 1
     numbers = blocks.MATCH_LISTS * (len(matches) + block_count) + (1 + channels) * len(literals)
     padding = (block_count + 1) * (channels + blocks.MATCH_LISTS + 2) * LANES
-    picture, header = (
-        blocks.Picture(form, packed, colours),
-        varint(form.lowest, form.bits, len(colours)),
-    )
+    picture = blocks.Picture(form, packed, colours)
+    header = varint(form.lowest, form.bits, len(colours))
     with rans.writer(_TABLES, numbers + padding + channels * len(colours)) as stream:
         blocks.code_picture(stream, picture, blocks.new_block(channels), matches, ranks)
         return header + rans.finish(stream, _TABLES)
@@ -87,10 +85,13 @@ def decode(
         return preview
     if channels * bits > MAX_PIXEL_BITS:
         raise DamagedError("the file is damaged: a pixel of repeats has too many bits")
-    form, packed = Form(width, channels, lowest, bits), np.zeros(frames * height * width, np.int64)
-    stream, reached = rans.new_reader(_TABLES, memoryview(payload)[reader.position :]), 0
+    form = Form(width, channels, lowest, bits)
+    packed = np.zeros(frames * height * width, np.int64)
+    stream = rans.new_reader(_TABLES, memoryview(payload)[reader.position :])
+    reached = 0
     if stream is not None:
-        picture, block = blocks.Picture(form, packed, colours), blocks.new_block(channels)
+        picture = blocks.Picture(form, packed, colours)
+        block = blocks.new_block(channels)
         nothing = parsing.Match.zeros(0), np.empty(0, np.int32)
         reached = blocks.code_picture(stream, picture, block, *nothing)
     rans.check_end(reached == len(packed), complete, "a layer of repeats")

@@ -187,10 +187,8 @@ def _describe(picture: Picture, block: Block, matches: Structs[Match], ranks: Nu
             )
         else:
             rows = (distance + width // 2) // width
-            block.sources[entry], block.columns[entry] = (
-                _FAR + rows,
-                fold_number(distance - rows * width),
-            )
+            block.sources[entry] = _FAR + rows
+            block.columns[entry] = fold_number(distance - rows * width)
             progress.recent = distance
         progress.place += length
         progress.matches += 1
@@ -204,7 +202,8 @@ def _describe_literal(picture: Picture, block: Block, rank: int) -> None:
     for channel in range(form.channels):
         residual = channel_of(form, pixel, channel) - predict(form, pixels, progress.place, channel)
         number = block.residuals[channel, progress.residuals] = _wrapped(form, residual - before)
-        before, bits = residual if channel < 2 else 0, bits + 3 * bit_length(number) // 2 + 1
+        before = residual if channel < 2 else 0
+        bits = bits + 3 * bit_length(number) // 2 + 1
     if pixel == earlier(pixels, progress.place, form.width):
         literal = _AS_ABOVE
     else:

@@ -36,7 +36,8 @@ def parse(pixels: Pixels, width: int, depth: int) -> tuple[Structs[Match], Pixel
     """Return matches that cover the pixels, and the literals."""
     latest = np.full((len(_SPANS), 1 << _HASH_BITS), _NONE, np.int32)
     chains = _Chains(latest, np.empty((len(_SPANS), len(pixels)), np.int32), depth)
-    matches, literals = Match.zeros(len(pixels) // _LEAST_LENGTH + 1), np.empty_like(pixels)
+    matches = Match.zeros(len(pixels) // _LEAST_LENGTH + 1)
+    literals = np.empty_like(pixels)
     match_count, literal_count = _parse(pixels, width, chains, matches, literals)
     return matches[:match_count], literals[:literal_count]
 

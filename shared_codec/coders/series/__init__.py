@@ -106,7 +106,8 @@ class Work:
 
     def encode(self, chosen: Plan, rows: int, tokens: int) -> bytes:
         """Return the stream for what `predict` has just left. The contexts may be others."""
-        coder, raw = range_coder.new_encoder(2 * rows + 8), np.empty(2 * rows + 2, np.uint32)
+        coder = range_coder.new_encoder(2 * rows + 8)
+        raw = np.empty(2 * rows + 2, np.uint32)
         first, second = (self.marks[self.place(source) :] for source in chosen.contexts)
         bits = loops.encode(
             coder, raw, (first, second), self._shares(tokens), self.residuals[:rows]
@@ -117,7 +118,8 @@ class Work:
 
     def decode(self, model: Model, stream: Stream, rows: int) -> Integers:
         """Return the codes of a stream."""
-        coder, codes = range_coder.new_decoder(stream.coded, True), np.empty(rows, np.int64)
+        coder = range_coder.new_decoder(stream.coded, True)
+        codes = np.empty(rows, np.int64)
         padded = stream.raw + bytes(8 + -len(stream.raw) % 4)
         raw = np.frombuffer(padded, "<u4").astype(np.uint32)
         bits = loops.decode(coder, raw, model, self._shares(stream.tokens), codes)
@@ -202,7 +204,8 @@ def _read_integer(reader: FieldReader) -> int:
 
 
 def _read_series(reader: FieldReader, slot: int, count: int, rows: int) -> Series:
-    number, chosen = reader.varint("a series' number", count - 1), plan.read_plan(reader, slot)
+    number = reader.varint("a series' number", count - 1)
+    chosen = plan.read_plan(reader, slot)
     centre, shift = _read_integer(reader), reader.varint("a shift", 63)
     size = reader.varint("a unit or a dictionary", rows if chosen.is_ranked else _MAX_INTEGER, 1)
     dictionary = _read_stream(reader) if chosen.is_ranked else None

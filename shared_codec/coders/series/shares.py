@@ -109,7 +109,9 @@ def code_token(
 ) -> tuple[Window, int]:
     """Code a token, of which `seen` came before."""
     pair = np.uint64(MARK_VALUES * marks[0] + marks[1])
-    row, first, second = int(np.int64(shares.row_of_pair[pair])), marks[0], MARK_VALUES + marks[1]
+    row = int(np.int64(shares.row_of_pair[pair]))
+    first = marks[0]
+    second = MARK_VALUES + marks[1]
     if not row:
         shares.row_of_pair[pair] = row = _new_row(shares)
     if not shares.uses_left[np.uint64(row)]:

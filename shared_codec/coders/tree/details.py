@@ -67,11 +67,9 @@ def code_plane(
         previous = 0  # The channel before, in units of this plane.
         for channel in range(values.shape[1]):
             value = np.int64(values[detail, channel])
-            known, bit, negative = (
-                abs(value) >> (plane + 1),
-                abs(value) >> plane & 1,
-                int(value < 0),
-            )
+            known = abs(value) >> (plane + 1)
+            bit = abs(value) >> plane & 1
+            negative = int(value < 0)
             echo = clamp(abs(previous) - 2 * known, -3, 3) + 4 if channel else 0
             if known:
                 bit = _code_refinement(coder, model, plane, known, echo, bit)

@@ -61,7 +61,8 @@ def select_points(source: SourcePart, density: float, options: Options) -> Point
     """Return this share of a frame's pixels: their own values for the tree, else the best."""
     picture, valid = picture_of(source)
     area = picture.shape[0] * picture.shape[1]
-    count, available = max(1, round(density * area)), area if valid is None else valid.sum()
+    count = max(1, round(density * area))
+    available = area if valid is None else valid.sum()
     if count >= available:
         return _all_pixels(source)
     if options.method == "tree":

@@ -290,10 +290,8 @@ def _try_adapting(fit: Fit, scratch: Scratch, sides: int) -> float:
         after = before + changes[vertex, WEIGHT]
         per_before, per_after = 1 / before, 1 / after
         for channel in range(len(scratch.trial)):
-            value, residual = (
-                fit.values[vertex, channel],
-                fit.residuals[vertex, channel],
-            )
+            value = fit.values[vertex, channel]
+            residual = fit.residuals[vertex, channel]
             step = best_change(state, value, residual, per_before)
             gain -= step * (2 * residual - step * before)
             residual += changes[vertex, LOADS + channel]

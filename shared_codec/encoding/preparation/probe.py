@@ -91,7 +91,8 @@ class Probe:
     def _patches(self, planes: NDArray[Any]) -> NDArray[Any]:
         """Return patches along the diagonal, joined so that a thin picture stays as thin."""
         frames = planes[max(len(planes) - _PATCH_FRAMES, 0) // 2 :][:_PATCH_FRAMES]
-        area, is_low = _PATCH_ROWS * _PATCH_COLUMNS, self.height < _PATCHES * _PATCH_ROWS
+        area = _PATCH_ROWS * _PATCH_COLUMNS
+        is_low = self.height < _PATCHES * _PATCH_ROWS
         if self.height * self.width <= _SMALLEST_PATCHED:
             return frames
         rows = min(self.height, _PATCH_ROWS if is_low else max(_PATCH_ROWS, area // self.width))

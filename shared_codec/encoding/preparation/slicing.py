@@ -34,7 +34,9 @@ def planes_of(array: Any, channel_axis: int | None, part: Part) -> NDArray[Any]:
     *frame_axes, rows, columns = (axis for axis in range(len(array.shape)) if axis != channel_axis)
     box = [slice(None)] * len(array.shape)
     box[rows], box[columns] = (slice(span.start, span.stop, span.step) for span in part[1:])
-    lengths, runs, frames = [array.shape[axis] for axis in frame_axes] or [1], [], part.frames
+    lengths = [array.shape[axis] for axis in frame_axes] or [1]
+    runs = []
+    frames = part.frames
     while frames:  # Those along the last of their axes are read together.
         *outer, first = map(int, np.unravel_index(frames[0], lengths))
         run = range(first, lengths[-1], frames.step)[: len(frames)]

@@ -34,7 +34,8 @@ def _joined(parts: LossyParts, decode: Callable[[int], measures.Comparison]) -> 
     header = parts.job.header
     group = Part(header.part(parts.numbers[0]).frames, range(header.height), range(header.width))
     original = np.ma.getdata(parts.job.load(group))
-    decoded, is_hole = np.empty(original.shape, original.dtype), np.zeros(original.shape, bool)
+    decoded = np.empty(original.shape, original.dtype)
+    is_hole = np.zeros(original.shape, bool)
 
     def paint(place: int) -> None:
         tile, window = decode(place), header.part(parts.numbers[place]).window

@@ -70,10 +70,8 @@ def _layers(source: SourcePart, options: Options, scale: float, is_tile: bool) -
     """Return a part; `scale` is in the data's units. Frames follow their references as decoded."""
     codes, skip = source.filled_codes, source.skip
     frames, channels, height, width = codes.shape
-    visible, levels = (
-        _visible_channels(channels, options),
-        coders.pyramid.most_levels(height, width),
-    )
+    visible = _visible_channels(channels, options)
+    levels = coders.pyramid.most_levels(height, width)
     geometry = Geometry(
         channels,
         height,

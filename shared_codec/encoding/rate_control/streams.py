@@ -101,7 +101,8 @@ def _likely_bytes(parts: LossyParts, source: SourcePart, extent: Extent) -> floa
 def _pyramid(
     parts: LossyParts, source: SourcePart, extent: Extent, peak: float
 ) -> tuple[EmbeddedPart, ErrorCurve | None]:
-    step, compensated = source.quantised.step, compensate_motion(source.filled_codes, False)
+    step = source.quantised.step
+    compensated = compensate_motion(source.filled_codes, False)
     frames = [coders.pyramid.transformed(residual) for residual in compensated.residuals]
     lowest_key, curve = extent.lowest_key, None
     if extent.squared_error:

@@ -122,7 +122,8 @@ class GrowingTable:
 
     def _partition(self, arrays: list[NDArray[Any]]) -> Sequence[Rows]:
         columns, axes, _, done = self._outline
-        count, most = len(arrays[0]), min(MAX_CELL_ROWS, MAX_CELL_VALUES // len(columns))
+        count = len(arrays[0])
+        most = min(MAX_CELL_ROWS, MAX_CELL_VALUES // len(columns))
         if not axes or (count <= min(_MOST_ROWS_IN_RUNS, self._batch_rows() - 1) and not done):
             return partition.into_runs(count, most)
         own = _box_of(self._outline, arrays)
@@ -164,10 +165,8 @@ class _CellEncoder:
     def encode(self, rows: Rows) -> tuple[bytes, Box]:
         """Return a cell's piece and its box."""
         if isinstance(rows, range):  # It is a batch by itself.
-            arrays, rows = (
-                [each[rows.start : rows.stop] for each in self._arrays],
-                np.arange(len(rows)),
-            )
+            arrays = [each[rows.start : rows.stop] for each in self._arrays]
+            rows = np.arange(len(rows))
         else:
             arrays = [each[rows] for each in self._arrays]
         cell = cells.split(rows, arrays, _decimals(arrays))

@@ -42,7 +42,8 @@ def into_boxes(
     count = len(axes[0])
     stride = count // _JUDGED_ROWS | 1
     sample = np.nan_to_num(np.array([axis[::stride] for axis in axes], np.float64))
-    tree, leaves = _tree(sample, np.abs(scales), most / stride), np.empty(count, np.uint16)
+    tree = _tree(sample, np.abs(scales), most / stride)
+    leaves = np.empty(count, np.uint16)
 
     def find(span: tuple[int, int]) -> None:
         x, y = (axis[slice(*span)].astype(np.float64) for axis in axes)

@@ -129,7 +129,9 @@ def _note_list(stream: Stream, contexts: Numbers, numbers: Numbers, count: int) 
 
 @inline
 def _read_list(stream: Stream, contexts: Numbers, numbers: Numbers, count: int) -> None:
-    position, turn, states = stream.state.position, stream.state.turn, len(stream.states)
+    position = stream.state.position
+    turn = stream.state.turn
+    states = len(stream.states)
     # Tokens first, for all states: the processor then works on several groups at once.
     for first in range(0, count, states):
         if position > stream.state.limit:
@@ -144,7 +146,8 @@ def _read_list(stream: Stream, contexts: Numbers, numbers: Numbers, count: int) 
             if has_raw_bits:
                 state, position = _add_raw_bits(stream, contexts, numbers, place, state, position)
             store(stream.states, group, state)
-    stream.state.position, stream.state.turn = position, turn + (count + LANES - 1 & -LANES)
+    stream.state.position = position
+    stream.state.turn = turn + (count + LANES - 1 & -LANES)
 
 
 @inline

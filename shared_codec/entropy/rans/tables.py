@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shared_codec.entropy.rans.stream import (
-    Numbers,
-    Stream,
-    code_parameters,
-    is_exhausted,
-)
+from shared_codec.entropy.rans.stream import Numbers, Stream, code_parameters, is_exhausted
 from shared_codec.entropy.rans.tokens import (
     ENTRIES,
     ENTRY_BITS,

@@ -24,7 +24,8 @@ def krige(
     positions: NDArray[Any], values: NDArray[Any], shape: tuple[int, int], threads: int | None
 ) -> NDArray[Any]:
     """Return a picture (h, w, channels), given positions (2, n) and floats (n, channels)."""
-    picture, is_unknown = np.zeros((*shape, values.shape[1]), values.dtype), np.ones(shape, bool)
+    picture = np.zeros((*shape, values.shape[1]), values.dtype)
+    is_unknown = np.ones(shape, bool)
     is_central = (positions % 1 == 0).all(axis=0) if positions.dtype.kind == "f" else slice(None)
     pixels = tuple(positions[:, is_central].astype(np.intp, copy=False))
     picture[pixels], is_unknown[pixels] = values[is_central], False

@@ -76,10 +76,8 @@ def _gather_one(cells: Cells, row: int, batch: Batch, lane: int) -> int:
     inner_top = inner_left = -2 * _WINDOW
     for level in range(len(cells.origins)):
         # A window starts at an even cell, so that it is made of whole cells of the next level.
-        top, left = (
-            (row >> level) - _WINDOW // 2 + 1 & ~1,
-            (column >> level) - _WINDOW // 2 + 1 & ~1,
-        )
+        top = (row >> level) - _WINDOW // 2 + 1 & ~1
+        left = (column >> level) - _WINDOW // 2 + 1 & ~1
         start = count
         for down in range(_WINDOW):
             first = cells.origins[level] + (top + down) * cells.strides[level] + left
@@ -91,10 +89,8 @@ def _gather_one(cells: Cells, row: int, batch: Batch, lane: int) -> int:
                 count += (sample != EMPTY) & unseen >> across
         for slot in range(np.uint64(start), np.uint64(count)):
             index = np.uint64(batch.found[slot])
-            rise, run = (
-                cells.rows[index] - np.float32(row),
-                cells.columns[index] - np.float32(column),
-            )
+            rise = cells.rows[index] - np.float32(row)
+            run = cells.columns[index] - np.float32(column)
             batch.candidates[slot, lane] = index
             batch.down[slot, lane], batch.across[slot, lane] = rise, run
             quadrants |= 1 << int(_quadrant(rise, run))

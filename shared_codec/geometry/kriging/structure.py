@@ -37,11 +37,9 @@ def measure(picture: Reals, tensors: Tensors, start: int, stop: int) -> None:
     cells = tensors.layout[0, 2]
     tensors.products[start * cells : stop * cells] = 0
     for row in range(2 * start, min(2 * stop, height)):
-        above, own, below = (
-            picture[max(row - 1, 0)],
-            picture[row],
-            picture[min(row + 1, height - 1)],
-        )
+        above = picture[max(row - 1, 0)]
+        own = picture[row]
+        below = picture[min(row + 1, height - 1)]
         for column in range(width):
             left, right = np.uint64(max(column - 1, 0)), np.uint64(min(column + 1, width - 1))
             downs = mixed = acrosses = np.float32(0)
@@ -54,11 +52,9 @@ def measure(picture: Reals, tensors: Tensors, start: int, stop: int) -> None:
                     - rising
                 )
                 across = _MIDDLE_TAP * (own[right, channel] - own[left, channel]) + falling + rising
-                downs, mixed, acrosses = (
-                    downs + down * down,
-                    mixed + down * across,
-                    acrosses + across * across,
-                )
+                downs = downs + down * down
+                mixed = mixed + down * across
+                acrosses = acrosses + across * across
             products = tensors.products[np.uint64((row >> 1) * cells + (column >> 1))]
             products[0] += downs
             products[1] += mixed
@@ -110,11 +106,9 @@ def metric_at(tensors: Tensors, row: int, column: int, window: float) -> tuple[f
 @inline
 def _read(tensors: Tensors, level: int, row: int, column: int) -> tuple[float, float, float]:
     """Return the products at a pixel, bilinear between the cells of a level."""
-    first, height, width = (
-        tensors.layout[level, 0],
-        tensors.layout[level, 1],
-        tensors.layout[level, 2],
-    )
+    first = tensors.layout[level, 0]
+    height = tensors.layout[level, 1]
+    width = tensors.layout[level, 2]
     side = 2 << level
     downs = mixed = acrosses = 0.0
     for below in range(2):

@@ -33,7 +33,8 @@ class Instruction(NamedTuple):
 
 
 def _permute_singly(builder: ir.IRBuilder, values: ir.Value, order: ir.Value) -> ir.Value:
-    order, result = builder.and_(order, _VECTOR([_LANES - 1] * _LANES)), _VECTOR(ir.Undefined)
+    order = builder.and_(order, _VECTOR([_LANES - 1] * _LANES))
+    result = _VECTOR(ir.Undefined)
     for lane in map(_VECTOR.element, range(_LANES)):
         value = builder.extract_element(values, builder.extract_element(order, lane))
         result = builder.insert_element(result, value, lane)
@@ -117,7 +118,9 @@ def with_twins(module: binding.ModuleRef) -> binding.ModuleRef:
     text, twins = str(module), ir.Module()
     twins.triple, twins.data_layout = module.triple, module.data_layout
     for instruction in instructions:
-        name, kind, twin = instruction.name, instruction.kind, instruction.twin(module.triple)
+        name = instruction.name
+        kind = instruction.kind
+        twin = instruction.twin(module.triple)
         function = ir.Function(twins, kind, f"twin.{name}")
         function.attributes.add("alwaysinline")
         builder = ir.IRBuilder(function.append_basic_block())

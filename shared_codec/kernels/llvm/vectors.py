@@ -285,10 +285,8 @@ def lane_sum(_: Any, lanes: LanesType) -> Definition:
     """Call LLVM's reduction."""
 
     def generate(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
-        kind, name = (
-            ir.FunctionType(_LANE, [vector.type]),
-            f"llvm.vector.reduce.add.v{lanes.count}i32",
-        )
+        kind = ir.FunctionType(_LANE, [vector.type])
+        name = f"llvm.vector.reduce.add.v{lanes.count}i32"
         function = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.sext(builder.call(function, [vector]), _WORD)
 

@@ -181,7 +181,8 @@ def decoded(
     largest = int(sheared["height"][len(bands) - 1] * sheared["stride"][len(bands) - 1])
     with borrowed(sheet_words // 2 + largest + count) as memory:
         # The sheets come first, so that their vectors are aligned.
-        sheets, room = memory[: sheet_words // 2].view(np.int16), memory[sheet_words // 2 : -count]
+        sheets = memory[: sheet_words // 2].view(np.int16)
+        room = memory[sheet_words // 2 : -count]
         coefficients = memory[-count:]
         sheets[:] = 0
         work = _reader(
@@ -200,7 +201,8 @@ def _reader(sheets: Sheet, size: int, streams: Sequence[bytes], weights: Weights
     words = np.frombuffer(
         bytearray().join([*whole, bytes(2 * (MOST_GROUPS * GROUP + _SPARE_WORDS))]), "<u2"
     )
-    work, position = new_work(sheets, size, words.astype(np.uint16, copy=False), weights), 0
+    work = new_work(sheets, size, words.astype(np.uint16, copy=False), weights)
+    position = 0
     for number, stream in enumerate(whole):
         work.cursors[number] = position, position + len(stream) // 2, 0, 0
         position += len(stream) // 2

@@ -153,7 +153,8 @@ def predict(
     """Divide the slots of each lane of a row among a first 1 with a minus, any other 1, and a 0."""
     desk, zero = work.desk, broadcast_short(0)
     for slip in slips(count):
-        column, bonus = column_of(desk, slip), broadcast_short(desk[unsigned(slip + BONUS)])
+        column = column_of(desk, slip)
+        bonus = broadcast_short(desk[unsigned(slip + BONUS)])
         mean, scale = _sums(work, band, here + column, above + (column >> 1), zero, bonus, False)
         store(desk, slip + MEAN, mean)
         store(desk, slip + CALM, scale)

@@ -73,15 +73,11 @@ def _code_pass(work: Work, band: Sheared, current: Pass, is_decoding: bool) -> b
     model.learn(desk, starts, changes, 0)  # The sums are 0, so this only spreads the weights.
     turn = lesson = gathered = 0
     for top in range(0, band.height, BLOCK_ROWS):
-        (count, waiting), bottom = (
-            _list_groups(work, band, kind, top),
-            min(top + BLOCK_ROWS, band.height),
-        )
+        count, waiting = _list_groups(work, band, kind, top)
+        bottom = min(top + BLOCK_ROWS, band.height)
         for row in range(top, bottom if count else top):
-            here, above = (
-                band.origin + row * band.stride,
-                band.parent + (row >> 1) * band.parent_stride,
-            )
+            here = band.origin + row * band.stride
+            above = band.parent + (row >> 1) * band.parent_stride
             waiting = _urge(desk, waiting, bottom - row, row == top)
             model.predict(work, band, here, above, count, plane, kind)
             reached = (
@@ -91,10 +87,8 @@ def _code_pass(work: Work, band: Sheared, current: Pass, is_decoding: bool) -> b
             )
             while lesson < turn + reached:
                 model.add_gradients(work, band, here, above, SLIPS + SLIP * (lesson - turn))
-                lesson, gathered = (
-                    lesson + min(ages[kind] >> _THINNING_BITS | 1, _MOST_GAP),
-                    gathered + 1,
-                )
+                lesson = lesson + min(ages[kind] >> _THINNING_BITS | 1, _MOST_GAP)
+                gathered = gathered + 1
                 if gathered == _LESSON_GROUPS:
                     model.learn(desk, starts, changes, ages[kind])
                     ages[kind], gathered = ages[kind] + gathered, 0
@@ -107,11 +101,9 @@ def _code_pass(work: Work, band: Sheared, current: Pass, is_decoding: bool) -> b
                 return False
     model.learn(desk, starts, changes, ages[kind])
     cursor = work.cursors[current.stream]
-    ages[kind], cursor.groups, cursor.sets = (
-        ages[kind] + gathered,
-        cursor.groups + turn,
-        current.sets,
-    )
+    ages[kind] = ages[kind] + gathered
+    cursor.groups = cursor.groups + turn
+    cursor.sets = current.sets
     return True
 
 

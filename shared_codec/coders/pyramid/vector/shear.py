@@ -76,10 +76,8 @@ def shear(
         for top in range(0, own.height, BLOCK_ROWS):
             for block in range(-(-own.width // GROUP)):
                 merged, sample = _shear_block(work, own, area, top, GROUP * block)
-                planes, place = (
-                    bit_length(merged),
-                    own.map + top // BLOCK_ROWS * own.map_stride + block,
-                )
+                planes = bit_length(merged)
+                place = own.map + top // BLOCK_ROWS * own.map_stride + block
                 work.sheets[LOW_BITS * work.size + place] = 1 << planes >> 1
                 work.sheets[HIGH_BITS * work.size + place] = 1 << planes >> 1 + SHEET_BITS
                 blocks[number, planes] += 1
@@ -95,10 +93,8 @@ def _shear_block(work: Work, own: Sheared, area: Area, top: int, left: int) -> t
     for column in (left + LANES, left):
         row, inside = (top - column) % own.height, first_lanes(own.width - column)
         for target in range(top, min(top + BLOCK_ROWS, own.height)):
-            value, place = (
-                _diagonal(area, own.height, row, column, -1) & inside,
-                own.origin + target * own.stride + column,
-            )
+            value = _diagonal(area, own.height, row, column, -1) & inside
+            place = own.origin + target * own.stride + column
             magnitude = abs(value)
             store(work.sheets, LOW_BITS * work.size + place, magnitude)
             store(work.sheets, HIGH_BITS * work.size + place, magnitude >> SHEET_BITS)
@@ -132,7 +128,10 @@ def settle(
 @inline
 def _values(work: Work, own: Sheared, band: Band, is_rough: bool, room: Flat) -> None:
     """Fill `room` with a band's signed values, still sheared."""
-    sheets, size, plane, is_deep = work.sheets, work.size, own.plane, band.planes > SHEET_BITS
+    sheets = work.sheets
+    size = work.size
+    plane = own.plane
+    is_deep = band.planes > SHEET_BITS
     for offset in range(0, own.height * own.stride, LANES):
         place = own.origin + offset
         value = load(sheets, LOW_BITS * size + place) & (1 << SHEET_BITS) - 1

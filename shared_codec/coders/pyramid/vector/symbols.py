@@ -58,18 +58,18 @@ def open_sets(work: Work, current: Pass) -> bool:
 @inline
 def read(work: Work, current: Pass, count: int, turn: int) -> int:
     """Read the symbols of a row, after `turn` groups of its pass; return how many groups it has."""
-    desk, cursor, states = work.desk, work.cursors[current.stream], work.states[current.stream]
+    desk = work.desk
+    cursor = work.cursors[current.stream]
+    states = work.states[current.stream]
     position, end, mask = cursor.position, cursor.end, LANES * current.sets - 1
     reached = 0
     for listed in range(count):
         for half in (0, LANES):
             reached += (half > 0) & (position <= end)  # A branch would cost more than reading on.
             slip, own = SLIPS + SLIP * listed + half, GROUP * (turn + listed) + half & mask
-            first, second, state = (
-                load(desk, slip + FIRST),
-                load(desk, slip + SECOND),
-                load(states, own),
-            )
+            first = load(desk, slip + FIRST)
+            second = load(desk, slip + SECOND)
+            state = load(states, own)
             slot = state & TOTAL - 1
             is_minus, is_one = slot < first, slot < second
             start, frequency = _slots(first, second, is_minus, is_one)
