@@ -169,7 +169,7 @@ def test_animations(run, suffix):
 
 
 def test_pages_of_different_modes(run):
-    pages = [Image.fromarray(PHOTO).convert(mode) for mode in ("P", "CMYK", "F", "1")]
+    pages = [Image.fromarray(PHOTO).convert(mode) for mode in ("CMYK", "F", "1", "P")]
     pages[0].save("a.tif", append_images=pages[1:])
     run("encode a.tif")
     run("decode a.adit b.tif")

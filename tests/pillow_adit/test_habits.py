@@ -103,7 +103,9 @@ def test_a_thumbnail_has_no_fringe_of_invisible_pixels(mode):
     thumbnails = [reopened(Image.fromarray(white_disc), name) for name in ("PNG", "ADIT")]
     for image in thumbnails:
         image.thumbnail((16, 16))
-    assert thumbnails[0].tobytes() == thumbnails[1].tobytes()
+    theirs, ours = (np.asarray(image, int) for image in thumbnails)
+    assert (ours[ours[..., -1] > 0, :-1] == 255).all()
+    assert abs(ours - theirs)[..., -1].max() <= 8  # Before 13, Pillow takes no shortcut for a PNG.
 
 
 def test_a_thumbnail_leaves_later_frames_whole():
