@@ -8,7 +8,6 @@ import numpy as np
 
 from shared_codec.coders.planes import Shape
 from shared_codec.coders.table import CODERS
-from shared_codec.container.contents import read_contents
 from shared_codec.container.header import Header
 from shared_codec.container.limits import (
     MAX_PART_SAMPLES,
@@ -19,7 +18,6 @@ from shared_codec.container.limits import (
 from shared_codec.container.records import Kind, Record
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.streams import joined
-from shared_codec.errors import TooLargeError
 from shared_codec.kernels.parallel import default_threads
 
 #: No encoder's part needs more than these records do.
@@ -72,15 +70,3 @@ def threads_within(header: Header, request: Request) -> int:
     """Return on how many threads parts can be decoded, and share the memory that is spare."""
     most = request.spare_bytes / working_bytes(_first_shape(header), header.dtype, _HEAVIEST)
     return int(max(min(most, request.threads or default_threads()), 1))
-
-
-def fits_memory(blob: bytes) -> bool:
-    """Tell whether a file's parts can be decoded with the default options."""
-    contents, request = read_contents(blob), Request().for_file(len(blob))
-    shape, dtype = _first_shape(contents.header), contents.header.dtype
-    try:
-        for number in contents.part_numbers:
-            check_part(shape, dtype, contents.records_of(number), request)
-    except TooLargeError:
-        return False
-    return True

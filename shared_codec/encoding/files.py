@@ -1,8 +1,6 @@
 """Arrays to files: the way that each set of options takes."""
 
 import functools
-import io
-import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -11,8 +9,6 @@ from numpy.typing import NDArray
 
 from shared_codec.container.assembly import Assembly, Layer, Singly, framed_size, promising
 from shared_codec.container.chunks import Bytes
-from shared_codec.container.header import TILE_UNIT
-from shared_codec.decoding.memory import fits_memory
 from shared_codec.encoding.coder_choice import meshes, plan
 from shared_codec.encoding.preparation import tolerance
 from shared_codec.encoding.preparation.job import Job, Parts, frames_of, job_for
@@ -29,8 +25,6 @@ _PART_ENCODERS = {
     "mesh": meshes.encode_mesh,
     "grid": meshes.encode_grid,
 }
-#: A reader grants a file of this size the memory for any tile.
-_SURELY_FITTING_BYTES = 16 << 20
 _QUALITY_TARGETS = ("quality", "psnr", "ssim")
 #: By effort: a group is compared with all its frames from this share of what some of them suggest.
 _WORTH_A_TRY = {2: 1.1, 3: 0.95}
@@ -45,20 +39,7 @@ def array_pieces(
     array: Any, options: Options, keep: Callable[[bytes], Bytes] = bytes
 ) -> Iterator[bytes]:
     """Yield the file for an array. `keep` holds the finished parts, as for an `Assembly`."""
-    pieces = _pieces(job_for(array, options), keep)
-    if (options.tile_size or 0) <= TILE_UNIT:
-        return pieces
-    # A vast tile of nearly nothing would take more memory than a reader grants so small a file.
-    start = io.BytesIO()
-    while start.tell() < _SURELY_FITTING_BYTES and (piece := next(pieces, None)) is not None:
-        start.write(piece)
-    if start.tell() < _SURELY_FITTING_BYTES and not fits_memory(start.getvalue()):
-        halved = (options.tile_size or 0) // (2 * TILE_UNIT) * TILE_UNIT
-        return array_pieces(array, replace(options, tile_size=halved), keep)
-    return itertools.chain([start.getvalue()], pieces)
-
-
-def _pieces(job: Job, keep: Callable[[bytes], Bytes]) -> Iterator[bytes]:
+    job = job_for(array, options)
     header, options = job.header, job.options
     if options.max_bytes is not None:
         return iter([by_size.encode_within(job, options.max_bytes)])

@@ -91,11 +91,32 @@ def test_trust_lifts_the_limit(monkeypatch):
     assert_identical(flat, adit.decode(blob, max_pixels=math.inf))
 
 
-def test_the_encoder_writes_no_tile_that_would_be_refused(monkeypatch):
-    monkeypatch.setattr("shared_codec.decoding.request.WORKING_BYTES", 1000)
-    blob = adit.encode(flat := np.zeros((1100, 1100), np.uint8), tile_size=2048)
-    assert adit.describe(blob).tile_shape == (1024, 1024)
-    assert_identical(flat, adit.decode(blob))
+@pytest.mark.parametrize(("channels", "side"), [(1, 2048), (3, 1024)])
+def test_no_encoder_writes_a_tile_that_would_be_refused(channels, side):
+    flat, encoder = np.zeros((6000, 6000, channels), np.uint8), adit.StackEncoder(tile_size=8192)
+    encoder.append(flat)
+    for blob in adit.encode(flat, tile_size=8192), encoder.finish():
+        assert adit.describe(blob).tile_shape == (side, side)
+        assert not adit.decode(blob).any()
+
+
+def vast_tile(dtype):
+    """Return a file of one tile that is larger than a part may be, as release 1.1 wrote them."""
+    return enlarged(adit.encode(np.full((64, 64), 7, dtype), density=0.0003), 3000, 3000)
+
+
+def test_a_lazy_array_holds_a_vast_tile_and_its_result_but_no_third_copy():
+    blob = vast_tile(np.uint32)
+    picture, peak = peak_of(lambda: adit.open(blob)[...])
+    assert peak < 2.5 * picture.nbytes
+
+
+def test_filling_a_vast_tile_counts_the_tile_and_its_masks(monkeypatch):
+    blob = vast_tile(np.uint8)
+    monkeypatch.setattr("shared_codec.decoding.request.WORKING_BYTES", 2 * 3000 * 3000)
+    assert adit.decode(blob).shape == (3000, 3000)
+    with pytest.raises(adit.TooLargeError):
+        adit.decode(blob, fill=True)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "f4", "f8"])

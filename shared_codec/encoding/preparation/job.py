@@ -188,7 +188,7 @@ def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None =
     if has_small_tiles:
         side = min(side, _QUICK_TILE_SIDE)
     if tile_size:
-        height = width = tile_size
+        height = width = _affordable(tile_size, header)
     elif (header.height + _MARGINS) * (header.width + _MARGINS) <= (side + _MARGINS) ** 2:
         height = width = MAX_SIDE
     else:
@@ -202,6 +202,14 @@ def tiled(header: Header, has_small_tiles: bool = False, tile_size: int | None =
     area = min(height, header.height) * min(width, header.width)
     length = max(1, min(_GROUP_LENGTH, MAX_PART_SAMPLES // (area * header.channels)))
     return header._replace(tile_height=height, tile_width=width, group_length=length)
+
+
+def _affordable(side: int, header: Header) -> int:
+    """Halve the side of a tile until a reader grants its memory, however small the file is."""
+    area = min(side, header.height) * min(side, header.width)
+    if side == TILE_UNIT or area <= min(MAX_TILE_SIDE**2, MAX_PART_SAMPLES // header.channels):
+        return side
+    return _affordable(side // (2 * TILE_UNIT) * TILE_UNIT, header)
 
 
 def _even_tile(length: int, most: int) -> int:
