@@ -40,7 +40,8 @@ def reconstruct(
         over the Delaunay triangles, and the nearest sample outside them. It is the default for
         `Samples`, `Points` and files, since their samples may have been chosen for it: on such
         samples kriging is 3 dB worse, and "biharmonic" 8 dB. That is scikit-image's slow method of
-        inpainting. It is the default for volumes, which kriging does not take.
+        inpainting. It is the default for volumes, which kriging does not take. "nearest" is the
+        default for a file of labels.
     shape : tuple of int, optional
         That of the result, without the channels. The default is the samples' own canvas, which is
         stretched to any other shape. `points` are not stretched; by default the result just holds
@@ -69,7 +70,9 @@ def reconstruct(
     if shape is not None and (np.shape(shape) != (axes,) or min(shape) < 1):
         raise ValueError(f"shape takes {axes} sides, each at least 1, not {shape!r}")
     sides = scatters[0].canvas if shape is None else tuple(shape)
-    if method is None:
+    if method is None and scatters[0].are_labels:
+        method = "nearest"
+    elif method is None:
         is_unchosen = is_points or isinstance(source, np.ndarray)
         method = "biharmonic" if axes == 3 else "kriging" if is_unchosen else "linear"
 

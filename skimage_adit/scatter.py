@@ -21,6 +21,7 @@ class Scatter(NamedTuple):
     positions: NDArray[Any]  # (axes, n), whole or fractional.
     values: NDArray[Any]  # (n,) or (n, channels)
     canvas: tuple[int, ...]
+    are_labels: bool = False
 
     def as_samples(self) -> adit.Samples:
         """Return the same as `Samples`, which are at whole positions of an image."""
@@ -54,16 +55,20 @@ def scatters_of(
             raise ValueError("a tuple holds (points, values); points may be a tuple of axes")
         return _points(*source)
     if not isinstance(source, adit.Samples | Points):
-        found = adit.describe(blob := file_bytes(source))
-        if found.method == "raster" and found.channels > 1 and not found.is_stack:
-            scatters = _known_pixels(pictures.channels_last(adit.decode(blob), found), None, -1)
-            if len(scatters) > 1:
-                return scatters
-        source = Points.from_adit(blob)
+        return _of_file(file_bytes(source))
     samples = source.samples if isinstance(source, Points) else source
     if not len(samples):
         raise ValueError("the file holds no samples: every pixel of it is a hole")
     return [Scatter(np.array([samples.y, samples.x]), samples.values, samples.shape)]
+
+
+def _of_file(blob: bytes) -> list[Scatter]:
+    found, scatters = adit.describe(blob), []
+    if found.method == "raster" and found.channels > 1 and not found.is_stack:
+        scatters = _known_pixels(pictures.channels_last(adit.decode(blob), found), None, -1)
+    if len(scatters) < 2:
+        scatters = scatters_of(Points.from_adit(blob), None, None)
+    return [each._replace(are_labels=pictures.has_labels(found.metadata)) for each in scatters]
 
 
 def _known_pixels(

@@ -16,6 +16,7 @@ from shared_codec.decoding.filling import fill_holes
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.scattered import Scattered, decode_scattered
 from shared_codec.decoding.surfaces import draw_samples
+from shared_codec.errors import Message, OnlyInPython, Option
 from shared_codec.pictures import reduction
 from shared_codec.pictures.colours import Look
 from shared_codec.pictures.loss import has_labels
@@ -102,6 +103,10 @@ def _filled(contents: AnyParts, request: Request, frames: range, header: Header)
     planes, missing = canvas.values, canvas.missing
     assert missing is not None
     places = np.argwhere(missing.any(axis=(2, 3)))
+    if len(places) and has_labels(picture_properties(contents.metadata)):
+        way_out = OnlyInPython(", or take the nearest ones with skimage_adit.reconstruct")
+        cause = " would invent labels or a palette's indices; leave it out"
+        raise ValueError(Message(Option("fill"), cause, way_out))
     for place in places:
         fill_holes(planes[*place], missing[*place], request)
     rows, columns = request.area(header)

@@ -17,6 +17,7 @@ from shared_codec.encoding.preparation.source import Block, map_layers
 from shared_codec.errors import Message, OnlyInPython, Option
 from shared_codec.geometry.points import Points, raster_order
 from shared_codec.options import Options
+from shared_codec.pictures.loss import refuse_to_draw_labels
 from shared_codec.samples import Samples
 from shared_codec.values import lattices, quantisation
 from shared_codec.values.channels import by_channel
@@ -29,6 +30,7 @@ _PICTURE_OPTIONS = ("quality", "psnr", "ssim", "density", "nodata", "roi", "tile
 def encode_samples(samples: Samples, options: Options) -> bytes:
     """Return the file for a set of samples."""
     _check(options)
+    refuse_to_draw_labels(options.metadata or {})
     # The arrays are the user's, and may have changed since they were checked.
     samples = Samples(samples.x, samples.y, samples.values, samples.shape)
     order = raster_order(samples.x, samples.y)

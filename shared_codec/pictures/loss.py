@@ -21,6 +21,15 @@ def has_labels(metadata: Mapping[str, Any]) -> bool:
     return has_palette(metadata) or "label" in (metadata.get("channel_roles") or ())
 
 
+def refuse_to_draw_labels(metadata: Mapping[str, Any]) -> None:
+    """Raise a ValueError if the metadata of samples or of a mesh calls a channel labels."""
+    if "label" in (metadata.get("channel_roles") or ()):
+        raise ValueError(
+            "samples and meshes are drawn by interpolation, which would invent labels; "
+            "store the labels as an array, with nodata where there are none"
+        )
+
+
 def needs_exact_values(metadata: Mapping[str, Any], nodata: Any = None) -> bool:
     """Tell whether a value that is a little off would show a false colour.
 

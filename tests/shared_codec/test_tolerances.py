@@ -242,6 +242,20 @@ def test_labels_are_never_mixed():
         adit.truncate(blob, len(blob) // 2)
 
 
+def test_labels_are_never_interpolated():
+    labels, metadata = data.camera()[::4, ::4] // 64 * 50 + 1, {"channel_roles": ["label"]}
+    whole = adit.encode(labels, metadata=metadata)
+    assert np.array_equal(adit.decode(whole, fill=True), labels)
+    labels[20:40, 20:100] = 0
+    holed = adit.encode(labels, nodata=0, metadata=metadata)
+    with pytest.raises(ValueError, match="fill would invent labels"):
+        adit.decode(holed, fill=True)
+    assert {*skimage_adit.reconstruct(holed, preserve_range=True).flat} == {1, 51, 101, 151}
+    for source, options in (labels, {"method": "mesh"}), (adit.decode_samples(holed), {}):
+        with pytest.raises(ValueError, match="would invent labels"):
+            adit.encode(source, metadata=metadata, **options)
+
+
 def test_noise_about_zero_pays_one_bit_for_its_signs():
     noise = np.random.default_rng(0).normal(0, 5, (300, 300)).astype(np.float32)
     signed, unsigned = (adit.encode(each, max_relative_error=0.01) for each in (noise, abs(noise)))

@@ -14,8 +14,10 @@ from PIL import Image
 
 import shared_codec as adit
 from pillow_adit.plugin import AditImageFile
+from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import Header, Section, Source, read_header
+from shared_codec.container.metadata import picture_properties
 from shared_codec.decoding.request import check_request
 
 #: No header is longer, so that a smaller ``max_bytes`` is the caller's fault.
@@ -72,7 +74,7 @@ def choose(blob: bytes, max_pixels: int, chance: random.Random) -> Probe:
     index = chance.randrange(header.frames) if header else 0
     variations = {"partial": True, "max_bytes": size, "index": index}
     if reader != "decode_samples":
-        variations |= {"fill": True, "reduce": chance.choice([2, 4, 8, 32, 1024])}
+        variations |= {"fill": not _has_labels(blob), "reduce": chance.choice([2, 4, 8, 32, 1024])}
         variations |= {"resample": "nearest", "window": _window(header, chance)}
     options |= {name: value for name, value in variations.items() if chance.random() < 0.25}
     if reader == "decode_samples":
@@ -96,6 +98,13 @@ def _header_of(blob: bytes) -> Header | None:
     with contextlib.suppress(adit.AditError):
         return read_header(FieldReader(blob))
     return None
+
+
+def _has_labels(blob: bytes) -> bool:
+    # What else this raises is found by the probe that describes.
+    with contextlib.suppress(Exception):
+        return adit.pictures.has_labels(picture_properties(read_contents(blob, True).metadata))
+    return False
 
 
 def _require(holds: Any, claim: str) -> None:

@@ -22,7 +22,7 @@ from shared_codec.encoding.preparation.source import Block
 from shared_codec.encoding.preparation.tolerance import with_noise
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 from shared_codec.pictures.axes import find_channel_axis
-from shared_codec.pictures.loss import needs_exact_values
+from shared_codec.pictures.loss import needs_exact_values, refuse_to_draw_labels
 from shared_codec.pictures.modes import has_palette
 
 #: Tiles are smaller than a picture that stays whole: several are in memory at once, and a window
@@ -70,6 +70,8 @@ def suited_to_metadata(options: Options) -> Options:
     about = options.metadata or {}
     if not needs_exact_values(about, options.nodata):
         return options
+    if options.method in ("mesh", "tree"):
+        refuse_to_draw_labels(about)
     if options.is_lossless:
         return replace(options, progressive=False)
     key = about.get("transparency")
