@@ -116,7 +116,7 @@ class AditPlugin(PluginV3):
 
         Parameters
         ----------
-        ndimage : ndarray, masked array, list of ndarray or shared_codec.Samples
+        ndimage : ndarray, masked array, list of ndarray, shared_codec.Samples or Table
             A list, and each further call, gives frames of one stack.
         is_batch : bool, optional
             True says that the first axis counts frames, whatever the shape.

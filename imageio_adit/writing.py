@@ -13,6 +13,7 @@ import shared_codec as adit
 from shared_codec import pictures
 
 _MILLISECONDS = 1000
+_POINTS = adit.Samples, adit.Table
 
 
 class Writer:
@@ -79,7 +80,7 @@ class Writer:
         self._keywords = dict(keywords)
         self._options = options
         self._first_is_batch = is_batch
-        if not isinstance(item, adit.Samples):
+        if not isinstance(item, _POINTS):
             # A copy, as the caller may fill the same array with the next frame.
             item = self._stored(
                 pictures.stack_frames(item) if is_batch else np.array(item, subok=True)
@@ -96,8 +97,8 @@ class Writer:
         return pictures.with_lab_offset(array, mode) if has_bands else array
 
     def _append(self, item: Any, is_batch: bool) -> None:
-        if isinstance(item, adit.Samples) or isinstance(self._first, adit.Samples):
-            raise ValueError("a file holds one set of samples; they cannot be frames of a stack")
+        if isinstance(item, _POINTS) or isinstance(self._first, _POINTS):
+            raise ValueError("a file holds one set of samples or one table, and no stack of them")
         if self._stack is None:
             stack = adit.StackEncoder(**self._options)
             for frame in self._first if self._first_is_batch else [self._first]:

@@ -13,6 +13,8 @@ from shared_codec.container.outline import TYPES, Column, is_axis, type_name
 from shared_codec.errors import Unchecked
 from shared_codec.pictures.axes import HEIGHT_NAMES, POSITION_NAMES
 
+_EXACT_INTEGERS = 1 << 53
+
 
 class Table:
     """Named columns of one length: the points of a survey, in their order, with any repeats.
@@ -174,6 +176,11 @@ def _split(name: Unchecked, given: Unchecked) -> list[tuple[str, NDArray[Any]]]:
     if np.ma.is_masked(given):
         raise ValueError(f"column {name!r} has masked values; fill them, with NaN for example")
     values = np.asarray(given)
+    kind = getattr(getattr(given, "dtype", None), "kind", None)
+    # pandas turns integers into floats if some are missing.
+    were_integers = values.dtype.kind == "f" and kind in ("i", "u")
+    if were_integers and (abs(values) >= _EXACT_INTEGERS).any():
+        raise ValueError(f"column {name!r} has gaps among integers that no float holds; fill them")
     values = values.astype(
         object if values.dtype.kind == "T" else values.dtype.newbyteorder("="), copy=False
     )

@@ -135,7 +135,7 @@ def imsave(fname: FilePath | IO[bytes], arr: Any, **options: Unpack[adit.EncodeO
     ----------
     fname : path or binary file
         The file; it is ADIT whatever its name.
-    arr : ndarray, masked array or Samples
+    arr : ndarray, masked array, Samples or Table
         Of any boolean, integer or float dtype. Floats are stored as they are, not rescaled.
     **options
         Those of `shared_codec.encode`: ``quality``, ``max_error``, ``channel_axis`` and so on.

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import shared_codec as adit
 from tests.pictures import COLOUR, GREY, assert_identical, clip, disc, largest_error, psnr
@@ -122,3 +123,8 @@ def test_a_bad_option_is_named(options, words):
 def test_a_bad_decode_option_is_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         adit.decode(adit.encode(GREY), **options)
+
+
+def test_a_sparse_matrix_is_refused_by_name():
+    with pytest.raises(ValueError, match="csr_array are no arrays; make it dense"):
+        adit.encode(scipy.sparse.csr_array(np.eye(9)))

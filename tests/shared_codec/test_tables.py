@@ -12,6 +12,7 @@ from PIL import Image
 from scipy.stats import binned_statistic_2d
 
 import shared_codec as adit
+import skimage_adit
 from shared_codec.encoding import tables
 from tools.surveys import flight, survey
 
@@ -261,3 +262,16 @@ def test_a_bound_is_in_real_units_and_saves_bytes(is_real):
     assert 0.04 < max(abs(back.real(name) - table.real(name)).max() for name in "XYZ") < 0.05001
     assert (info.lossless, info.layers[-1].max_error) == (False, 0.05)
     assert len(blob) < len(adit.encode(table)) - len(table) / 2
+
+
+@pytest.mark.parametrize("write", [iio.imwrite, skimage_adit.imsave])
+def test_the_hosts_write_a_table(write, tmp_path):
+    write(tmp_path / "a.adit", table := adit.Table({"x": [1, 5], "y": [2, 3], "z": [0.5, 7]}))
+    assert adit.decode_table(tmp_path / "a.adit") == table
+
+
+def test_integers_with_gaps_become_floats_only_if_those_hold_them():
+    small, large = (pd.DataFrame({"id": pd.array([n, None], "Int64")}) for n in (7, 2**60 + 1))
+    assert np.array_equal(adit.Table(small)["id"], [7, np.nan], equal_nan=True)
+    with pytest.raises(ValueError, match="'id' has gaps"):
+        adit.Table(large)

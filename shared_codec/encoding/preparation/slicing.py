@@ -16,11 +16,11 @@ def stand_in(array: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     blank = np.broadcast_to(np.zeros((), array.dtype), shape)
     is_plain = isinstance(array, np.ndarray) or not math.prod(shape)
     first = array if is_plain else taken(array, (slice(1),) * len(array.shape))
-    return (
-        np.ma.MaskedArray(blank, fill_value=fill_value_of(first))
-        if isinstance(first, np.ma.MaskedArray)
-        else blank
-    )
+    if first.ndim != len(array.shape):
+        raise ValueError(f"the slices of a {type(array).__name__} are no arrays; make it dense")
+    if isinstance(first, np.ma.MaskedArray):
+        return np.ma.MaskedArray(blank, fill_value=fill_value_of(first))
+    return blank
 
 
 @np.errstate(all="ignore")
