@@ -2,16 +2,24 @@
 
 import errno
 import functools
+import itertools
 import os
 import re
+import time
 from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any, Self
+from typing import Any
 from urllib.parse import unquote
 from urllib.request import getproxies, proxy_bypass
 
 import urllib3
-from urllib3.exceptions import HTTPError, LocationValueError, NewConnectionError
+from urllib3.exceptions import (
+    HTTPError,
+    LocationValueError,
+    NewConnectionError,
+    ProtocolError,
+    ProxyError,
+)
 from urllib3.util import Url, make_headers, parse_url
 
 from shared_codec.kernels.parallel import run_all
@@ -29,16 +37,8 @@ _TIMEOUT_SECONDS = 30
 _CONNECTIONS, _RETRIES, _REDIRECTS = 8, 3, 10
 _BACKOFF_SECONDS = 0.1
 _PASSING_FAULTS = (408, 429, 500, 502, 503, 504)
+_BROKEN_CONNECTIONS = NewConnectionError, ProtocolError, ProxyError
 _CONTENT_RANGE = re.compile(r"bytes (\d+)-(\d+)/(\d+|\*)", re.IGNORECASE)
-
-
-class _Retry(urllib3.Retry):
-    """Tries again after any passing fault but a time-out, which is the user's limit."""
-
-    def increment(self, *arguments: Any, **keywords: Any) -> Self:
-        if _is_timeout(keywords.get("error")):
-            raise keywords["error"]
-        return super().increment(*arguments, **keywords)
 
 
 class HttpFile(Storage):
@@ -113,17 +113,36 @@ class HttpFile(Storage):
 
     def _check_version(self, answer: urllib3.BaseHTTPResponse, size: int | None) -> None:
         tag = answer.headers.get("ETag")
-        time = None if tag else answer.headers.get("Last-Modified")
-        for name, value in ("size", size), ("tag", tag), ("time", time):
+        date = None if tag else answer.headers.get("Last-Modified")
+        for name, value in ("size", size), ("tag", tag), ("time", date):
             if value is not None and self._version.setdefault(name, value) != value:
                 raise changed_error()
 
     def _get(self, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
         """Return an answer that is no error. No message or traceback shows the URL's secrets."""
-        retry = _Retry(
+        # urllib3 would log the whole URL if it tried a broken connection again by itself.
+        for attempt in itertools.count():
+            try:
+                answer = self._request(headers)
+                break
+            except HTTPError as error:
+                cause = getattr(error, "reason", None) or error
+            if _is_timeout(cause):  # That is the user's limit.
+                raise TimeoutError(
+                    f"{self._name} sent nothing for {self._timeout} s; try again, or raise the "
+                    "timeout in storage_options"
+                )
+            if attempt == _RETRIES or not isinstance(cause, _BROKEN_CONNECTIONS):
+                raise self._failure(without_secrets(str(cause)))
+            time.sleep(_BACKOFF_SECONDS * ((1 << attempt) - 1))
+        self._check_status(answer.status)
+        return answer
+
+    def _request(self, headers: dict[str, str]) -> urllib3.BaseHTTPResponse:
+        retry = urllib3.Retry(
             total=_RETRIES + _REDIRECTS,
-            connect=_RETRIES,
-            read=_RETRIES,
+            connect=0,
+            read=0,
             status=_RETRIES,
             other=0,
             status_forcelist=_PASSING_FAULTS,
@@ -132,25 +151,14 @@ class HttpFile(Storage):
             retry_after_max=_TIMEOUT_SECONDS,
             remove_headers_on_redirect=list(self._headers),  # Another host gets no key.
         )
-        try:
-            answer = _pool(os.getpid(), _proxy_for(self._parts)).request(
-                "GET",
-                self._parts._replace(auth=None).url,
-                headers={**self._headers, "Accept-Encoding": "identity", **headers},
-                retries=retry,
-                timeout=self._timeout,
-                decode_content=not headers,
-            )
-        except HTTPError as error:
-            cause = getattr(error, "reason", None) or error
-            if _is_timeout(cause):
-                raise TimeoutError(
-                    f"{self._name} sent nothing for {self._timeout} s; try again, or raise the "
-                    "timeout in storage_options"
-                ) from None
-            raise self._failure(without_secrets(str(cause))) from None
-        self._check_status(answer.status)
-        return answer
+        return _pool(os.getpid(), _proxy_for(self._parts)).request(
+            "GET",
+            self._parts._replace(auth=None).url,
+            headers={**self._headers, "Accept-Encoding": "identity", **headers},
+            retries=retry,
+            timeout=self._timeout,
+            decode_content=not headers,
+        )
 
     def _check_status(self, status: int) -> None:
         if status in (200, 206, 416):

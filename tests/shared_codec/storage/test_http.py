@@ -93,6 +93,16 @@ def test_a_passing_fault_is_tried_again(server, status):
     assert_identical(HEIGHTS, adit.load(server.url))
 
 
+def test_a_broken_connection_is_tried_again_and_no_log_shows_a_secret(server, caplog):
+    def drop_twice(_):
+        server.drops = len(server.requests) <= 2
+
+    server.refusal = drop_twice
+    with caplog.at_level("INFO"):
+        assert_identical(HEIGHTS, adit.load(f"{server.url}?key=hunter2"))
+    assert "hunter2" not in caplog.text
+
+
 @pytest.mark.parametrize("takes_ranges", [True, False])
 def test_an_answer_that_breaks_off_without_a_length_is_not_kept(server, takes_ranges):
     server.tells_length, server.takes_ranges = False, takes_ranges
