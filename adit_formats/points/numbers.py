@@ -24,6 +24,8 @@ MISSING = ("", "NA")
 LARGEST_EXACT_FLOAT = 1 << 53
 _PLAIN = re.compile(r"-?\d{1,15}(\.\d+)?", re.ASCII)
 _WHOLE = re.compile(r"[-+]?\d+")
+#: A float holds any shorter number.
+_LONG = re.compile(r"[\d.]{17,}(?:[eE][-+]?\d{1,3})?", re.ASCII)
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -130,6 +132,16 @@ def as_array(numbers: list[str]) -> NDArray[Any]:
     values = np.array(numbers, np.float64)
     large = (numbers[place] for place in np.flatnonzero(abs(values) >= LARGEST_EXACT_FLOAT))
     return np.array(numbers, object) if any(map(_WHOLE.fullmatch, large)) else values
+
+
+def has_too_many_digits(text: str) -> bool:
+    """Tell whether some text has a fraction that is no float64, written to so many digits."""
+    for number in _LONG.findall(text):
+        if number.count(".") == 1 and repr(value := float(number)) != number:
+            digits = number.lower().partition("e")[0].replace(".", "").strip("0")
+            if digits and f"{value:.{len(digits) - 1}e}".replace(".", "")[: len(digits)] != digits:
+                return True
+    return False
 
 
 def _fault(cell: str, mark: str) -> str:

@@ -62,7 +62,9 @@ def read_points(
         With the line number, for anything that is wrong or ambiguous.
     """
     with opened(source) as stream:
-        return _samples(stream, warn, columns, merge, resolution, decimal, encoding)[0]
+        points, sheet = _samples(stream, warn, columns, merge, resolution, decimal, encoding)
+    warn_of_lost(_last_digits(sheet), warn)
+    return points
 
 
 @contextlib.contextmanager
@@ -88,7 +90,12 @@ def read(stream: IO[bytes], request: Request) -> Content:
         (data, metadata), sheet = _samples(stream, request.warn, **options)
     if sheet.skipped:
         request.lost.append(f"the titles, units and comments in line {listing(sheet.skipped)}")
+    request.lost.extend(_last_digits(sheet))
     return request.content(data, metadata=metadata)
+
+
+def _last_digits(sheet: Sheet) -> list[str]:
+    return [f"the digits of {sheet.head.label(at)} beyond float64" for at in sorted(sheet.rounded)]
 
 
 def _runs(sheet: Sheet, warn: Warn) -> tuple[Runs, adit.Metadata]:

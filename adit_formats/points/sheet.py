@@ -46,6 +46,8 @@ class Sheet:
         The lines with titles, units and comments; and those of them that have the form of points.
     missing : dict of int to set of str
         How each column with gaps spells them.
+    rounded : set of int
+        The columns that must be numbers, and have more digits than a float holds.
     is_in_doubt : bool
         Whether there is text in a code page that was assumed.
     """
@@ -73,7 +75,7 @@ class Sheet:
         self._strict = {*self.chosen[:2], *self._numeric[:3]} if keeps_all else {*self.chosen}
         self._types = dict.fromkeys(self.kept, _TYPES[0])
         self._is_unsure = encoding is None and self._encoding == text.CODE_PAGE
-        self._long_integers: set[int] = set()
+        self._beyond_floats: set[int] = set()
         self._scan()
 
     def _scan(self) -> None:
@@ -81,13 +83,14 @@ class Sheet:
         self.skipped: list[int] = []
         self.commented_out: list[int] = []
         self.missing: dict[int, set[str]] = defaultdict(set)
+        self.rounded: set[int] = set()
         self._filled: set[int] = set()
         names = "".join(map(self.head.name, self.kept))
         self.is_in_doubt = self._is_unsure and not names.isascii()
         self._is_scanning = True
         self.rows = sum(len(block.lines) for block in self.blocks())
         self._is_scanning = False
-        for column in self._long_integers:
+        for column in self._beyond_floats:
             self._types[column] = _TEXT if self._types[column].kind == "f" else self._types[column]
         self.kept = [at for at in self.kept if at in self._filled or self.head.name(at)]
         self.missing = {
@@ -140,6 +143,8 @@ class Sheet:
         if len(parsed) < len(block) or any(is_large) or not has_marks:
             return None
         if has_labels and _LEADING_ZERO.search(joined.replace(self._delimiter, " ")):
+            return None
+        if self._is_scanning and numbers.has_too_many_digits("\n".join(block)):
             return None
         self._filled.update(
             at
@@ -216,7 +221,9 @@ class Sheet:
             values.dtype.kind == "i"
             and not -LARGEST_EXACT_FLOAT < values.min() <= values.max() < LARGEST_EXACT_FLOAT
         ):
-            self._long_integers.add(column)
+            self._beyond_floats.add(column)
+        elif self._is_scanning and numbers.has_too_many_digits(" ".join(plain)):
+            (self.rounded if column in self._strict else self._beyond_floats).add(column)
         return values
 
 

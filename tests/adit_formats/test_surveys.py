@@ -263,7 +263,8 @@ def test_a_point_file_comes_back_row_for_row(header, rows, copies):
 
 
 @pytest.mark.parametrize(
-    "last", ["1.5", "A7", "007", "18446744073709551616", "", "9007199254740993"]
+    "last",
+    ["1.5", "A7", "007", "18446744073709551616", "", "9007199254740993", "1700000000.123456789"],
 )
 def test_a_late_cell_may_change_its_column_s_type(last):
     data = "x,y,z,code\n" + "1,2,3,4\n" * 30_000 + f"1,2,3,{last}\n" + "1,2,3,4.5\n"
@@ -281,6 +282,23 @@ def test_a_late_cell_may_change_its_column_s_type(last):
 def test_a_late_fault_has_its_line(last, message):
     with pytest.raises(ValueError, match=message):
         read("x,y,z\n" + "1,2,3\n" * 30_000 + last + "\n1,2,3\n")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["{}", "{:.17g}", "{:.18e}", "{:.25f}", "{:.15f}000"])
+def test_floats_stay_floats_with_however_many_digits_they_are_written(form):
+    values = np.random.default_rng(0).normal(size=(2000, 4)) * [1, 1e-3, 1e6, 1]
+    rows = [",".join(map(form.format, row)) for row in values.tolist()]
+    table, _ = read("\n".join(["x,y,z,other", *rows]))
+    assert np.array_equal(
+        np.column_stack([*table.columns.values()]), np.loadtxt(rows, delimiter=",")
+    )
+
+
+def test_a_coordinate_with_more_digits_than_a_float_holds_is_told_of():
+    with pytest.warns(UserWarning, match="not kept: the digits of column 'y' beyond float64"):
+        table, _ = read("x,y,z\n1,12.33333333333333333333,3\n")
+    assert table["y"] == 37 / 3
 
 
 def test_a_late_decimal_comma_is_not_taken_for_thousands():
