@@ -5,7 +5,6 @@ import errno
 import os
 import re
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from typing import TextIO
 
@@ -79,13 +78,11 @@ def _in_flags(piece: str | adit.Option | adit.OnlyInPython) -> str:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Show a bar on a terminal, and yield a thread-safe function that takes the fraction done."""
-    lock = threading.Lock()
+    """Show a bar on a terminal, and yield a function that takes the fraction done."""
     hidden = not is_terminal(sys.stderr)
     with click.progressbar(length=_STEPS, label=label, file=sys.stderr, hidden=hidden) as bar:
 
         def advance(fraction: float) -> None:
-            with lock:
-                bar.update(max(round(fraction * _STEPS) - bar.pos, 0))
+            bar.update(max(round(fraction * _STEPS) - bar.pos, 0))
 
         yield advance

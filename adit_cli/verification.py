@@ -20,7 +20,6 @@ from adit_formats.decoded import header_in
 
 #: What dividing a bound by a scale may be off by.
 _ROUNDING = 1e-15
-_READ_BYTES = 1 << 20
 _QUICKLY: dict[str, Any] = dict.fromkeys(adit.pictures.LOSSY_OPTIONS) | {"effort": 1}
 
 
@@ -97,11 +96,7 @@ def _header(content: Content) -> str:
 
 
 def _sha256(stream: Any) -> bytes:
-    stream.seek(0)
-    digest = hashlib.sha256()
-    while piece := stream.read(_READ_BYTES):
-        digest.update(piece)
-    return digest.digest()
+    return hashlib.file_digest(from_start(stream), "sha256").digest()  # type: ignore[call-overload]
 
 
 def _columns(file: adit.LazyArray) -> list[int]:

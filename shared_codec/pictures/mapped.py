@@ -1,5 +1,6 @@
 """Arrays that are larger than memory: those that map a file, and others that can be sliced."""
 
+import math
 import mmap
 import tempfile
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ _STRETCH_BYTES, _RUN_BYTES = 4 << 20, 2 << 20
 
 def scratch(shape: Sequence[int], dtype: DTypeLike) -> NDArray[Any]:
     """Return an array of zeros, which maps a temporary file if it is large."""
-    size = int(np.prod(shape, dtype=object)) * np.dtype(dtype).itemsize
+    size = math.prod(map(int, shape)) * np.dtype(dtype).itemsize
     if size <= LARGEST_IN_MEMORY:
         return np.zeros(shape, dtype)
     with tempfile.TemporaryFile() as file:

@@ -105,7 +105,7 @@ def test_a_thumbnail_has_no_fringe_of_invisible_pixels(mode):
         image.thumbnail((16, 16))
     theirs, ours = (np.asarray(image, int) for image in thumbnails)
     assert (ours[ours[..., -1] > 0, :-1] == 255).all()
-    assert abs(ours - theirs)[..., -1].max() <= 8  # Before 13, Pillow takes no shortcut for a PNG.
+    assert abs(ours - theirs)[..., -1].max() <= 8
 
 
 def test_a_thumbnail_leaves_later_frames_whole():
