@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from shared_codec.container.chunks import Bytes, Mark, Piece, interleave
-from shared_codec.container.header import Header, write_header
+from shared_codec.container.header import Header, Part, write_header
 from shared_codec.container.index import write_index
 from shared_codec.container.limits import MAX_METADATA_BYTES
 from shared_codec.container.metadata import INDEX_TAG, join, split
@@ -26,6 +26,7 @@ from shared_codec.container.rounds import in_rounds
 _SLICES = 16
 _MIN_SLICE_BYTES = 1024
 _MIN_TILE_SLICE_BYTES, _MIN_FRAME_SLICE_BYTES = 256, 64
+_PIXELS_PER_PREVIEW_BYTE, _BLANK_TILE_BYTES = 1024, 32
 #: A smaller file is as quickly read whole, and with smaller parts the index would show in its size.
 _MIN_INDEXED_BYTES, _MIN_INDEXED_PART_BYTES = 1 << 20, 1 << 13
 #: But a reader must not need more than this in memory.
@@ -142,6 +143,8 @@ class Assembly:
         header, (data, stops) = self._header, _serialise(number, layers)
         if number >= header.part_count:
             stops = _few(stops)
+        elif header.tile_count > 1 and _is_own_preview(layers, header.part(number)):
+            stops = [stop._replace(stage=0, send_order=-math.inf) for stop in stops]
         elif header.tile_count > 1:
             stops = _many(stops)
         stops = _thinned(stops, max(_MOST_STOPS // header.part_count, _SLICES))
@@ -158,23 +161,16 @@ class Assembly:
         metadata = self._metadata
         header = write_header(self._header._replace(has_parts=bool(self._streams)))
         if not self._streams:
-            return iter(
-                [
-                    write_checked(
-                        header, [Record(Kind.METADATA, metadata)] * bool(metadata) + self._only
-                    )
-                ]
-            )
+            opening = [Record(Kind.METADATA, metadata)] * bool(metadata)
+            return iter([write_checked(header, opening + self._only)])
         records, chunks, index = self._interleaved()
         if (
             index
             and len(indexed := join(split(metadata) | {INDEX_TAG: index})) <= MAX_METADATA_BYTES
         ):
             metadata = indexed
-        opening = [Record(Kind.METADATA, metadata).header()] * bool(metadata)
-        return checked_pieces(
-            header, opening + records, _reading(itertools.chain([metadata], chunks))
-        )
+        records = [Record(Kind.METADATA, metadata).header()] * bool(metadata) + records
+        return checked_pieces(header, records, _reading(itertools.chain([metadata], chunks)))
 
     def _interleaved(self) -> tuple[list[RecordHeader], Iterable[bytes], bytes]:
         """Return a record for each common bound and one for the rest, their bytes and any index."""
@@ -237,6 +233,13 @@ def _reading(pieces: Iterator[bytes]) -> Callable[[int], bytes]:
         return b"".join(found)
 
     return read
+
+
+def _is_own_preview(layers: Sequence[Layer], part: Part) -> bool:
+    """Tell whether a tile is so short for its area that it should come before the others."""
+    has_preview = any(layer.marks for layer in layers)
+    most = 0 if has_preview else math.prod(map(len, part)) // _PIXELS_PER_PREVIEW_BYTE
+    return payload_bytes(layers) <= max(most, _BLANK_TILE_BYTES)
 
 
 def _serialise(number: int, layers: Sequence[Layer]) -> tuple[bytes, list[_Stop]]:

@@ -72,6 +72,11 @@ class Kind(enum.IntEnum):
         return bytes([self - Kind.FAST]) if self > Kind.EXTENDED else b""
 
     @property
+    def is_correction(self) -> bool:
+        """Whether it takes values beyond their codes."""
+        return self in (Kind.CORRECTION, Kind.LOW_BITS)
+
+    @property
     def is_pyramid(self) -> bool:
         """Whether it holds a pyramid, or a piece of one."""
         return self in (Kind.PYRAMID, Kind.EXTENDED_PYRAMID)

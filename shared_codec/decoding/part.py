@@ -73,7 +73,7 @@ def _read_as_channels(state: PartState, record: Record) -> None:
 
 def _read_preview(state: PartState, record: Record) -> None:
     frames, channels, height, width = state.shape
-    records, is_tall = read_preview(record)
+    records, is_tall, _ = read_preview(record)
     shape = (1, channels, frames * height, width) if is_tall else state.shape
     values = read_records(PartState(shape, state.dtype), records).values(is_last=True)
     state.preview = values.swapaxes(0, 1).reshape(channels, frames, height, width).swapaxes(0, 1)

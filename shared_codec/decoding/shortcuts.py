@@ -26,7 +26,6 @@ _ERROR_OF_THRESHOLD, _ERROR_OF_ROUGHNESS = 0.5, 0.11
 _RECENTRING_TAPS = {2: (-2, 27, 8, -1), 4: (-3, 23, 14, -2), 8: (-3, 21, 17, -3)}
 _TAP_BITS = 5
 _MOST_HALVINGS = {"mean": 2, "smooth": 3}
-_CORRECTIONS = (Kind.CORRECTION, Kind.LOW_BITS)
 
 
 def sufficient_start(
@@ -38,7 +37,7 @@ def sufficient_start(
         return None
     if Kind.PREVIEW in kinds:
         start = list(records[: kinds.index(Kind.PREVIEW) + 1])
-        own, is_tall = read_preview(start[-1])
+        own, is_tall, _ = read_preview(start[-1])
         return start if not is_tall and sufficient_start(state, own, reduce) else None
     pyramids = [place for place, kind in enumerate(kinds) if kind.is_pyramid]
     if not pyramids:
@@ -62,7 +61,7 @@ def from_coarse_levels(
     halvings = min(reduce.bit_length() - 1 - (resample == "mean"), _MOST_HALVINGS[resample])
     if not halvings:
         return None
-    needed = [record for record in joined(records) if record.kind not in _CORRECTIONS]
+    needed = [record for record in joined(records) if not record.kind.is_correction]
     if not needed or not needed[-1].kind.is_pyramid:
         return None
     *side_information, layer = needed

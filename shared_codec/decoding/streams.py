@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from shared_codec.coders.table import CODERS, Output
+from shared_codec.container.previews import is_lasting
 from shared_codec.container.records import Kind, Record
 from shared_codec.errors import DamagedError
 
@@ -54,6 +55,9 @@ def _with_preview(records: list[Record]) -> list[Record]:
     place = [record.kind for record in records].index(Kind.PREVIEW)
     if not all(record.kind.is_holes for record in records[:place]):
         raise misplaced(Kind.PREVIEW)
+    is_corrected = any(record.kind.is_correction and record.complete for record in records)
+    if is_lasting(records[place]) and not is_corrected:
+        return records[: place + 1]
     end = place + 1
     while end < len(records) and _is_side_information(records[end]):
         end += 1

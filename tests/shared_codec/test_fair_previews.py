@@ -39,6 +39,21 @@ def test_no_prefix_invents_a_value_that_is_not_finite(name, options):
     assert shown > 1
 
 
+@pytest.mark.parametrize("options", [{}, {"effort": 1}, {"effort": 3}, {"tile_size": 128}], ids=str)
+def test_no_prefix_shows_noise_about_zero_without_its_signs(options):
+    noise = np.random.default_rng(0).normal(0, 5, (256, 256)).astype(np.float32)
+    blob = adit.encode(noise, max_relative_error=0.01, **options)
+    for size in np.linspace(len(blob) / 20, len(blob), 12).astype(int):
+        assert np.std(adit.decode(blob, max_bytes=size) - noise) < noise.std()
+
+
+def test_blank_tiles_are_no_black_squares_in_a_preview():
+    picture = np.full((512, 1536), 200, np.uint8)
+    picture[:, :512], picture[200:210, 1100:1400] = data.camera(), 90
+    blob = adit.encode(picture, tile_size=512)
+    assert_identical(picture[:, 512:], adit.decode(blob, max_bytes=len(blob) // 50)[:, 512:])
+
+
 @pytest.fixture(params=["palette", "colour key"])
 def exact_only(request):
     image, file = Image.fromarray(COLOUR), io.BytesIO()

@@ -7,7 +7,7 @@ from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import float64, varint
 from shared_codec.container.metadata import TOLERANCE_TAG, join
 from shared_codec.container.records import Kind, Record, write_checked
-from tools.conformance.recipes import picture
+from tools.conformance.recipes import picture, scatter
 
 
 def files() -> dict[str, bytes]:
@@ -19,7 +19,11 @@ def files() -> dict[str, bytes]:
     samples = adit.Samples(x, y, steps[y, x], (24, 32))
     labels = {"channel_roles": ["band", "label", "label"]}
     by_channel = adit.encode(steps)
+    noise = 1.1 ** (picture(64, 72) // 4) * np.where(scatter(64, 72, share=0.5), 1, -1)
     return {
+        "preview-lasting": adit.encode(
+            np.float32(noise * (picture(64, 72, noise=1) + 99.0)), max_relative_error=0.002
+        ),
         "tolerance-relative": adit.encode(1.1 ** (counts[..., 0] / 2), max_relative_error=0.03),
         "tolerance-noise": adit.encode(
             counts * 9, max_noise_error=0.5, noise=(2.5, -3, 1.5), max_error=2

@@ -101,9 +101,10 @@ def _header_of(blob: bytes) -> Header | None:
 
 
 def _has_labels(blob: bytes) -> bool:
-    # What else this raises is found by the probe that describes.
-    with contextlib.suppress(Exception):
-        return adit.pictures.has_labels(picture_properties(read_contents(blob, True).metadata))
+    with contextlib.suppress(adit.AditError):
+        return adit.pictures.has_labels(
+            picture_properties(read_contents(blob, partial=True).metadata)
+        )
     return False
 
 

@@ -5,19 +5,22 @@ import { check } from "./errors.js";
 
 /** @import { Record } from "./container/records.js" */
 
+const TALL = 1;
+const LASTING = 2;
+const CORRECTIONS = ["correction", "low bits"];
 const OWN_KINDS = ["values", "channel values", "motion", "pyramid", "extended pyramid"];
 const SIDE_INFORMATION = ["values", "channel values", "motion", "holes", "contour holes"];
 const FOLLOWERS = ["fast", "repeats", "sparse", "deltas", "interval", "stored"];
 
 /** @param {Record} record */
 export function readPreview({ payload, complete }) {
-  check((payload[0] ?? +complete * 2) <= 1, "flags of a preview");
+  check((payload[0] ?? +complete * 4) <= TALL + LASTING, "flags of a preview");
   const records = readStream(payload.subarray(1), complete);
   check(
     records.every(({ kind }) => OWN_KINDS.includes(kind)),
     "record in a preview",
   );
-  return { isTall: payload[0] === 1, records };
+  return { isTall: (payload[0] & TALL) > 0, records };
 }
 
 /**
@@ -31,6 +34,8 @@ export function withPreview(records) {
     records.slice(0, place).every(({ kind }) => kind.endsWith("holes")),
     "order of records",
   );
+  const isCorrected = records.some(({ kind, complete }) => complete && CORRECTIONS.includes(kind));
+  if (records[place].payload[0] & LASTING && !isCorrected) return records.slice(0, place + 1);
   let end = place + 1;
   while (records[end]?.complete && SIDE_INFORMATION.includes(records[end].kind)) end++;
   const hasFollower = FOLLOWERS.includes(records[end]?.kind);

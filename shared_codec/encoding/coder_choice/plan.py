@@ -288,7 +288,8 @@ def _with_preview(
     if is_plain and Kind.FAST in kinds:
         return [*value_map, previews.prior(source, share, options.effort), *built]
     is_small = probe.frames > 1 and probe.height * probe.width <= SMALL_FRAME
-    preview = previews.preview(source, share, options.effort, is_tall=is_small)
+    lacks_signs = source.quantised.tolerance == math.inf and Kind.STORED not in kinds
+    preview = previews.preview(source, share, options.effort, is_small, lacks_signs)
     if probe.is_sparse:  # The mask is too long to wait for. Until it ends, only `fill` shows this.
         notice = masks.announce_holes(masks.first_gaps(source.holes), values.dtype)
         return [Layer(Record(Kind.HOLES, notice, False)), preview, *holes, *value_map, *built]

@@ -16,7 +16,9 @@ def prior(source: SourcePart, size: float, effort: int) -> Layer:
     )
 
 
-def preview(source: SourcePart, size: float, effort: int, is_tall: bool) -> Layer:
+def preview(
+    source: SourcePart, size: float, effort: int, is_tall: bool, is_lasting: bool = False
+) -> Layer:
     """Return a preview with a value map of its own, which no later layer changes.
 
     Parameters
@@ -28,6 +30,8 @@ def preview(source: SourcePart, size: float, effort: int, is_tall: bool) -> Laye
         Above the least, frames are predicted from each other.
     is_tall : bool
         Code the frames as one picture, which is quicker and shorter for small ones.
+    is_lasting : bool, optional
+        Let it stand until a correction is complete, as the codes before that are no fair picture.
     """
     source = source.linear
     codes = source.filled_codes
@@ -39,6 +43,6 @@ def preview(source: SourcePart, size: float, effort: int, is_tall: bool) -> Laye
     )
     length = max(size - framed_size(embedded.side_information), size / 2)
     layers = [*source.map_layers, *embedded.cut(max(int(length), embedded.stream.opening))]
-    record = write_preview(Preview([layer.record for layer in layers], is_tall))
+    record = write_preview(Preview([layer.record for layer in layers], is_tall, is_lasting))
     framing = len(record.payload) - len(layers[-1].record.payload)
     return Layer(record, [Mark(key, framing + end) for key, end in layers[-1].marks])
