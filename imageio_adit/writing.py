@@ -57,9 +57,8 @@ class Writer:
         try:
             self._write()
         except KeyboardInterrupt:
-            if (
-                self._stack is not None
-            ):  # It came too late to end the recording, and must not lose it.
+            # It came too late to end the recording, and must not lose it.
+            if self._stack is not None:
                 self._write()
             raise
 

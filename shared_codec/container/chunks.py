@@ -73,9 +73,8 @@ def interleave(
 def _without_short_pieces(pieces: Sequence[Piece]) -> list[Piece]:
     kept: list[Piece] = []
     places: dict[int, int] = {}
-    grown: dict[
-        int, int
-    ] = {}  # Where each stream's last chunk ended before short pieces joined it.
+    # Where each stream's last chunk ended before short pieces joined it.
+    grown: dict[int, int] = {}
     for piece in pieces:
         place = places.get(piece.stream)
         if place is not None and piece.end - grown[piece.stream] < _MIN_CHUNK_BYTES:

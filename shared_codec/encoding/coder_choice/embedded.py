@@ -18,6 +18,8 @@ from shared_codec.options import MAX_EFFORT
 #: The vector coder's states take a hundred bytes more, which a shorter stream would feel.
 _LEAST_VECTOR_BYTES = 1 << 14
 _LEAST_VECTOR_SIDE = 32
+#: A lossless stream is read whole, so its speed is worth so many times as large a share.
+_WORTH_IF_WHOLE = 4
 
 
 class EmbeddedPart(NamedTuple):
@@ -62,7 +64,8 @@ def embed_pyramid(
     frames = map(coders.pyramid.transformed, compensated.residuals)
     # A large frame is quicker so, however little it holds.
     whole = max(Probe(source).rough_size() / len(source.codes), source.codes[0].size / 4)
-    by_vectors = pays_by_vectors(source, min(max_bytes, whole), effort)
+    size = _WORTH_IF_WHOLE * whole if max_bytes == math.inf else min(max_bytes, whole)
+    by_vectors = pays_by_vectors(source, size, effort)
     stream = coders.pyramid.encode_frames(
         frames, compensated.frame_keys, by_vectors=by_vectors, max_bytes=max_bytes
     )
