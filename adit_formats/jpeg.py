@@ -56,10 +56,8 @@ def _pictures(data: bytes) -> tuple[list[tuple[int, int]], bytes]:
             place = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
         if marker is None:
             break
-        if (
-            b"\xff\xda" not in data[start : marker.end()]
-        ):  # No scan: these bytes are something else.
-            break
+        if b"\xff\xda" not in data[start : marker.end()]:
+            break  # No scan: these bytes are something else.
         spans.append((start, end := marker.end()))
     return (spans, data[end:]) if spans else ([(0, len(data))], b"")
 

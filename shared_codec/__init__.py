@@ -72,7 +72,7 @@ from shared_codec.tables import (
 from shared_codec.values.rounding import round_within
 from shared_codec.writing import encode, save
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 
 # `open` is public too. It is left out so that ``import *`` does not hide Python's own.
 __all__ = [

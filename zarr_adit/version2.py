@@ -41,9 +41,8 @@ class Adit(Codec):
         if chunk.dtype.kind not in "biuf" or chunk.itemsize > 8 or not isinstance(buf, np.ndarray):
             chunk = np.frombuffer(chunk.tobytes(), np.uint8)
             settings = chunks.Settings()
-        if (
-            chunk.ndim == 1
-        ):  # So a filter leaves it, whose numbers are no longer the array's values.
+        # A filter leaves a chunk flat, and its numbers are no longer the array's values.
+        if chunk.ndim == 1:
             settings = dataclasses.replace(
                 settings, max_error=None, max_relative_error=None, max_noise_error=None, noise=None
             )

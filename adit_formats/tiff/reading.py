@@ -117,9 +117,8 @@ def _header(image: structure.Image, data: FileBytes, lost: list[str]) -> dict[st
         layouts, holds = [{**layout, "tags": []} for layout in layouts], []
     header = {"byte_order": image.pages[0].parent.byteorder, "layouts": layouts, "holds": holds}
     order = np.argsort([page.treeindex[0] for page in image.pages], kind="stable")
-    if (np.diff(order) < 0).any() and len(order) == len(
-        choices
-    ):  # OME may list pages in any order.
+    # OME may list pages in any order.
+    if (np.diff(order) < 0).any() and len(order) == len(choices):
         header["order"] = order.tolist()
     return header | {"choices": choices}
 
