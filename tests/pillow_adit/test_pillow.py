@@ -345,7 +345,7 @@ def test_draft():
     assert image.draft(None, None) is None
     assert image.draft("L", (25, 20)) == ("RGB", (0, 0, 117 / 4, 93 / 4))
     assert image.draft(None, (1, 1)) is None
-    np.testing.assert_array_equal(image, adit.decode(blob, reduce=4))
+    np.testing.assert_array_equal(image, adit.decode(blob, reduce=4, resample="smooth"))
     loaded = opened(blob)
     loaded.load()
     assert loaded.draft(None, (1, 1)) is None
