@@ -19,6 +19,7 @@ from shared_codec.decoding.surfaces import draw_samples
 from shared_codec.errors import Message, OnlyInPython, Option
 from shared_codec.pictures import reduction
 from shared_codec.pictures.colours import Look
+from shared_codec.pictures.holes import fill_value_of
 from shared_codec.pictures.loss import has_labels
 from shared_codec.pictures.reduction import MAX_FIRST_FACTOR, Absent, Reduced
 from shared_codec.pictures.strips import reduced_area
@@ -131,9 +132,7 @@ def _as_array(planes: Values, header: Header) -> Values:
 def masked_array(values: Values, mask: NDArray[np.bool_], fill_value: Scalar | None) -> Values:
     """Return a masked array with the fill value that a header has."""
     result = np.ma.MaskedArray(values, mask)
-    with np.errstate(all="ignore"):
-        # numpy's default may be more than the dtype holds; the header has it as the dtype's.
-        is_default = np.asarray(result.fill_value).astype(values.dtype) == fill_value
+    is_default = fill_value_of(result) == fill_value
     return result if is_default else np.ma.MaskedArray(values, mask, fill_value=fill_value)
 
 

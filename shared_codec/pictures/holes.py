@@ -33,6 +33,13 @@ def holes_in(array: Values, nodata: float | None = None) -> Mask:
     return holes if nodata is None else holes | (values == nodata)
 
 
+@np.errstate(all="ignore")
+def fill_value_of(array: np.ma.MaskedArray[Any, Any]) -> Any:
+    """Return a masked array's fill value in its dtype, which numpy's default may not be."""
+    # An array keeps that default once it is asked, and a copy of it then warns of an overflow.
+    return np.asarray(array.view().fill_value).astype(array.dtype).ravel()[0]
+
+
 def has_made_up_values(array: Values) -> bool:
     """Tell whether a decoded array has values under its mask that mean nothing without it.
 

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 from numpy.typing import DTypeLike, NDArray
 
+from shared_codec.pictures.holes import fill_value_of
+
 #: A larger result lies in a temporary file.
 LARGEST_IN_MEMORY = 32 << 20
 #: A copy has so much of a mapped file in memory at once. The system maps pages in runs.
@@ -53,7 +55,7 @@ def taken(array: Any, box: Any) -> NDArray[Any]:
         return part if isinstance(part, np.ma.MaskedArray) else np.asarray(part)
     copy(values := np.empty(part.shape, part.dtype), np.ma.getdata(part))
     return (
-        np.ma.MaskedArray(values, part.mask, fill_value=part.fill_value)
+        np.ma.MaskedArray(values, part.mask, fill_value=fill_value_of(part))
         if isinstance(part, np.ma.MaskedArray)
         else values
     )

@@ -158,3 +158,11 @@ def test_the_border_of_a_rough_scene_is_seen_as_holes(bands):
     scene = np.random.default_rng(0).gamma(2, 1500, (128, 128, bands)).astype("u2") + 6000
     scene[~disc(scene.shape, 0.45)] = 0
     assert len(adit.encode(scene)) < 1.03 * len(adit.encode(scene, nodata=0))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_masked_array_of_float16_gives_no_warning_of_its_default_fill_value(tmp_path):
+    values = np.memmap(tmp_path / "values", np.float16, "w+", shape=(2, 20, 20))
+    masked = np.ma.masked_array(values, np.broadcast_to(np.eye(20), values.shape))
+    for array in masked, adit.decode(adit.encode(masked)):
+        assert np.array_equal(np.array(array, subok=True).mask, masked.mask)

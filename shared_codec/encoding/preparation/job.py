@@ -17,11 +17,12 @@ from shared_codec.container.folding import Folding, folding_for
 from shared_codec.container.header import TILE_UNIT, Header, Part, Scalar, Source
 from shared_codec.container.limits import MAX_AXES, MAX_PART_SAMPLES, MAX_SIDE, MAX_TILE_SIDE
 from shared_codec.encoding.preparation.probe import neighbours
-from shared_codec.encoding.preparation.slicing import fill_value_of, planes_of, stand_in
+from shared_codec.encoding.preparation.slicing import planes_of, stand_in
 from shared_codec.encoding.preparation.source import Block
 from shared_codec.encoding.preparation.tolerance import with_noise
 from shared_codec.options import MAX_EFFORT, MIN_EFFORT, SSIM_WINDOW, Options
 from shared_codec.pictures.axes import find_channel_axis
+from shared_codec.pictures.holes import fill_value_of
 from shared_codec.pictures.loss import needs_exact_values, refuse_to_draw_labels
 from shared_codec.pictures.modes import has_palette
 

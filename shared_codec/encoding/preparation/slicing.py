@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from shared_codec.container.header import Part
 from shared_codec.pictures.axes import stack_frames
+from shared_codec.pictures.holes import fill_value_of
 from shared_codec.pictures.mapped import taken
 
 
@@ -21,12 +22,6 @@ def stand_in(array: Any, shape: tuple[int, ...]) -> NDArray[Any]:
     if isinstance(first, np.ma.MaskedArray):
         return np.ma.MaskedArray(blank, fill_value=fill_value_of(first))
     return blank
-
-
-@np.errstate(all="ignore")
-def fill_value_of(array: np.ma.MaskedArray[Any, Any]) -> Any:
-    """Return a masked array's fill value in its dtype, which numpy's default may not be."""
-    return np.asarray(array.fill_value).astype(array.dtype).ravel()[0]
 
 
 def planes_of(array: Any, channel_axis: int | None, part: Part) -> NDArray[Any]:
