@@ -144,7 +144,16 @@ def _planes(
 
 
 def _padded(plane: NDArray[np.int32]) -> NDArray[np.int32]:
-    return np.pad(plane, MARGIN, mode="edge")
+    """Repeat a plane's edges. For many small planes, `numpy.pad` would take half of all time."""
+    padded = np.empty((len(plane) + 2 * MARGIN, plane.shape[1] + 2 * MARGIN), plane.dtype)
+    rows = padded[MARGIN:-MARGIN]
+    rows[:, MARGIN:-MARGIN], rows[:, :MARGIN], rows[:, -MARGIN:] = (
+        plane,
+        plane[:, :1],
+        plane[:, -1:],
+    )
+    padded[:MARGIN], padded[-MARGIN:] = rows[0], rows[-1]
+    return padded
 
 
 def _own_domain(settings: Settings, planes: Planes, channel: int) -> NDArray[np.int32]:
