@@ -83,7 +83,7 @@ def frontier(photos: Images, output: Path) -> None:
     ]
     print_table(
         "Lossless photographs; times against HTJ2K's",
-        ("Format", "Bits a pixel", *_COLUMNS[1:]),
+        ("Format", "Bits per pixel", *_COLUMNS[1:]),
         rows,
     )
     figure = Figure(figsize=(10, 4.4), layout="constrained")
@@ -98,7 +98,7 @@ def frontier(photos: Images, output: Path) -> None:
         axes.set(xscale="log", xlabel=f"time to {('encode', 'decode')[place]}, against HTJ2K's")
         axes.margins(x=0.18, y=0.1)
         axes.xaxis.set_major_formatter("{x:g}")
-    figure.axes[0].set_ylabel("bits a pixel")
+    figure.axes[0].set_ylabel("bits per pixel")
     output.mkdir(parents=True, exist_ok=True)
     figure.savefig(output / "size_and_time.png", dpi=90)
 
@@ -107,6 +107,25 @@ def _opened(blob: bytes) -> Image.Image:
     image = Image.open(io.BytesIO(blob))
     image.load()
     return image
+
+
+def no_options(photos: Images, others: Images) -> None:
+    """Print the default file beside PNG's, both through Pillow, and beside two stronger formats."""
+    in_pillow = peers.through_pillow("ADIT", threads=1), peers.through_pillow("PNG")
+    own, png = (codec._replace(decode=_opened) for codec in in_pillow)
+    rivals = {"PNG": png, "JPEG 2000": peers.JPEG_2000, "JPEG XL": peers.JPEG_XL}
+    kinds = {"photographs": [*photos.values()]} | {name: [each] for name, each in others.items()}
+    rows = []
+    for kind, images in kinds.items():
+        # Only PNG holds bools.
+        chosen = {"PNG": png} if images[0].dtype == bool else rivals
+        if images[0].dtype.kind in "bu":
+            found, *theirs = costs([own, *chosen.values()], images)
+            rows += [
+                (kind, name, *found.against(each))
+                for name, each in zip(chosen, theirs, strict=True)
+            ]
+    print_table("No options", ("Data", "Peer", *_COLUMNS), rows)
 
 
 def through_pillow(photos: Images) -> None:
@@ -174,7 +193,7 @@ def floats(fields: Images) -> None:
 def main() -> None:
     """Run the benchmark."""
     parser = argument_parser(__doc__)
-    sections = "frontier", "pillow", "bounded", "depth", "floats"
+    sections = "no_options", "frontier", "pillow", "bounded", "depth", "floats"
     parser.add_argument("--only", choices=sections, action="append", help="run just this section")
     arguments = parser.parse_args()
     corpus, photos = arguments.corpus, load_images(arguments.corpus, "photos", PHOTOS)
@@ -185,6 +204,7 @@ def main() -> None:
         for path in (corpus.glob("science/*.npz") if corpus else ())
     }
     jobs = (
+        lambda: no_options(photos, kinds["classic"] | kinds["depth"] | kinds["graphics"]),
         lambda: frontier(photos, arguments.output),
         lambda: through_pillow(photos),
         lambda: bounded(photos, kinds["terrain"] | kinds["classic"]),

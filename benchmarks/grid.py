@@ -14,7 +14,7 @@ from benchmarks.common import argument_parser, load_images, print_table, psnr, r
 
 #: Dreveny reports 35.7 dB for lena at this side and at the last of these rates.
 THESIS_SIDE = 256
-RATES = (0.1, 0.5, 1.53)  # Bits a pixel.
+RATES = (0.1, 0.5, 1.53)  # Bits per pixel.
 CLIP_RATES = (0.25, 1.0)
 Rows = Iterator[list[object]]
 
@@ -62,12 +62,12 @@ def main() -> None:
     images = {name: image for name, image in images.items() if image.dtype == np.uint8}
     print_table(
         f"Pictures shrunk to {THESIS_SIDE} by {THESIS_SIDE}: PSNR in dB",
-        ["Image", "Bits a pixel", "Grid", "Pyramid", "Difference"],
+        ["Image", "Bits per pixel", "Grid", "Pyramid", "Difference"],
         (row for item in images.items() for row in _picture_rows(*item)),
     )
     print_table(
         "Stacks at equal size: PSNR in dB",
-        ["Stack", "Bits a pixel", "ALSBI", "ALSTI", "Difference", "Pyramid"],
+        ["Stack", "Bits per pixel", "ALSBI", "ALSTI", "Difference", "Pyramid"],
         (row for item in _clips(corpus).items() for row in _clip_rows(*item)),
     )
 

@@ -66,7 +66,7 @@ def lossless(photos: Images, _: Path) -> None:
     for name, own in rates.items():
         changes = (f"{own.mean() / base.mean() - 1:+.1%}" for base in (old, new))
         rows.append((name, f"{own.mean():.3f}", *changes, f"{(own < new).sum()} of {len(own)}"))
-    columns = "Format", "Bits a pixel", "Against JPEG 2000", "Against JPEG XL", "Files under it"
+    columns = "Format", "Bits per pixel", "Against JPEG 2000", "Against JPEG XL", "Files under it"
     print_table("Lossless photographs", columns, rows)
 
 
@@ -114,11 +114,11 @@ def rate_distortion(photos: Images, output: Path) -> None:
         (name, *("out of range" if np.isnan(score) else float(score) for score in mean))
         for name, mean in means.items()
     ]
-    print_table("Mean PSNR in dB, by bits a pixel", ("Format", *map(str, RATES)), rows)
+    print_table("Mean PSNR in dB, by bits per pixel", ("Format", *map(str, RATES)), rows)
     axes = Figure(figsize=(6, 4), layout="constrained").subplots()
     for name, mean in means.items():
         axes.plot(RATES, mean, marker="o", label=name)
-    axes.set(xlabel="bits a pixel", ylabel="mean PSNR (dB)")
+    axes.set(xlabel="bits per pixel", ylabel="mean PSNR (dB)")
     axes.legend()
     output.mkdir(parents=True, exist_ok=True)
     axes.figure.savefig(output / "rate_distortion.png", dpi=100)
@@ -147,7 +147,7 @@ def lossy_speed(photos: Images, _: Path) -> None:
         ratios.append([own + [_encoding_time(within(count, 3), image) for count in sizes], peer])
     own, peer = np.moveaxis(ratios, 1, 0)
     names = [f"{name}; WebP at 75" for name in options]
-    names += [f"effort=3 at {rate} bits a pixel; AVIF" for rate in RATES]
+    names += [f"effort=3 at {rate} bits per pixel; AVIF" for rate in RATES]
     rows = zip(names, np.sum(own, 0) / np.sum(peer, 0), np.divide(own, peer).max(0), strict=True)
     print_table("Time to encode", ("Options; peer", "All photographs", "The worst"), rows)
 
@@ -173,8 +173,8 @@ def previews(photos: Images, _: Path) -> None:
             bits_per_pixel(size(ours(progressive=flag), image), image) for flag in (True, False)
         )
         table.append((name, *np.subtract(scores, peer), *rates))
-    leads = "dB over JPEG 2000 at 0.25 bits a pixel", "At 1"
-    print_table("Flat areas", ("Picture", *leads, "Bits a pixel", "Without previews"), table)
+    leads = "dB over JPEG 2000 at 0.25 bits per pixel", "At 1"
+    print_table("Flat areas", ("Picture", *leads, "Bits per pixel", "Without previews"), table)
 
 
 def region(photos: Images, _: Path) -> None:
@@ -239,7 +239,7 @@ def other_kinds(images: Images) -> None:
         rivals = size(usual, image), size(peers.JPEG_XL, _for_jpeg_xl(image))
         rate = f"{bits_per_pixel(own, image):.3f}"
         rows.append((name, own, rate, *(f"{own / rival - 1:+.0%}" for rival in rivals)))
-    columns = ("Image", "Bytes", "Bits a pixel", "Against PNG or deflate TIFF", "Against JPEG XL")
+    columns = ("Image", "Bytes", "Bits per pixel", "Against PNG or deflate TIFF", "Against JPEG XL")
     print_table("Other kinds, lossless", columns, rows)
 
 

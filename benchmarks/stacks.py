@@ -29,7 +29,7 @@ def main() -> None:
         rows.append((name, float(rate), *(f"{own / rival - 1:+.1%}" for rival in rivals)))
     print_table(
         "Lossless stacks",
-        ("Stack", "Bits a pixel", "Against single frames", "Against JPEG XL"),
+        ("Stack", "Bits per pixel", "Against single frames", "Against JPEG XL"),
         rows,
     )
 
