@@ -166,3 +166,14 @@ def test_a_masked_array_of_float16_gives_no_warning_of_its_default_fill_value(tm
     masked = np.ma.masked_array(values, np.broadcast_to(np.eye(20), values.shape))
     for array in masked, adit.decode(adit.encode(masked)):
         assert np.array_equal(np.array(array, subok=True).mask, masked.mask)
+
+
+@pytest.mark.parametrize("method", ["raster", "tree", "mesh", "grid"])
+@pytest.mark.parametrize("target", [{"psnr": 30}, {"ssim": 0.9}, {"quality": 50}], ids=str)
+def test_a_part_without_any_sample_keeps_a_bound_beside_a_target(method, target):
+    frames = np.full((2, 24, 80), np.nan)
+    frames[0, :, :20] = np.add.outer(np.arange(24), np.arange(20)) ** 1.5
+    tiles = {"tile_size": 64} if method in ("raster", "grid") else {}
+    for array in frames, frames[1]:
+        blob = adit.encode(array, method=method, max_error=0.1, effort=1, **target, **tiles)
+        np.testing.assert_allclose(adit.decode(blob), array, atol=0.1)

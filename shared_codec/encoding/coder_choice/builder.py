@@ -66,6 +66,8 @@ class Builder:
         """Meet all bounds of the options; `code_error` is how far off the codes are, if known."""
         bounds, region = self.options.ladder, self.source.block.region
         has_region = region is not None and region.any() and not self.options.is_lossless
+        if self.source.sample_count == 0:  # No layer will follow, and a cut one can bear no bound.
+            self.layers = [layer for layer in self.layers if layer.record.complete]
         for bound in bounds:
             code_error = self.narrow(bound, code_error)
             self.layers = promising(self.layers, bound)
