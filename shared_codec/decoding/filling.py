@@ -6,12 +6,9 @@ from numpy.typing import NDArray
 from shared_codec.coders.masks import Mask
 from shared_codec.container.arrays import native
 from shared_codec.decoding.request import Request
-from shared_codec.decoding.surfaces import draw_samples
+from shared_codec.decoding.surfaces import BYTES_PER_SAMPLE, draw_samples
 from shared_codec.pictures.strips import strips
 from shared_codec.values.ordinals import Values
-
-#: What it takes to triangulate a sample and to draw its share of a strip.
-_BYTES_PER_SAMPLE = 400
 
 
 def fill_holes(plane: Values, is_hole: Mask, request: Request) -> None:
@@ -19,7 +16,7 @@ def fill_holes(plane: Values, is_hole: Mask, request: Request) -> None:
     found: list[tuple[NDArray[np.intp], NDArray[np.intp]]] = []
     for rows, columns in strips(plane.shape, 1):
         y, x = np.nonzero(_is_border(is_hole, rows, columns) & np.isfinite(plane[rows, columns]))
-        request = request.reserving(_BYTES_PER_SAMPLE * len(x))
+        request = request.reserving(BYTES_PER_SAMPLE * len(x))
         found.append((y + rows.start, x + columns.start))
     y, x = map(np.concatenate, zip(*found, strict=True))
     if len(x):

@@ -17,6 +17,7 @@ from shared_codec.decoding.part import decode_points
 from shared_codec.decoding.request import Request
 from shared_codec.decoding.state import PartState
 from shared_codec.decoding.streams import joined
+from shared_codec.decoding.surfaces import BYTES_PER_SAMPLE
 from shared_codec.errors import DamagedError
 from shared_codec.geometry.points import Points
 from shared_codec.pictures.strips import strips
@@ -45,7 +46,12 @@ def decode_scattered(contents: AnyParts, request: Request, frame: int) -> Scatte
         if header.has_meshes and state.points is not None and state.corrected is None:
             points = state.points.in_raster_order()
             return Scattered(points.x, points.y, state.value_map.values(points.codes))
-        found += _pixels_of(state, header.part(number), frame, header.width)
+        for places, values in _pixels_of(state, header.part(number), frame, header.width):
+            if (
+                request.shape
+            ):  # They will be drawn, and there may be far more than the file's bytes.
+                request = request.reserving(BYTES_PER_SAMPLE * len(places))
+            found.append((places, values))
     return _in_raster_order(found, header)
 
 

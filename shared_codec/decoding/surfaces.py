@@ -18,6 +18,8 @@ Coordinates = NDArray[np.int32]
 Area = tuple[slice, slice]
 Counts = NDArray[Any]  # Of int32 or int64.
 
+#: What it takes to triangulate a sample and to draw its share of a strip.
+BYTES_PER_SAMPLE = 400
 #: The renderer is exact on integers up to this.
 _WIDE_BITS = 40
 #: A lattice is refined by at most this, to place pixels between its points.

@@ -12,7 +12,7 @@ from shared_codec.container import attributes
 from shared_codec.container.contents import read_contents
 from shared_codec.container.fields import FieldReader
 from shared_codec.container.header import write_header
-from shared_codec.container.records import write_checked
+from shared_codec.container.records import Kind, Record, write_checked
 from shared_codec.decoding import memory
 from shared_codec.decoding.streams import joined
 from shared_codec.kernels import scratch
@@ -131,6 +131,14 @@ def test_a_mesh_is_drawn_in_strips():
     blob = enlarged(adit.encode(np.full((64, 64), 7, np.uint8), density=0.0003), 4000, 4000)
     picture, peak = peak_of(lambda: adit.decode(blob))
     assert peak < picture.nbytes + 15_000_000
+
+
+def test_the_pixels_of_a_vast_file_without_its_mesh_are_not_drawn_as_samples():
+    contents = read_contents(adit.encode(np.full((64, 64), 7, np.uint8), density=0.0003))
+    header = contents.header._replace(height=4500, width=4500)
+    blob = write_checked(write_header(header), [Record(Kind.HOLES, b"", False)])
+    with pytest.raises(adit.TooLargeError):
+        adit.decode(blob, shape=(9, 9))
 
 
 def test_a_picture_of_one_row_is_cut_into_tiles():
