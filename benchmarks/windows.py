@@ -116,15 +116,18 @@ def windows(heights: Array, folder: Path) -> None:
     print_table("One tile", (*columns, "Time at ten times the area", "Memory there"), rows)
 
 
+def _without_rounds(streams: Any, count: int, pieces: Any, _: int) -> Any:
+    """Lay the parts out as a file without an index has them."""
+    data, marks = assembly.interleave(streams, count, pieces)
+    return [data], marks, []
+
+
 def layouts(heights: Array, folder: Path) -> None:
     """Print what `reduce=32` reads, and what the layout costs against the plain one."""
     means, rows = heights.reshape(SIDE // 32, 32, -1, 32).mean(axis=(1, 3)), []
-    interleaved = assembly._interleaved
     for name, options in SETTINGS.items():
         blob = adit.encode(heights, tile_size=TILE, **options)
-        with mock.patch.object(
-            assembly, "_interleaved", lambda *given: interleaved(*given[:2], False, 0)
-        ):
+        with mock.patch.object(assembly, "in_rounds", _without_rounds):
             plain = adit.encode(heights, tile_size=TILE, **options)
         require(np.array_equal(adit.decode(blob), heights), "the heights come back")
         adit.write_file(folder / "a.adit", blob)
