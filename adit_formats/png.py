@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import imagecodecs
@@ -36,6 +37,7 @@ _STILL_TRUE = (*_BOUND_TO_THE_TYPE, "sCAL", "sPLT", "sTER", "mDCV", "cLLI", "tIM
 _OF_THE_STREAM = "iDOT"  # Apple's index of the compressed bytes.
 _FRAMING = 12  # A chunk's length, name and checksum.
 _FIXED_POINT = 100_000
+_PLACE_OF_DELAY, _LARGEST_TERM = 20, 0xFFFF  # Of the fraction in a frame's fcTL chunk.
 _XMP_KEY = "XML:com.adobe.xmp"
 
 
@@ -243,22 +245,32 @@ def _fitted(chunk: _Chunk, decoded: Decoded, is_same_type: bool) -> _Chunk | Non
 def _chunks_of(images: list[Image.Image], has_cover: bool, warn: Warn) -> list[_Chunk]:
     """Return what Pillow writes, without the text."""
     for image in images:
-        image.info = {key: image.info[key] for key in _keywords(image.info)}
-    settings: dict[str, Any] = {}
-    if len(images) > 1:
-        shown = images[has_cover:]
-        # Pillow joins equal frames unless they are disposed of differently. Going back to the
-        # frame before changes nothing there.
-        disposals = [PngImagePlugin.Disposal.OP_NONE]
-        for before, image in itertools.pairwise(shown):
-            is_repeat = before == image and not disposals[-1]
-            disposals.append(PngImagePlugin.Disposal(2 * is_repeat))
-        durations = [image.info.get("duration", 0) for image in shown]
-        settings = {"default_image": has_cover, "disposal": disposals, "duration": durations}
-    return _split(pillow.save(images, "PNG", warn, **settings))[0]
+        image.info = _keywords(image.info)
+    if len(images) == 1:
+        return _split(pillow.save(images, "PNG", warn))[0]
+    # Pillow joins equal frames that have a duration, so the delays are filled in afterwards.
+    durations = [image.info.pop("duration", 0) for image in images][has_cover:]
+    delays = [*map(_delay_of, durations)]
+    if any(
+        abs(1000 * delay - wanted) >= 1 for delay, wanted in zip(delays, durations, strict=True)
+    ):
+        warn_of_lost(["duration"], warn)
+    chunks = _split(pillow.save(images, "PNG", warn, default_image=has_cover))[0]
+    controls = [place for place, chunk in enumerate(chunks) if chunk.name == "fcTL"]
+    for place, delay in zip(controls, delays, strict=True):
+        body = bytearray(chunks[place].body)
+        struct.pack_into(">HH", body, _PLACE_OF_DELAY, *delay.as_integer_ratio())
+        chunks[place] = _Chunk("fcTL", bytes(body))
+    return chunks
 
 
-def _keywords(info: Mapping[Any, Any]) -> dict[str, Any]:
+def _delay_of(milliseconds: float) -> Fraction:
+    """Return the nearest time in seconds whose two terms have 16 bits each."""
+    seconds = Fraction(min(milliseconds / 1000, _LARGEST_TERM))
+    return seconds.limit_denominator(_LARGEST_TERM // max(seconds, Fraction(1)))
+
+
+def _keywords(info: Mapping[Any, Any]) -> dict[Any, Any]:
     """Return the entries that Pillow's writer takes."""
     return {key: info[key] for key in pictures.METADATA_KEYWORDS if key in info and key != "xmp"}
 

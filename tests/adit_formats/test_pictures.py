@@ -127,18 +127,29 @@ def test_an_animation_keeps_its_timing_and_its_plays(run, repeats, plays):
 
 @pytest.mark.parametrize("has_cover", [False, True])
 def test_equal_frames_and_a_cover_come_back(run, has_cover):
-    shown = len(FRAMES) - has_cover
-    FRAMES[0].save(
-        "a.png",
-        append_images=FRAMES[1:],
-        duration=30,
-        default_image=has_cover,
-        blend=[0, 1, 0, 1, 0][:shown],
-    )
+    FRAMES[0].save("a.png", append_images=FRAMES[1:], default_image=has_cover)
     run("encode a.png b.adit --strict")
     run("decode b.adit --strict")
     assert len(seen("a.png")) == len(FRAMES)
     assert seen("b.png") == seen("a.png")
+
+
+@pytest.mark.parametrize("has_cover", [False, True])
+def test_equal_frames_keep_their_own_durations(run, has_cover):
+    durations = [10, 1000 / 30, 70_001, 0, 40]
+    FRAMES[0].save("a.adit", append_images=FRAMES[1:], duration=durations)
+    if has_cover:
+        Image.open("a.adit").save("a.adit", save_all=True, default_image=True)
+    run("decode a.adit b.png --strict")
+    pixels, written = zip(*seen("b.png"), strict=True)
+    assert list(pixels) == [frame.convert("RGBA").tobytes() for frame in FRAMES]
+    assert written[has_cover:] == pytest.approx(durations[has_cover:], abs=1)
+
+
+def test_a_duration_too_long_for_png_is_told(run):
+    FRAMES[0].save("a.adit", append_images=FRAMES[1:2], duration=[10, 1e9])
+    assert "not kept: duration" in run("decode a.adit b.png").err
+    assert [duration for _, duration in seen("b.png")] == [10, 65_535_000]
 
 
 @pytest.mark.parametrize("flags", ["", "--strip"])
