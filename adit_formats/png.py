@@ -251,9 +251,7 @@ def _chunks_of(images: list[Image.Image], has_cover: bool, warn: Warn) -> list[_
     # Pillow joins equal frames that have a duration, so the delays are filled in afterwards.
     durations = [image.info.pop("duration", 0) for image in images][has_cover:]
     delays = [*map(_delay_of, durations)]
-    if any(
-        abs(1000 * delay - wanted) >= 1 for delay, wanted in zip(delays, durations, strict=True)
-    ):
+    if any(map(pillow.loses_duration, durations, (float(1000 * delay) for delay in delays))):
         warn_of_lost(["duration"], warn)
     chunks = _split(pillow.save(images, "PNG", warn, default_image=has_cover))[0]
     controls = [place for place, chunk in enumerate(chunks) if chunk.name == "fcTL"]

@@ -2,7 +2,7 @@
 
 from adit_formats.pillow.images import CARRIED, check_alpha, images_of, info_of
 from adit_formats.pillow.reading import content_of, frames_of, read
-from adit_formats.pillow.writing import save, write
+from adit_formats.pillow.writing import loses_duration, save, write
 
 __all__ = [
     "CARRIED",
@@ -11,6 +11,7 @@ __all__ = [
     "frames_of",
     "images_of",
     "info_of",
+    "loses_duration",
     "read",
     "save",
     "write",

@@ -101,11 +101,8 @@ def _check_written(images: list[Image.Image], data: bytes, name: str, warn: Warn
             raise ValueError(f"{name} cannot hold mode {images[0].mode}; {WAY_OUT}")
         warn(f"{name} does not keep the exact pixels")
     for image, frame in zip(images, frames, strict=False):
-        duration = image.info.get("duration")
-        if (
-            duration
-            and len(frames) == len(images)
-            and abs(frame.info.get("duration", 0) - duration) >= 1
+        if len(frames) == len(images) and loses_duration(
+            image.info.get("duration"), frame.info.get("duration", 0)
         ):
             lost.add("duration")
         own = (
@@ -117,6 +114,11 @@ def _check_written(images: list[Image.Image], data: bytes, name: str, warn: Warn
     if name == "GIF" and images[0].info.get("loop") == 1:
         lost.discard("loop")
     warn_of_lost(sorted(map(str, lost)), warn)
+
+
+def loses_duration(wanted: float | None, written: float) -> bool:
+    """Return whether a frame that had a duration is shown for a millisecond more or less."""
+    return abs(written - wanted) >= 1 if wanted else False
 
 
 def _look_alike(image: Image.Image, other: Image.Image) -> bool:

@@ -127,7 +127,8 @@ def test_an_animation_keeps_its_timing_and_its_plays(run, repeats, plays):
 
 @pytest.mark.parametrize("has_cover", [False, True])
 def test_equal_frames_and_a_cover_come_back(run, has_cover):
-    FRAMES[0].save("a.png", append_images=FRAMES[1:], default_image=has_cover)
+    blend = [0, 1, 0, 1, 0][: len(FRAMES) - has_cover]
+    FRAMES[0].save("a.png", append_images=FRAMES[1:], default_image=has_cover, blend=blend)
     run("encode a.png b.adit --strict")
     run("decode b.adit --strict")
     assert len(seen("a.png")) == len(FRAMES)
@@ -144,6 +145,11 @@ def test_equal_frames_keep_their_own_durations(run, has_cover):
     pixels, written = zip(*seen("b.png"), strict=True)
     assert list(pixels) == [frame.convert("RGBA").tobytes() for frame in FRAMES]
     assert written[has_cover:] == pytest.approx(durations[has_cover:], abs=1)
+    run("encode b.png c.adit --strict")
+    run("decode c.adit --strict")
+    assert seen("c.png") == seen("b.png")
+    with Image.open("c.png") as image:
+        assert image.default_image == has_cover
 
 
 def test_a_duration_too_long_for_png_is_told(run):
